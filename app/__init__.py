@@ -1,0 +1,1 @@
+"""The service: routes, tasks, workers and the command line."""

@@ -1,0 +1,58 @@
+"""The routes that compute. One entry here gives a route its handler, its docs and its warm-up."""
+
+from importlib.resources import files
+from typing import NamedTuple
+
+from app.tasks.calibrate import plan_calibrate
+from app.tasks.convert import plan_convert
+from app.tasks.plan import Task
+from app.tasks.price import plan_density, plan_price
+from schemas.calibration import CalibrateReply, CalibrateRequest
+from schemas.pricing import (
+    ConvertRequest,
+    Density,
+    DensityRequest,
+    PriceReply,
+    PriceRequest,
+    Quoted,
+)
+
+
+class Endpoint(NamedTuple):
+    name: str
+    summary: str
+    task: Task
+    reply: type
+
+    @property
+    def path(self) -> str:
+        return f"/v1/{self.name}"
+
+    def examples(self) -> dict[str, bytes]:
+        """The synthetic requests in `app/samples` whose names begin with this route's."""
+        samples = sorted(files("app").joinpath("samples").iterdir(), key=lambda file: file.name)
+        return {
+            file.name.removeprefix(f"{self.name}-").removesuffix(".json"): file.read_bytes()
+            for file in samples
+            if file.name.startswith(f"{self.name}-")
+        }
+
+
+ENDPOINTS = (
+    Endpoint(
+        "calibrate",
+        "Fit a model to market smiles",
+        Task(CalibrateRequest, plan_calibrate),
+        CalibrateReply,
+    ),
+    Endpoint(
+        "price", "Prices, vols and greeks of a model", Task(PriceRequest, plan_price), PriceReply
+    ),
+    Endpoint("density", "A model's density at expiry", Task(DensityRequest, plan_density), Density),
+    Endpoint(
+        "convert",
+        "Turn prices, Black vols and normal vols into each other",
+        Task(ConvertRequest, plan_convert),
+        Quoted,
+    ),
+)

@@ -1,0 +1,59 @@
+"""What the service needs of a model type: the glue between its schema and its mathematics."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from pydantic import BaseModel
+
+from pricing.calibration.parameters import Constraints
+from pricing.calibration.report import FitReport
+from pricing.compiled import Floats
+from pricing.market.quotes import Market
+from pricing.models.smile import Smile
+from schemas.models import ModelInfo
+
+Spec = TypeVar("Spec")
+Document = TypeVar("Document")
+
+
+class Fitted(NamedTuple):
+    """Documents and reports are by fit number; a fit that failed has neither."""
+
+    market: Market
+    model_vols: Floats
+    documents: dict[int, Any]
+    reports: dict[int, FitReport]
+    smile: Callable[[int], Smile]  # by smile number
+
+
+class ModelType(ABC, Generic[Spec, Document]):
+    """Times are rough. They decide only whether work goes to the pool, and in what portions."""
+
+    info: ModelInfo
+
+    @abstractmethod
+    def fit(self, spec: Spec, market: Market) -> Fitted: ...
+
+    @abstractmethod
+    def smile(self, document: Document, expiry: float | None) -> tuple[Smile, float]:
+        """The smile at this expiry, and its discount factor."""
+
+    @abstractmethod
+    def seconds_to_fit(self, spec: Spec, market: Market) -> float: ...
+
+    @abstractmethod
+    def seconds_to_solve(self, model: Spec | Document) -> float:
+        """For one smile, before any strike is priced."""
+
+
+def constraints_of(
+    fixed: BaseModel | None, bounds: BaseModel | None, initial: BaseModel | None
+) -> Constraints:
+    return Constraints(fixed=_given(fixed), bounds=_given(bounds), initial=_given(initial))
+
+
+def _given(values: BaseModel | None) -> dict[str, Any]:
+    if values is None:
+        return {}
+    return {name: value for name, value in vars(values).items() if value is not None}

@@ -1,0 +1,76 @@
+"""Request bodies to schema objects, with errors that name the field and the cure."""
+
+from difflib import get_close_matches
+from types import UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from app.problems import MOST_ERRORS, Problem, bad_fields
+from schemas.common import FieldError
+
+_Schema = TypeVar("_Schema", bound=BaseModel)
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+
+
+def parse(schema: type[_Schema], body: bytes) -> _Schema:
+    try:
+        return schema.model_validate_json(body.removeprefix(_BYTE_ORDER_MARK))
+    except ValidationError as error:
+        raise _problem(schema, error.errors(include_url=False)) from None
+
+
+def _problem(schema: type[BaseModel], faults: list[ErrorDetails]) -> Problem:
+    if faults[0]["type"] == "json_invalid":
+        return Problem(422, "invalid_json", f"{faults[0]['msg']}. Send one JSON object, in UTF-8.")
+    # A misspelt field is also a missing one, and the misspelling is the news.
+    faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
+    errors = [_field_error(schema, fault) for fault in faults[:MOST_ERRORS]]
+    unknown = faults[0]["type"] == "extra_forbidden"
+    return bad_fields("unknown_field" if unknown else "invalid_request", errors)
+
+
+def _field_error(schema: type[BaseModel], fault: ErrorDetails) -> FieldError:
+    loc, owner = _locate(schema, fault["loc"])
+    message, given = fault["msg"].removeprefix("Value error, "), fault["input"]
+    if fault["type"] == "extra_forbidden":
+        names = list(owner.model_fields)
+        nearest = get_close_matches(str(loc[-1])[:100].lower(), names, n=1, cutoff=0.0)[0]
+        message = f"Unknown field. Did you mean `{nearest}`? The fields are: {', '.join(names)}."
+    elif fault["type"].startswith("union_tag"):
+        loc.append("type")
+    elif isinstance(given, str | float | int | None):
+        message += f"; got {given!r:.60}"
+    return {"loc": loc, "msg": message}
+
+
+def _locate(
+    schema: type[BaseModel], path: tuple[int | str, ...]
+) -> tuple[list[int | str], type[BaseModel]]:
+    """The path without pydantic's labels for union members, and the model that holds its end."""
+    loc: list[int | str] = []
+    owner, kinds = schema, list[Any]([schema])
+    for step in path:
+        models = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)]
+        if isinstance(step, int):
+            loc.append(step)
+            kinds = [
+                member for kind in kinds for item in get_args(kind) for member in _members(item)
+            ]
+        elif len(models) > 1:
+            kinds = [m for m in models if step in get_args(m.model_fields["type"].annotation)]
+        elif models:
+            loc.append(step)
+            owner, field = models[0], models[0].model_fields.get(step)
+            kinds = _members(field.annotation) if field else []
+    return loc, owner
+
+
+def _members(annotation: Any) -> list[Any]:
+    origin = get_origin(annotation)
+    if origin is Annotated:
+        return _members(get_args(annotation)[0])
+    if origin in (Union, UnionType):
+        return [member for option in get_args(annotation) for member in _members(option)]
+    return [annotation]

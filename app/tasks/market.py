@@ -1,0 +1,94 @@
+"""A request's market, in years and absolute strikes."""
+
+import re
+from datetime import date
+
+from pricing.market.quotes import RawSmile
+from pricing.notices import InputError, PricingError
+from schemas.common import LARGEST, LONGEST_EXPIRY, SHORTEST_EXPIRY, SMALLEST
+from schemas.market import Market, Smile
+
+PER_UNIT = {None: None, "decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
+_TENOR_PART = re.compile(r"(\d{1,5}(?:\.\d{1,9})?) ?([DWMY]) ?")
+_TENOR = re.compile(f"(?:{_TENOR_PART.pattern}){{1,4}}")
+_YEAR_FRACTIONS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
+
+
+def raw_smiles(market: Market) -> list[RawSmile | PricingError]:
+    smiles: list[RawSmile | PricingError] = []
+    for smile in market.smiles:
+        try:
+            smiles.append(_raw_smile(smile, market.valuation_date))
+        except InputError as error:
+            smiles.append(error)
+    return smiles
+
+
+def years_to(expiry: float | str, valuation_date: date | None) -> float:
+    years = _years_of_text(expiry, valuation_date) if isinstance(expiry, str) else expiry
+    if not SHORTEST_EXPIRY <= years <= LONGEST_EXPIRY:
+        message = (
+            f"`expiry` comes to {years:.6g} years. Give one in the future, and within "
+            f"{LONGEST_EXPIRY:g} years."
+        )
+        raise InputError("invalid_expiry", message, "expiry")
+    return years
+
+
+def _years_of_text(expiry: str, valuation_date: date | None) -> float:
+    text = expiry.strip().upper()
+    if _TENOR.fullmatch(text):
+        parts = [
+            (float(count), *_YEAR_FRACTIONS[unit]) for count, unit in _TENOR_PART.findall(text)
+        ]
+        return sum(count * top / bottom for count, top, bottom in parts)
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        message = (
+            f"`expiry` is {expiry!r:.40}. Give a number of years, a tenor such as 3M, or a date "
+            "such as 2030-06-28."
+        )
+        raise InputError("invalid_expiry", message, "expiry") from None
+    if valuation_date is None:
+        message = "`expiry` is a date, so the market needs a `valuation_date`. Or give years."
+        raise InputError("missing_valuation_date", message, "expiry")
+    return (day - valuation_date).days / 365.0
+
+
+def _raw_smile(smile: Smile, valuation_date: date | None) -> RawSmile:
+    forward, strikes = smile.forward, smile.strikes
+    discount, shift = 1.0 if smile.discount is None else smile.discount, smile.shift or 0.0
+    if forward is None:
+        raise InputError("missing_field", "Give the smile's `forward`.", "forward")
+    if not -LARGEST <= forward <= LARGEST:
+        raise _out_of_range("forward", forward, "a finite number")
+    if not SMALLEST <= discount <= LARGEST:
+        raise _out_of_range("discount", discount, "a positive discount factor or annuity")
+    if not 0.0 <= shift <= LARGEST:
+        raise _out_of_range("shift", shift, "zero or a positive number")
+    if smile.strike_type == "offset":
+        strikes = [None if offset is None else forward + offset for offset in strikes]
+    elif smile.strike_type == "moneyness":
+        if forward <= 0.0:
+            raise _out_of_range("forward", forward, "a positive one, or strikes as offsets")
+        strikes = [None if ratio is None else forward * ratio for ratio in strikes]
+    types = smile.option_types
+    return RawSmile(
+        years_to(smile.expiry, valuation_date),
+        forward,
+        smile.quote_type,
+        strikes,
+        smile.quotes,
+        smile.bids,
+        smile.asks,
+        smile.weights,
+        None if types is None else [kind == "call" for kind in types],
+        discount,
+        shift,
+        PER_UNIT[smile.quote_unit],
+    )
+
+
+def _out_of_range(field: str, value: float, wanted: str) -> InputError:
+    return InputError("out_of_range", f"`{field}` is {value:.6g}. Give {wanted}.", field)

@@ -1,0 +1,103 @@
+"""A smile's prices, greeks and density as reply fields, with a warning for every null."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import cast
+
+import numpy as np
+
+from app.problems import bad_field
+from pricing.compiled import Flags, Floats
+from pricing.models.smile import Smile
+from pricing.notices import Notice, PricingError, listing
+from pricing.risk.density import density
+from pricing.risk.greeks import greeks
+from pricing.vanilla.vols import VolConvention
+from schemas.common import Message, OptionType
+from schemas.pricing import Density, Greeks
+
+
+def messages(notices: Iterable[Notice | PricingError]) -> list[Message]:
+    return [{"code": notice.code, "message": notice.message} for notice in dict.fromkeys(notices)]
+
+
+def call_flags(option_type: OptionType | list[OptionType], count: int) -> Flags:
+    kinds = [option_type] * count if isinstance(option_type, str) else option_type
+    check_length(len(kinds), count, "option_type")
+    return np.array([kind == "call" for kind in kinds], dtype=np.bool_)
+
+
+def check_length(given: int, strikes: int, field: str) -> None:
+    if given != strikes:
+        message = f"It has {given} entries for {strikes} strikes. Give one for each."
+        raise bad_field("length_mismatch", message, field)
+
+
+def at_strikes(strikes: Floats) -> str:
+    return f"strike{'s' if strikes.size > 1 else ''} {listing(strikes.tolist())}"
+
+
+def black_vol_notices(
+    vols: Floats, log_prices: Floats, strikes: Floats, forward: float, shift: float
+) -> list[Notice]:
+    """Why Black vols are missing at strikes that have a price."""
+    missing = np.isnan(vols) & ~np.isnan(log_prices)
+    too_low = missing & ((strikes + shift <= 0.0) | (forward + shift <= 0.0))
+    notices = []
+    if too_low.any():
+        message = (
+            f"There is no Black vol at {at_strikes(strikes[too_low])}: the forward and the strike "
+            f"must both be above minus the shift ({shift:g}). Use `normal_vols`, or a larger shift."
+        )
+        notices.append(Notice("no_black_vol", message))
+    if (too_dear := missing & ~too_low).any():
+        first = int(too_dear.argmax())
+        message = (
+            f"There is no Black vol at {at_strikes(strikes[too_dear])}: the undiscounted time "
+            f"value {np.exp(log_prices[first]):.10g} is not below the bound "
+            f"{min(forward, strikes[first]) + shift:.10g}, the lesser of forward and strike plus "
+            "the shift. Use `normal_vols`, or a larger shift."
+        )
+        notices.append(Notice("no_black_vol", message))
+    return notices
+
+
+def greeks_view(
+    smile: Smile, strikes: Floats, is_call: Flags, discount: float, convention: VolConvention
+) -> tuple[Greeks, list[Notice]]:
+    result = greeks(smile, strikes, is_call, discount, convention)
+    columns = {field.name: getattr(result, field.name) for field in fields(result)}
+    dynamics, notices = smile.dynamics, []
+    scales = {"vanna": dynamics.correlation_scale, "volga": dynamics.vol_of_vol_scale}
+    absent = [name for name, scale in scales.items() if scale is None]
+    if absent:
+        message = (
+            f"This model has no parameter for {' or '.join(absent)} to measure, so that is null. "
+            "See `vanna_spot` and `volga_atm`."
+        )
+        notices.append(Notice("no_such_parameter", message))
+    gaps = {name: ~np.isfinite(column) for name, column in columns.items() if name not in absent}
+    if names := [name for name, gap in gaps.items() if gap.any()]:
+        where = at_strikes(strikes[np.any(list(gaps.values()), axis=0)])
+        message = (
+            f"{', '.join(names)}: null at {where}, because a price or {convention.name} vol does "
+            "not exist there, at the forward, or after a small move. Try the other `vol_type`, "
+            "or check the model's parameters."
+        )
+        notices.append(Notice("no_greek", message))
+    return cast(Greeks, {name: column.tolist() for name, column in columns.items()}), notices
+
+
+def density_view(smile: Smile) -> tuple[Density, list[Notice]]:
+    result = density(smile)
+    view: Density = {
+        "points": result.points.tolist(),
+        "pdf": result.pdf.tolist(),
+        "cdf": result.cdf.tolist(),
+        "probabilities": result.probabilities.tolist(),
+        "atoms": [{"at": at, "probability": probability} for at, probability in result.atoms],
+        "arbitrage_free": not result.negative_regions,
+        "negative_regions": result.negative_regions,
+        "warnings": messages(smile.notices() + result.notices),
+    }
+    return view, result.notices

@@ -1,0 +1,1 @@
+"""The mathematics of smilecal: arrays and frozen dataclasses, usable with no server."""

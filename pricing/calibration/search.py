@@ -1,0 +1,130 @@
+"""Least squares on vols for any model, with a Jacobian by finite differences."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Floats, Ints, kernel, lean_kernel
+from pricing.numerics.least_squares import (
+    COST,
+    ITERATIONS,
+    STOP,
+    Search,
+    minimise,
+    standard_errors,
+)
+
+# Balances truncation against the 1e-14 or so of rounding noise in a PDE vol.
+RELATIVE_BUMP = 1e-7
+# A later start must beat the best so far by more than the noise in their convergence.
+CLEARLY_BETTER = 1.0 - 1e-7
+
+
+class Optimum(NamedTuple):
+    """Where a search ended. The vectors are over all of the model's parameters."""
+
+    values: Floats
+    std_errors: Floats
+    cost: float
+    iterations: int
+    stop: int
+
+
+class Optima(NamedTuple):
+    """The optima of several fits, a row each."""
+
+    values: Floats
+    std_errors: Floats
+    iterations: Ints
+    stops: Ints
+
+
+def empty_optima(fits: int, parameters: int) -> Optima:
+    numbers, counts = np.zeros((2, fits, parameters)), np.zeros((2, fits), np.int64)
+    return Optima(numbers[0], numbers[1], counts[0], counts[1])
+
+
+@lean_kernel
+def record(optima: Optima, fit: int, optimum: Optimum) -> None:
+    for i in range(optimum.values.size):
+        optima.values[fit, i], optima.std_errors[fit, i] = optimum.values[i], optimum.std_errors[i]
+    optima.iterations[fit], optima.stops[fit] = optimum.iterations, optimum.stop
+
+
+@kernel
+def residual_scales(vols: Floats, weights: Floats) -> Floats:
+    """Factors on the vol errors that make the cost a weighted mean square relative error."""
+    largest = total = 0.0
+    for i in range(vols.size):
+        largest = max(largest, weights[i])
+    for i in range(vols.size):
+        total += weights[i] / largest * vols[i] ** 2
+    scales = np.empty(vols.size)
+    for i in range(vols.size):
+        scales[i] = math.sqrt(weights[i] / largest / total)
+    return scales
+
+
+@kernel
+def bump_size(value: float, typical: float, lower: float, upper: float) -> float:
+    """A small step, toward the farther bound, that `value` can take without rounding."""
+    step = RELATIVE_BUMP * max(abs(value), typical)
+    return (value + (step if upper - value >= value - lower else -step)) - value
+
+
+@kernel
+def optimum_of(search: Search, values: Floats, gradients: Floats, scales: Floats) -> Optimum:
+    """`gradients` has a row for each of `values`: its derivatives by the searched variables."""
+    freedom = 0
+    for i in range(scales.size):
+        freedom += scales[i] > 0.0
+    for i in range(search.x.size):
+        freedom -= search.lower[i] < search.x[i] < search.upper[i]
+    progress = search.progress
+    errors = standard_errors(search, gradients, freedom)
+    return Optimum(values, errors, progress[COST], int(progress[ITERATIONS]), int(progress[STOP]))
+
+
+def search_by_bumping(
+    evaluate: Callable[[Floats], Floats],
+    market_vols: Floats,
+    scales: Floats,
+    start: Floats,
+    typical: Floats,
+    lower: Floats,
+    upper: Floats,
+    searched: Ints,
+    parameters_of: Callable[[Floats], Floats] = np.copy,
+) -> Optimum:
+    """Fit the `searched` parameters from `start`.
+
+    `evaluate` gives the model's vols for a vector of all parameters. It may overwrite one that is
+    not searched, and finds there that parameter's value at the best point so far. If the vector is
+    in other coordinates than the model's, `parameters_of` converts it for the result.
+    """
+    best, latest = start.copy(), start.copy()
+    gradients = np.zeros((start.size, searched.size))
+
+    def residuals_of(values: Floats) -> Floats:
+        return np.where(scales > 0.0, (evaluate(values) - market_vols) * scales, 0.0)
+
+    def residuals_at(x: Floats) -> Floats:
+        latest[:] = best
+        latest[searched] = x
+        return residuals_of(latest)
+
+    def jacobian_at(x: Floats, residuals: Floats) -> Floats:
+        best[:] = latest
+        jacobian = np.empty((x.size, residuals.size))
+        for row, i in enumerate(searched.tolist()):
+            step = bump_size(best[i], typical[i], lower[i], upper[i])
+            bumped = best.copy()
+            bumped[i] += step
+            jacobian[row] = (residuals_of(bumped) - residuals) / step
+            gradients[:, row] = (parameters_of(bumped) - parameters_of(best)) / step
+        return jacobian
+
+    search = minimise(residuals_at, jacobian_at, start[searched], lower[searched], upper[searched])
+    return optimum_of(search, parameters_of(best), gradients, scales)

@@ -1,0 +1,158 @@
+"""Quotes as the market gave them, and as a fit uses them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from pricing.compiled import Flags, Floats, Ints
+from pricing.market.layout import IS_NORMAL, STRIKE
+from pricing.notices import Notice, PricingError
+from pricing.vanilla.vols import NORMAL, VolConvention
+
+Column = Sequence[float | None] | Floats
+_Entry = TypeVar("_Entry")
+
+
+class QuoteType(StrEnum):
+    BLACK_VOL = "black_vol"
+    NORMAL_VOL = "normal_vol"
+    PRICE = "price"
+
+
+class Weighting(StrEnum):
+    AUTO = "auto"
+    EQUAL = "equal"
+    VEGA = "vega"
+    SPREAD = "spread"
+
+
+class RawSmile(NamedTuple):
+    """Quotes at absolute strikes, in any order. None or NaN is a missing value."""
+
+    expiry: float
+    forward: float
+    quote_type: str  # a `QuoteType`
+    strikes: Column
+    quotes: Column | None = None
+    bids: Column | None = None
+    asks: Column | None = None
+    weights: Column | None = None
+    is_call: Column | None = None
+    discount: float = 1.0
+    shift: float = 0.0
+    per_unit: float | None = None  # 100 for percent; None for decimals, to be checked as such
+
+
+class Dropped(NamedTuple):
+    place: int  # in the raw smile
+    strike: float
+    reason: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quotes:
+    """One smile's vols at increasing strikes. `bids` and `asks` are vols too, or NaN."""
+
+    expiry: float
+    forward: float
+    discount: float
+    convention: VolConvention
+    strikes: Floats
+    vols: Floats
+    bids: Floats
+    asks: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Market:
+    """The usable quotes of many smiles, laid out as in `layout`, with an account of the rest.
+
+    The account is by smile number, and later stages of a calibration add to it.
+    """
+
+    starts: Ints
+    table: Floats
+    indices: Ints  # where each quote stood in its raw smile
+    terms: Floats
+    errors: dict[int, PricingError] = field(default_factory=dict)
+    dropped: dict[int, list[Dropped]] = field(default_factory=dict)
+    notices: dict[int, list[Notice]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return self.starts.size - 1
+
+    def span(self, smile: int) -> slice:
+        return slice(self.starts[smile], self.starts[smile + 1])
+
+    def owner(self, column: int) -> int:
+        return int(self.starts.searchsorted(column, side="right")) - 1
+
+    def usable(self) -> list[int]:
+        return [smile for smile in range(len(self)) if smile not in self.errors]
+
+    def smile(self, smile: int) -> Quotes:
+        forward, expiry, discount, shift, normal = self.terms[smile, : IS_NORMAL + 1].tolist()
+        strikes, vols, bids, asks, weights = self.table[:, self.span(smile)]
+        return Quotes(
+            expiry=expiry,
+            forward=forward,
+            discount=discount,
+            convention=NORMAL if normal else VolConvention(False, shift),
+            strikes=strikes,
+            vols=vols,
+            bids=bids,
+            asks=asks,
+            weights=weights,
+        )
+
+    def warn(self, smile: int, notice: Notice) -> None:
+        self.notices.setdefault(smile, []).append(notice)
+
+    def copy(self) -> "Market":
+        """The same quotes with an account of their own."""
+        return self._with(self.starts, self.table, self.indices)
+
+    def part(self, first: int, end: int) -> "Market":
+        """Smiles `first` up to `end`, numbered from 0."""
+        columns = slice(self.starts[first], self.starts[end])
+
+        def own(account: dict[int, _Entry]) -> dict[int, _Entry]:
+            return {
+                smile - first: account[smile] for smile in range(first, end) if smile in account
+            }
+
+        return Market(
+            starts=self.starts[first : end + 1] - self.starts[first],
+            table=np.ascontiguousarray(self.table[:, columns]),
+            indices=self.indices[columns],
+            terms=self.terms[first:end],
+            errors=own(self.errors),
+            dropped=own(self.dropped),
+            notices=own(self.notices),
+        )
+
+    def without(self, unwanted: Flags, reason: str) -> "Market":
+        kept = np.logical_not(unwanted)
+        starts = np.concatenate([[0], np.cumsum(kept)])[self.starts]
+        market = self._with(starts, np.ascontiguousarray(self.table[:, kept]), self.indices[kept])
+        for column in np.flatnonzero(unwanted).tolist():
+            quote = Dropped(int(self.indices[column]), float(self.table[STRIKE, column]), reason)
+            market.dropped.setdefault(self.owner(column), []).append(quote)
+        for dropped in market.dropped.values():
+            dropped.sort()
+        return market
+
+    def _with(self, starts: Ints, table: Floats, indices: Ints) -> "Market":
+        return Market(
+            starts=starts,
+            table=table,
+            indices=indices,
+            terms=self.terms,
+            errors=dict(self.errors),
+            dropped={smile: list(quotes) for smile, quotes in self.dropped.items()},
+            notices={smile: list(notices) for smile, notices in self.notices.items()},
+        )

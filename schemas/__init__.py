@@ -1,0 +1,1 @@
+"""The wire format. Requests are pydantic models; replies are typed dictionaries."""

@@ -1,0 +1,72 @@
+"""A calibration request and its results."""
+
+from typing import Literal, NotRequired
+
+from pydantic import Field
+
+from schemas.common import Label, Message, Numbers, Reply, Request, VolType
+from schemas.market import Market
+from schemas.models import ModelDocument, ModelSpec
+from schemas.pricing import Density, Greeks
+
+Extra = Literal["density", "greeks"]
+
+
+class CalibrateRequest(Request):
+    model: ModelSpec
+    market: Market
+    weighting: Literal["auto", "equal", "vega", "spread"] = "auto"
+    """`auto` is `spread` for a smile with bids and asks, else `equal`."""
+    include: list[Extra] = Field(default=["density", "greeks"])
+
+
+class Fit(Reply):
+    rmse: float
+    """Of the vol errors, unweighted."""
+    max_error: float
+    converged: bool
+    iterations: int
+    at_bounds: list[str]
+    within_spread: float | None
+    """The share of model vols between bid and ask; null where there are no spreads."""
+    std_errors: dict[str, float | None]
+    """Of the fitted parameters."""
+
+
+class DroppedQuote(Reply):
+    index: int
+    """Its place in the request's smile, from 0."""
+    strike: float | None
+    reason: str
+
+
+class FittedSmile(Reply):
+    id: Label
+    expiry: float
+    forward: float
+    discount: float
+    vol_type: VolType
+    strikes: list[float]
+    """Those used, absolute and increasing."""
+    market_vols: list[float]
+    model_vols: Numbers
+    dropped: list[DroppedQuote]
+    density: NotRequired[Density | None]
+    greeks: NotRequired[Greeks]
+    """For calls."""
+
+
+class Result(Reply):
+    id: Label
+    status: Literal["ok", "poor_fit", "failed"]
+    model: NotRequired[ModelDocument]
+    """Post this to the other routes."""
+    fit: NotRequired[Fit]
+    error: NotRequired[Message]
+    """Why it failed. There is then no model and no fit."""
+    smiles: list[FittedSmile]
+    warnings: list[Message]
+
+
+class CalibrateReply(Reply):
+    results: list[Result]

@@ -1,0 +1,47 @@
+"""Quotes, as a client sends them.
+
+Only types are checked here. A value that makes no sense fails its own smile later, and so does not
+cost the rest of the request.
+"""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from schemas.common import Label, Numbers, OptionType, Positive, QuoteType, QuoteUnit, Request
+
+
+class Smile(Request):
+    id: Label = None
+    """A label, echoed back."""
+    expiry: float | str
+    """Years, a tenor such as `3M` or `1Y6M`, or an ISO date (ACT/365 from `valuation_date`)."""
+    forward: float | None = None
+    """The forward price or rate."""
+    discount: float | None = None
+    """The discount factor or annuity that multiplies prices. 1 if absent."""
+    quote_type: QuoteType
+    quote_unit: QuoteUnit | None = None
+    """The unit of `quotes`, `bids` and `asks`. If absent they must be plausible as decimals."""
+    shift: float | None = None
+    """The shift of shifted-Black quotes. 0 if absent."""
+    strikes: Numbers
+    """In any order, and always in decimals."""
+    strike_type: Literal["absolute", "offset", "moneyness"] = "absolute"
+    """An `offset` is added to the forward, and a `moneyness` multiplies it."""
+    quotes: Numbers | None = None
+    """One per strike; null is a missing quote. If absent, the mids of `bids` and `asks`."""
+    bids: Numbers | None = None
+    asks: Numbers | None = None
+    option_types: list[OptionType] | None = None
+    """For prices. Where a strike has both, the out-of-the-money side is fitted."""
+    weights: Numbers | None = None
+    """One per quote; multiplies its squared error."""
+
+
+class Market(Request):
+    smiles: Annotated[list[Smile], Field(min_length=1)]
+    valuation_date: date | None = None
+    """Needed where an expiry is a date."""
+    spot: Positive | None = None

@@ -1,0 +1,120 @@
+"""Prices, greeks and densities of a model document, and conversions that need no model."""
+
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import Field
+
+from schemas.common import (
+    Level,
+    Message,
+    NonNegative,
+    Numbers,
+    OptionType,
+    Positive,
+    QuoteType,
+    QuoteUnit,
+    Reply,
+    Request,
+    VolType,
+    Years,
+)
+from schemas.models import ModelDocument
+
+Strikes = Annotated[list[Level], Field(min_length=1)]
+
+
+class PriceRequest(Request):
+    model: ModelDocument
+    expiry: Years | None = None
+    """For surface models. A SABR document has its own."""
+    strikes: Strikes
+    option_type: OptionType | list[OptionType] = "call"
+    """One for all strikes, or one for each."""
+    vol_type: VolType | None = None
+    """The vol in which greeks are defined. If absent, normal with no barrier and else Black."""
+    include: list[Literal["greeks"]] = Field(default=["greeks"])
+
+
+class Greeks(Reply):
+    """One entry per strike, per unit move, discounted."""
+
+    delta: Numbers
+    """dV/dF with the parameters held."""
+    delta_bartlett: Numbers
+    """With the vol moving as it does on average when the forward moves."""
+    delta_sticky_atm: Numbers
+    """With the ATM vol held."""
+    delta_sticky_strike: Numbers
+    """The Black or Bachelier delta at the option's own vol."""
+    gamma: Numbers
+    theta: Numbers
+    """Minus dV/dT, per year, with forward and discount held."""
+    vega: Numbers
+    """Per unit of ATM vol."""
+    vanna: Numbers
+    """dV/drho."""
+    volga: Numbers
+    """dV/d(vol of vol)."""
+    vanna_spot: Numbers
+    """d(vega)/dF with the parameters held."""
+    volga_atm: Numbers
+    """d(vega)/d(ATM vol)."""
+
+
+class Quoted(Reply):
+    """The same options, quoted three ways."""
+
+    strikes: list[float]
+    prices: Numbers
+    """Discounted."""
+    black_vols: Numbers
+    normal_vols: Numbers
+    warnings: list[Message]
+
+
+class PriceReply(Quoted):
+    vol_type: VolType
+    """The vol in which the greeks are defined."""
+    greeks: NotRequired[Greeks]
+
+
+class DensityRequest(Request):
+    model: ModelDocument
+    expiry: Years | None = None
+    """For surface models. A SABR document has its own."""
+
+
+class Atom(Reply):
+    at: float
+    probability: float
+
+
+class Density(Reply):
+    points: list[float]
+    pdf: Numbers
+    cdf: Numbers
+    """The chance of ending at or below each point, atoms included."""
+    probabilities: Numbers
+    """The weights of `points`. With the atoms they sum to 1 and have the forward as their mean."""
+    atoms: list[Atom]
+    """The mass at the barrier or below the first point, and the mass above the last."""
+    arbitrage_free: bool
+    negative_regions: list[tuple[float, float]]
+    warnings: list[Message]
+
+
+class ConvertRequest(Request):
+    expiry: Years | str
+    """Years, or a tenor such as `3M`."""
+    forward: Level
+    discount: Positive = 1.0
+    strikes: Strikes
+    quote_type: QuoteType
+    quotes: Numbers
+    quote_unit: QuoteUnit | None = None
+    option_type: OptionType | list[OptionType] = "call"
+    """Of the prices, given or returned. One for all strikes, or one for each."""
+    shift: NonNegative = 0.0
+    """The shift of Black vols, given and returned."""
+    to_shift: NonNegative | None = None
+    """The shift of the returned Black vols, if it is to be another."""

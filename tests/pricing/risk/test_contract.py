@@ -1,0 +1,169 @@
+"""What every model promises, whatever its type or method."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from tests.support import SABR_METHODS, call, check_density, price, sabr
+
+DISCOUNT = 0.9
+
+
+class Sabr(NamedTuple):
+    model: dict
+    vol_type: str
+
+    def moved(self, forward=0, expiry=0, level=0, correlation=0, vol_of_vol=0):
+        """The request's model and expiry. `level` is relative."""
+        model = copy.deepcopy(self.model)
+        model["forward"] += forward
+        model["expiry"] += expiry
+        model["params"]["alpha"] *= 1 + level
+        model["params"]["rho"] += correlation
+        model["params"]["nu"] += vol_of_vol
+        return {"model": model}
+
+    @property
+    def forward(self):
+        return self.model["forward"]
+
+    @property
+    def expiry(self):
+        return self.model["expiry"]
+
+    @property
+    def shift(self):
+        return self.model.get("shift", 0)
+
+    @property
+    def level_per_forward(self):
+        alpha, beta, rho, nu = self.model["params"].values()
+        return rho * nu / (self.forward + self.shift) ** beta / alpha
+
+
+CASES = {
+    f"{method}-{name}": Sabr(sabr(*params, method=method, discount=DISCOUNT, **more), vol_type)
+    for method in SABR_METHODS
+    for name, params, more, vol_type in [
+        ("shifted", (0.035, 0.5, -0.3, 0.4, -0.002, 2.0), {"shift": 0.03}, "black"),
+        ("normal", (0.006, 0.0, 0.3, 0.5, 0.04, 1.0), {}, "normal"),
+        ("crypto", (0.5, 1.0, -0.2, 6.0, 80_000.0, 0.004), {}, "black"),
+    ]
+}
+
+
+@pytest.fixture(params=CASES)
+def case(request):
+    return CASES[request.param]
+
+
+def deviation_of(case):
+    return 2.5 * price(strikes=[case.forward], **case.moved())["prices"][0] / DISCOUNT
+
+
+def strikes_of(case):
+    return case.forward + deviation_of(case) * np.array([-2.2, -1, -0.1, 0, 0.5, 1.5, 3.5])
+
+
+@pytest.mark.parametrize("other_vol_type", [False, True])
+def test_greeks_match_bumps_of_the_price(case, other_vol_type):
+    strikes, df, small = strikes_of(case), 4e-3 * deviation_of(case), 2e-3
+    vol_type = {"black": "normal", "normal": "black"}[case.vol_type] if other_vol_type else None
+    kind = vol_type or case.vol_type
+
+    def value(**move):
+        return np.array(price(strikes=strikes, **case.moved(**move))["prices"])
+
+    def atm(forward=0, **move):
+        request = case.moved(forward=forward, **move)
+        return price(strikes=[case.forward + forward], **request)[f"{kind}_vols"][0]
+
+    def vega(forward=0, level=0):
+        up, down = ({"forward": forward, "level": level + side * small} for side in (1, -1))
+        return (value(**up) - value(**down)) / (atm(**up) - atm(**down))
+
+    def holding_atm(forward):
+        level = brentq(lambda level: atm(forward, level=level) - atm(), -0.1, 0.1, xtol=1e-14)
+        return value(forward=forward, level=level)
+
+    def at_own_vol(forward):
+        request = {"expiry": case.expiry, "discount": DISCOUNT, "shift": case.shift}
+        request |= {"quote_type": f"{kind}_vol", "quotes": reply[f"{kind}_vols"]}
+        return np.array(
+            call("convert", forward=case.forward + forward, strikes=strikes, **request)["prices"]
+        )
+
+    def slope(function, step):
+        return (function(step) - function(-step)) / (2 * step)
+
+    reply = call("price", strikes=strikes, vol_type=vol_type, **case.moved())
+    wanted = {
+        "delta": slope(lambda h: value(forward=h), df),
+        "delta_bartlett": slope(lambda h: value(forward=h, level=h * case.level_per_forward), df),
+        "delta_sticky_atm": slope(holding_atm, df),
+        "delta_sticky_strike": slope(at_own_vol, df),
+        "gamma": (value(forward=df) - 2 * value() + value(forward=-df)) / df**2,
+        "theta": -slope(lambda h: value(expiry=h), small * case.expiry),
+        "vega": vega(),
+        "vanna": slope(lambda h: value(correlation=h), small),
+        "volga": slope(lambda h: value(vol_of_vol=h), small),
+        "vanna_spot": slope(lambda h: vega(forward=h), df),
+        "volga_atm": slope(lambda h: vega(level=h), small) / slope(lambda h: atm(level=h), small),
+    }
+    assert reply["vol_type"] == kind
+    assert list(reply["greeks"]) == list(wanted)
+    for name, bumped in wanted.items():
+        assert reply["greeks"][name] == pytest.approx(bumped, abs=1e-3 * np.abs(bumped).max()), name
+
+
+def test_put_call_parity(case):
+    strikes = strikes_of(case)
+    calls, puts = (
+        call("price", strikes=strikes, option_type=kind, **case.moved()) for kind in ("call", "put")
+    )
+    parity = np.subtract(calls["prices"], puts["prices"])
+    assert parity == pytest.approx(DISCOUNT * (case.forward - strikes), rel=1e-13)
+    for name, values in calls["greeks"].items():
+        if name.startswith("delta"):
+            assert np.subtract(values, puts["greeks"][name]) == pytest.approx(DISCOUNT, abs=1e-14)
+        else:
+            assert values == puts["greeks"][name]
+
+
+def test_vols_follow_from_the_prices(case):
+    strikes = strikes_of(case)
+    reply = price(strikes=strikes, **case.moved())
+    terms = {"forward": case.forward, "expiry": case.expiry, "shift": case.shift}
+    implied = call(
+        "convert",
+        strikes=strikes,
+        quote_type="price",
+        quotes=reply["prices"],
+        discount=DISCOUNT,
+        **terms,
+    )
+    for kind in ("black_vols", "normal_vols"):
+        assert reply[kind] == pytest.approx(implied[kind], rel=1e-10)
+
+
+def test_density_keeps_its_promises(case):
+    request = case.moved()
+    check_density(call("density", **request), forward=case.forward, discount=DISCOUNT, **request)
+
+
+def test_pdf_and_cdf_are_the_prices_derivatives(case):
+    density, step = call("density", **case.moved()), 1e-3 * deviation_of(case)
+    points = np.array(density["points"])
+    near = np.abs(points - case.forward) < 2 * deviation_of(case)
+    below, at, above = (
+        np.array(price(strikes=points[near] + move, option_type="put", **case.moved())["prices"])
+        / DISCOUNT
+        for move in (-step, 0, step)
+    )
+    assert np.array(density["cdf"])[near] == pytest.approx((above - below) / (2 * step), abs=1e-5)
+    assert np.array(density["pdf"])[near] == pytest.approx(
+        (above - 2 * at + below) / step**2, rel=1e-3
+    )
