@@ -46,6 +46,6 @@ def serve(
 @cli.command("compile")
 def compile_kernels() -> None:
     """Compile the kernels now, so that the first start is as quick as any other."""
-    from app.warmup import warm_up
+    from app import warmup
 
-    warm_up()
+    warmup.compile_kernels()

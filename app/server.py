@@ -24,6 +24,7 @@ def create_app(settings: Settings) -> FastAPI:
         starting = asyncio.create_task(dispatcher.start())  # /healthz must not wait for it
         yield
         starting.cancel()
+        await asyncio.wait([starting])
         await dispatcher.stop()
 
     app = FastAPI(

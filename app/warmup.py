@@ -13,19 +13,26 @@ def is_compiled() -> bool:
     return compiled_marker().exists()
 
 
-def warm_up() -> None:
+def compile_kernels() -> None:
+    """Fill the disk cache."""
     marker = compiled_marker()
-    if marker.exists():
+    # One process compiles and the rest load its work; numba's cache has no lock of its own.
+    with (cache_root() / "compile.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        _run_examples()
+        marker.touch()
+
+
+def warm_up() -> None:
+    if is_compiled():
         _run_examples()
     else:
-        # One process compiles and the rest load its work; numba's cache has no lock of its own.
-        with (cache_root() / "compile.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            _run_examples()
-            marker.touch()
-    # What has been loaded lives for good, and a full collection would stop to walk all of it.
+        compile_kernels()
+    # What is loaded lives for good, and replies are thousands of small containers with no cycles:
+    # the collector need look at neither.
     gc.collect()
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _run_examples() -> None:

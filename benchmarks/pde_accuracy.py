@@ -8,9 +8,15 @@ from tests.references.sabr_pde import vol_errors
 
 def main():
     random = np.random.default_rng(0)
-    header("Vol x sqrt(T)", "nu x sqrt(T)", "Worst to 3 deviations", "Worst to 16")
+    header(
+        "Vol x sqrt(T)",
+        "nu x sqrt(T)",
+        "Worst to 3 deviations",
+        "Worst beyond",
+        "The same, strikes within 30 forwards",
+    )
     for vols, nus in (((0.01, 0.7), (0.01, 1)), ((0.01, 0.7), (1, 4)), ((0.7, 2), (0.01, 2))):
-        near = far = 0
+        near = far = quotable = 0
         for _ in range(25):
             beta, barrier = [
                 (0, False),
@@ -25,8 +31,15 @@ def main():
                 random.uniform(-0.95, 0.95),
                 random.uniform(*nus),
             )
-            deviations, errors = vol_errors(
+            strikes, deviations, errors = vol_errors(
                 alpha, beta, rho, nu, 1.0, 1.0, barrier, min(18, 24 / nu)
             )
             near, far = max(near, errors[np.abs(deviations) <= 3].max()), max(far, errors.max())
-        row("{:g} to {:g}".format(*vols), "{:g} to {:g}".format(*nus), f"{near:.3%}", f"{far:.2%}")
+            quotable = max(quotable, errors[strikes < 30].max())
+        row(
+            "{:g} to {:g}".format(*vols),
+            "{:g} to {:g}".format(*nus),
+            f"{near:.3%}",
+            f"{far:.2%}",
+            f"{quotable:.2%}",
+        )

@@ -14,12 +14,12 @@ from tests.servers import running_server
 
 
 def our_fits(smiles, method):
-    """From Python lists to parameters and a full report for each smile."""
+    """From Python lists to parameters, standard errors and fitted vols."""
     raw = [
         RawSmile(s["expiry"], s["forward"], s["quote_type"], s["strikes"], s["quotes"])
         for s in smiles
     ]
-    return fit_sabr(clean(raw), SabrOptions(method=method)).reports()
+    return fit_sabr(clean(raw), SabrOptions(method=method))
 
 
 def quantlib_fits(smiles):

@@ -42,6 +42,11 @@ def lean_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def inline_kernel(function: _Function) -> _Function:
+    """A lean kernel that is always inlined: for short ones that take a tuple of many arrays."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     folder = _cache_folder(Path(function.__code__.co_filename))
     # Numba reads the setting while it decorates, so the caller's own kernels keep their folder.

@@ -9,7 +9,7 @@ from typing import Literal
 from app.problems import Problem
 from app.tasks.plan import Plan, Task, attempt, run_part
 from app.warmup import is_compiled, warm_up
-from app.workers.pool import Pool
+from app.workers.pool import Pool, compile_elsewhere
 
 # The event loop parses bodies up to this size, and does work up to this long.
 IN_PLACE_BYTES, IN_PLACE_SECONDS = 16_384, 2e-3
@@ -37,11 +37,9 @@ class Dispatcher:
     async def start(self) -> None:
         log.info(_NOT_READY[self._state])
         try:
-            if self._state == "compiling":  # a worker does it, so that this process can answer
-                await self._pool.start()
-                await asyncio.to_thread(warm_up)
-            else:
-                await asyncio.gather(self._pool.start(), asyncio.to_thread(warm_up))
+            if self._state == "compiling":
+                await compile_elsewhere()
+            await asyncio.gather(self._pool.start(), asyncio.to_thread(warm_up))
         except Exception:
             self._state = "failed"
             log.exception("Start-up failed.")

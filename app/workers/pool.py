@@ -8,7 +8,7 @@ from typing import Protocol, TypeVar
 
 from pebble import ProcessExpired, ProcessPool
 
-from app.warmup import warm_up
+from app.warmup import compile_kernels, warm_up
 
 Output = TypeVar("Output")
 
@@ -55,11 +55,24 @@ class LocalPool:
         await asyncio.gather(*(asyncio.to_thread(_end, worker) for worker in self._workers))
 
     async def _add_worker(self) -> None:
-        # Forking a process that has threads and an event loop is not safe.
-        worker = ProcessPool(max_workers=1, context=multiprocessing.get_context("spawn"))
+        worker = _new_process()
         self._workers.add(worker)
         await asyncio.wrap_future(worker.schedule(warm_up))
         self._idle.put_nowait(worker)
+
+
+async def compile_elsewhere() -> None:
+    """In a process of its own, which takes the compiler's memory with it when it ends."""
+    process = _new_process()
+    try:
+        await asyncio.wrap_future(process.schedule(compile_kernels))
+    finally:
+        await asyncio.to_thread(_end, process)
+
+
+def _new_process() -> ProcessPool:
+    # Forking a process that has threads and an event loop is not safe.
+    return ProcessPool(max_workers=1, context=multiprocessing.get_context("spawn"))
 
 
 def _end(worker: ProcessPool) -> None:

@@ -46,24 +46,27 @@ def empty_optima(fits: int, parameters: int) -> Optima:
     return Optima(numbers[0], numbers[1], counts[0], counts[1])
 
 
-@lean_kernel
 def record(optima: Optima, fit: int, optimum: Optimum) -> None:
-    for i in range(optimum.values.size):
-        optima.values[fit, i], optima.std_errors[fit, i] = optimum.values[i], optimum.std_errors[i]
+    optima.values[fit], optima.std_errors[fit] = optimum.values, optimum.std_errors
     optima.iterations[fit], optima.stops[fit] = optimum.iterations, optimum.stop
 
 
-@kernel
-def residual_scales(vols: Floats, weights: Floats) -> Floats:
+@lean_kernel
+def fill_residual_scales(vols: Floats, weights: Floats, scales: Floats) -> None:
     """Factors on the vol errors that make the cost a weighted mean square relative error."""
     largest = total = 0.0
     for i in range(vols.size):
         largest = max(largest, weights[i])
     for i in range(vols.size):
-        total += weights[i] / largest * vols[i] ** 2
-    scales = np.empty(vols.size)
+        scales[i] = weights[i] / largest
+        total += scales[i] * vols[i] ** 2
     for i in range(vols.size):
-        scales[i] = math.sqrt(weights[i] / largest / total)
+        scales[i] = math.sqrt(scales[i] / total)
+
+
+def residual_scales(vols: Floats, weights: Floats) -> Floats:
+    scales = np.empty(vols.size)
+    fill_residual_scales(vols, weights, scales)
     return scales
 
 
@@ -74,16 +77,10 @@ def bump_size(value: float, typical: float, lower: float, upper: float) -> float
     return (value + (step if upper - value >= value - lower else -step)) - value
 
 
-@kernel
 def optimum_of(search: Search, values: Floats, gradients: Floats, scales: Floats) -> Optimum:
     """`gradients` has a row for each of `values`: its derivatives by the searched variables."""
-    freedom = 0
-    for i in range(scales.size):
-        freedom += scales[i] > 0.0
-    for i in range(search.x.size):
-        freedom -= search.lower[i] < search.x[i] < search.upper[i]
-    progress = search.progress
-    errors = standard_errors(search, gradients, freedom)
+    errors, progress = np.empty(values.size), search.progress.tolist()
+    standard_errors(search, gradients, int(np.count_nonzero(scales)), errors)
     return Optimum(values, errors, progress[COST], int(progress[ITERATIONS]), int(progress[STOP]))
 
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate, chain
+from typing import cast
 
 import numpy as np
 
 from pricing.compiled import Floats, Ints
-from pricing.market.layout import ASK, BID, IS_CALL, QUOTE, STRIKE, WEIGHT
-from pricing.market.quotes import Column, Dropped, Market, QuoteType, RawSmile, Weighting
+from pricing.market.layout import ASK, BID, IS_CALL, IS_NORMAL, QUOTE, SHIFT, STRIKE, WEIGHT
+from pricing.market.quotes import Dropped, Market, QuoteType, RawSmile, Weighting
 from pricing.market.screening import Verdict, screen
 from pricing.market.units import suspicious_units
 from pricing.market.weights import apply_weighting
@@ -47,13 +49,10 @@ def clean(
     smiles: Sequence[RawSmile | PricingError], weighting: Weighting = Weighting.AUTO
 ) -> Market:
     """Screen and weight every smile. One that is at fault, or is an error already, fails alone."""
-    errors: dict[int, PricingError] = {}
-    raws = []
-    for number, smile in enumerate(smiles):
-        fault = smile if isinstance(smile, PricingError) else _fault(smile)
-        if fault is not None:
-            errors[number] = fault
-        raws.append(smile if fault is None and isinstance(smile, RawSmile) else _EMPTY)
+    errors = {number: fault for number, smile in enumerate(smiles) if (fault := _fault(smile))}
+    raws = cast(list[RawSmile], list(smiles))
+    for number in errors:
+        raws[number] = _EMPTY
     table, starts, terms = _flatten(raws)
     clean_table, clean_starts, indices, verdicts = screen(table, starts, terms)
     used = clean_starts[-1]
@@ -73,21 +72,24 @@ def clean(
 _EMPTY = RawSmile(1.0, 1.0, QuoteType.BLACK_VOL, ())
 
 
-def _fault(raw: RawSmile) -> PricingError | None:
-    if raw.quotes is None and (raw.bids is None or raw.asks is None):
+def _fault(raw: RawSmile | PricingError) -> PricingError | None:
+    if isinstance(raw, PricingError):
+        return raw
+    _, forward, quote_type, strikes, quotes, bids, asks, weights, is_call, _, shift, _ = raw
+    if quotes is None and (bids is None or asks is None):
         return InputError("missing_field", "Give `quotes`, or both `bids` and `asks`.", "quotes")
-    if raw.quote_type == "price" and raw.is_call is None:
+    if quote_type == "price" and is_call is None:
         message = "Prices need `option_types`: `call` or `put` for each quote."
         return InputError("missing_field", message, "option_types")
-    if raw.quote_type != "normal_vol" and not raw.forward + raw.shift > 0.0:
+    if quote_type != "normal_vol" and not forward + shift > 0.0:
         return PricingError(
             "needs_shift",
-            f"Black vols need the forward {raw.forward:.6g} plus the shift {raw.shift:.6g} to be "
+            f"Black vols need the forward {forward:.6g} plus the shift {shift:.6g} to be "
             "positive. Give the smile a larger `shift`, or quote normal vols.",
             "shift",
         )
-    count = len(raw.strikes)
-    for values in (raw.quotes, raw.bids, raw.asks, raw.weights, raw.is_call):
+    count = len(strikes)
+    for values in (quotes, bids, asks, weights, is_call):
         if values is not None and len(values) != count:
             field = next(shown for _, name, shown, _ in _COLUMNS if getattr(raw, name) is values)
             message = f"`{field}` has {len(values)} entries for {count} strikes. Give one for each."
@@ -97,37 +99,39 @@ def _fault(raw: RawSmile) -> PricingError | None:
 
 def _flatten(raws: list[RawSmile]) -> tuple[Floats, Ints, Floats]:
     """The table, starts and terms of `layout`, in decimals."""
-    strikes: list[float | None] = []
-    starts, terms = [0], list[float]()
-    for raw in raws:
-        strikes.extend(raw.strikes)
-        starts.append(len(strikes))
-        terms += (
-            raw.forward,
-            raw.expiry,
-            raw.discount,
-            raw.shift,
-            1.0 if raw.quote_type == "normal_vol" else 0.0,
-            1.0 if raw.quote_type == "price" else 0.0,
-            1.0 if raw.quotes is None else 0.0,
-            0.0 if raw.bids is None or raw.asks is None else 1.0,
-            0.0 if raw.per_unit else 1.0,
-        )
-    table = np.empty((6, len(strikes)))
-    table[STRIKE] = strikes
-    by_field = dict(zip(RawSmile._fields, zip(*raws, strict=True), strict=False))
+    if not raws:
+        raise InputError("missing_field", "A market needs at least one smile.", "smiles")
+    fields = dict(zip(RawSmile._fields, zip(*raws, strict=True), strict=True))
+    counts = list(map(len, fields["strikes"]))
+    starts = np.fromiter(accumulate(counts, initial=0), np.int64)
+    table = np.empty((6, starts[-1]))
+    table[STRIKE] = np.fromiter(chain.from_iterable(fields["strikes"]), float, starts[-1])
+    absent = {}
     for row, name, _, default in _COLUMNS:
-        columns: Sequence[Column | None] = by_field.get(name, ())
-        if all(column is None for column in columns):
+        columns = fields[name]
+        absent[row] = [column is None for column in columns]
+        if all(absent[row]):
             table[row] = default
             continue
-        values: list[float | None] = []
-        for column, raw in zip(columns, raws, strict=True):
-            values.extend([default] * len(raw.strikes) if column is None else column)
-        table[row] = values
-    if any(by_field.get("per_unit", ())):
-        table[QUOTE : ASK + 1] /= np.repeat([raw.per_unit or 1.0 for raw in raws], np.diff(starts))
-    return table, np.array(starts, np.int64), np.array(terms, np.float64).reshape(-1, 9)
+        if any(absent[row]):
+            columns = [
+                [default] * n if c is None else c for c, n in zip(columns, counts, strict=True)
+            ]
+        table[row] = np.fromiter(chain.from_iterable(columns), float, starts[-1])
+    if any(fields["per_unit"]):
+        table[QUOTE : ASK + 1] /= np.repeat([unit or 1.0 for unit in fields["per_unit"]], counts)
+
+    terms = np.empty((9, len(raws)))
+    terms[: SHIFT + 1] = fields["forward"], fields["expiry"], fields["discount"], fields["shift"]
+    flags = bytes(  # in the order of `layout`; numpy reads bytes ten times as fast as booleans
+        [kind == "normal_vol" for kind in fields["quote_type"]]
+        + [kind == "price" for kind in fields["quote_type"]]
+        + absent[QUOTE]
+        + [not (bid or ask) for bid, ask in zip(absent[BID], absent[ASK], strict=True)]
+        + [unit is None for unit in fields["per_unit"]]
+    )
+    terms[IS_NORMAL:] = np.frombuffer(flags, np.uint8).reshape(5, -1)
+    return table, starts, np.ascontiguousarray(terms.T)
 
 
 def _dropped(

@@ -29,7 +29,9 @@ def apply_weighting(market: Market, weighting: Weighting) -> None:
     """Multiply the caller's own weights in place."""
     if weighting is Weighting.VEGA:
         _weigh_by_vega(market.table, market.starts, market.terms)
-    elif weighting is not Weighting.EQUAL:
+    elif weighting is Weighting.SPREAD or (
+        weighting is Weighting.AUTO and market.terms[:, HAS_SPREADS].any()
+    ):
         for smile, has_spreads in enumerate(market.terms[:, HAS_SPREADS].tolist()):
             if has_spreads and smile not in market.errors:
                 table = market.table[:, market.span(smile)]

@@ -2,10 +2,10 @@
 
 import math
 
-from pricing.compiled import Floats, lean_kernel
+from pricing.compiled import Floats, inline_kernel
 
 
-@lean_kernel
+@inline_kernel
 def cholesky(matrix: Floats, smallest_pivot: float) -> bool:
     """Overwrite the lower triangle with its factor.
 
@@ -25,7 +25,7 @@ def cholesky(matrix: Floats, smallest_pivot: float) -> bool:
     return True
 
 
-@lean_kernel
+@inline_kernel
 def solve_lower(factor: Floats, vector: Floats) -> None:
     """Overwrite `vector` with L^-1 times it."""
     for i in range(vector.size):
@@ -35,7 +35,7 @@ def solve_lower(factor: Floats, vector: Floats) -> None:
         vector[i] = entry / factor[i, i]
 
 
-@lean_kernel
+@inline_kernel
 def solve_factored(factor: Floats, vector: Floats) -> None:
     """Overwrite `vector` with (L L')^-1 times it."""
     solve_lower(factor, vector)

@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, Ints, kernel, lean_kernel
+from pricing.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
 from pricing.numerics.cholesky import cholesky, solve_factored, solve_lower
 
 COST, DAMPING, DAMPING_GROWTH, PREDICTED_GAIN, ITERATIONS, STOP = range(6)
@@ -81,17 +81,27 @@ def minimise(
 def begin(start: Floats, lower: Floats, upper: Floats) -> Search:
     n = start.size
     vectors, matrices, progress = np.zeros((5, n)), np.zeros((2, n, n)), np.zeros(6)
-    for i in range(n):
-        vectors[0, i] = vectors[1, i] = min(max(start[i], lower[i]), upper[i])
-    progress[COST], progress[DAMPING], progress[DAMPING_GROWTH] = math.inf, 1e-4, 2.0
     x, trial, gradient, scale, step = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     pinned = np.zeros(n, np.int64)
-    return Search(
+    search = Search(
         x, trial, lower, upper, gradient, scale, step, pinned, matrices[0], matrices[1], progress
     )
+    restart(search, start)
+    return search
 
 
 @lean_kernel
+def restart(search: Search, start: Floats) -> None:
+    """Use the same storage for a new search, within whatever its bounds now hold."""
+    for i in range(start.size):
+        search.x[i] = search.trial[i] = min(max(start[i], search.lower[i]), search.upper[i])
+        search.scale[i] = 0.0
+    progress = search.progress
+    progress[COST], progress[DAMPING], progress[DAMPING_GROWTH] = math.inf, 1e-4, 2.0
+    progress[ITERATIONS], progress[STOP] = 0.0, Stop.RUNNING.value
+
+
+@inline_kernel
 def accept(search: Search, residuals: Floats) -> bool:
     """Move to the trial point if its residuals are an improvement."""
     progress = search.progress
@@ -112,7 +122,7 @@ def accept(search: Search, residuals: Floats) -> bool:
     return True
 
 
-@lean_kernel
+@inline_kernel
 def linearise(search: Search, residuals: Floats, jacobian: Floats) -> None:
     for i in range(search.x.size):
         total = 0.0
@@ -127,7 +137,7 @@ def linearise(search: Search, residuals: Floats, jacobian: Floats) -> None:
         search.scale[i] = max(search.scale[i], search.hessian[i, i])
 
 
-@lean_kernel
+@inline_kernel
 def propose(search: Search, most_iterations: int) -> bool:
     """Set the next trial point, or record why the search is over and return False."""
     progress = search.progress
@@ -150,18 +160,18 @@ def propose(search: Search, most_iterations: int) -> bool:
     return False
 
 
-@kernel
-def standard_errors(search: Search, gradients: Floats, degrees_of_freedom: int) -> Floats:
-    """sqrt(s^2 a' H^-1 a) for each row a of `gradients`, with s^2 the cost per degree of freedom.
+@lean_kernel
+def standard_errors(search: Search, gradients: Floats, observations: int, errors: Floats) -> None:
+    """sqrt(s^2 a' H^-1 a) for each row a of `gradients`; s^2 is the cost per degree of freedom.
 
     Variables on a bound count as fixed. NaN throughout if the rest are not determined.
     """
-    n = search.x.size
+    n, degrees_of_freedom = search.x.size, observations
     for i in range(n):
         search.pinned[i] = not search.lower[i] < search.x[i] < search.upper[i]
+        degrees_of_freedom -= 1 - search.pinned[i]
     _load_free_block(search, 0.0)
     determined = degrees_of_freedom > 0 and cholesky(search.factor, 1e-13)
-    errors = np.empty(gradients.shape[0])
     for row in range(errors.size):
         for i in range(n):
             search.step[i] = 0.0 if search.pinned[i] else gradients[row, i]
@@ -170,7 +180,6 @@ def standard_errors(search: Search, gradients: Floats, degrees_of_freedom: int) 
         for i in range(n):
             variance += search.step[i] ** 2 * search.progress[COST]
         errors[row] = math.sqrt(variance / degrees_of_freedom) if determined else math.nan
-    return errors
 
 
 @lean_kernel
@@ -179,14 +188,14 @@ def _damp_harder(progress: Floats) -> None:
     progress[DAMPING_GROWTH] *= 2.0
 
 
-@lean_kernel
+@inline_kernel
 def _is_blocked(search: Search, i: int) -> bool:
     """Whether descent would take variable i out of its bounds."""
     x, gradient = search.x[i], search.gradient[i]
     return bool(x <= search.lower[i] if gradient > 0.0 else x >= search.upper[i])
 
 
-@lean_kernel
+@inline_kernel
 def _is_stationary(search: Search) -> bool:
     cost = search.progress[COST]
     for i in range(search.x.size):
@@ -197,7 +206,7 @@ def _is_stationary(search: Search) -> bool:
     return True
 
 
-@lean_kernel
+@inline_kernel
 def _load_free_block(search: Search, damping: float) -> None:
     """Put H + damping D into `factor`, with the identity for the pinned variables."""
     for i in range(search.x.size):
@@ -207,7 +216,7 @@ def _load_free_block(search: Search, damping: float) -> None:
         search.factor[i, i] += 1.0 if search.pinned[i] else damping * search.scale[i]
 
 
-@lean_kernel
+@inline_kernel
 def _bounded_step(search: Search) -> bool:
     x, trial, step, pinned = search.x, search.trial, search.step, search.pinned
     for i in range(x.size):
@@ -233,7 +242,7 @@ def _bounded_step(search: Search) -> bool:
             return True
 
 
-@lean_kernel
+@inline_kernel
 def _predicted_gain(search: Search) -> float:
     gain = 0.0
     for i in range(search.x.size):

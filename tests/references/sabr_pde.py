@@ -14,7 +14,7 @@ from tests.support import price, sabr
 
 
 def vol_errors(alpha, beta, rho, nu, forward, expiry, barrier, reach):
-    """Distances from the forward in deviations, and the product's relative vol errors there."""
+    """Strikes, their distances in deviations, and the product's relative vol errors there."""
     params = (alpha, beta, rho, nu, forward, expiry)
     strikes, deviations, values = converged_time_values(*params, barrier, reach)
     chosen = (np.abs(deviations) < reach - 2) & (np.arange(strikes.size) % 10 == 0)
@@ -23,7 +23,7 @@ def vol_errors(alpha, beta, rho, nu, forward, expiry, barrier, reach):
     convention, strikes = BLACK if barrier else NORMAL, strikes[chosen]
     wanted = convention.vols(np.log(values[chosen]), strikes, float(forward), float(expiry))
     got = price(sabr(*params, shift=0 if barrier else None), strikes)[f"{convention.name}_vols"]
-    return deviations[chosen], np.abs(got / wanted - 1)
+    return strikes, deviations[chosen], np.abs(got / wanted - 1)
 
 
 def converged_time_values(alpha, beta, rho, nu, forward, expiry, barrier, reach=7, nodes=3000):

@@ -7,7 +7,7 @@ and the forward at 1. Without one, beta is 0, the forward is at 0 and alpha is 1
 import math
 from typing import NamedTuple
 
-from pricing.compiled import kernel
+from pricing.compiled import inline_kernel, kernel
 from pricing.numerics.special import exprel, logrel
 
 
@@ -19,7 +19,7 @@ class Scaled(NamedTuple):
     barrier: bool
 
 
-@kernel
+@inline_kernel
 def zeta_over_x(zeta: float, rho: float) -> tuple[float, float]:
     """The smile factor of Hagan et al. (2002), eq. 2.17c, and the square root in it.
 
@@ -31,9 +31,10 @@ def zeta_over_x(zeta: float, rho: float) -> tuple[float, float]:
     gap = zeta - rho
     unexplained = (1.0 - rho) * (1.0 + rho)
     root = math.sqrt(gap * gap + unexplained)
-    argument = (root + gap) / (1.0 - rho) if gap > 0.0 else (1.0 + rho) / (root - gap)
-    growth = (1.0 + argument) / (1.0 + root)  # the argument of the log is 1 + zeta * growth
-    return 1.0 / (growth * logrel(zeta * growth)), root
+    # The argument of the log is top / bottom. Its excess over 1 is formed without subtracting.
+    top, bottom = (root + gap, 1.0 - rho) if gap > 0.0 else (1.0 + rho, root - gap)
+    x = math.log1p(zeta * (top + bottom) / (bottom * (1.0 + root)))
+    return (1.0 if zeta < 1e-300 else zeta / x), root
 
 
 @kernel

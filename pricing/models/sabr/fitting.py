@@ -19,17 +19,8 @@ from pricing.market.atm import atm_vol
 from pricing.market.layout import EXPIRY, IS_NORMAL, QUOTE, SHIFT, WEIGHT
 from pricing.market.quotes import Market
 from pricing.models.sabr.base import SabrParams, SabrSmile
-from pricing.models.sabr.formula_fit import (
-    ALPHA,
-    ATM_VOL,
-    BETA,
-    FORMULA,
-    MODEL_SHIFT,
-    NU,
-    SKIP,
-    SMALLEST_ALPHA,
-    fit_formulas,
-)
+from pricing.models.sabr.formula_fit import ATM_VOL, FORMULA, MODEL_SHIFT, SKIP, fit_formulas
+from pricing.models.sabr.formula_search import ALPHA, BETA, NU, SMALLEST_ALPHA
 from pricing.models.sabr.formulas import (
     LOGNORMAL_2002,
     NORMAL_2014,

@@ -14,7 +14,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pricing.compiled import Floats, kernel
+from pricing.compiled import Floats, inline_kernel, kernel
 from pricing.models.sabr.base import SabrSmile, barrier_of
 from pricing.models.sabr.coordinates import zeta_over_x
 from pricing.notices import Notice, listing
@@ -61,13 +61,13 @@ def formula_vol(terms: Terms, alpha: float, rho: float, nu: float, expiry: float
     return vol_and_gradient(terms, alpha, rho, nu, expiry)[0]
 
 
-@kernel
+@inline_kernel
 def vol_and_gradient(terms: Terms, alpha: float, rho: float, nu: float, expiry: float) -> Terms:
     """The vol and its derivatives by alpha, rho and nu."""
     level, distance, curvature, slope = terms
-    zeta = distance * nu / alpha
+    zeta = distance * (nu / alpha)
     smile, root = zeta_over_x(zeta, rho)
-    convexity = (2.0 - 3.0 * rho**2) / 12.0
+    convexity = 1.0 / 6.0 - 0.25 * rho**2
     if abs(zeta) < 1e-5:  # the closed form is 0/0 at the money
         smile_by_zeta = -0.5 * rho + 2.0 * convexity * zeta
     else:

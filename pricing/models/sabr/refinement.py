@@ -8,7 +8,8 @@ import numpy as np
 from pricing.calibration.search import CLEARLY_BETTER, Optimum, residual_scales, search_by_bumping
 from pricing.compiled import Floats, Ints, floats
 from pricing.market.quotes import Quotes
-from pricing.models.sabr.formula_fit import ALPHA, BETA, alpha_pivot, is_good
+from pricing.models.sabr.formula_fit import is_good
+from pricing.models.sabr.formula_search import ALPHA, BETA, alpha_pivot
 from pricing.models.smile import Smile
 
 # Further starts for a fit that is not good, as rho and nu sqrt(expiry).
@@ -55,7 +56,7 @@ def refine(
 
     best = search_from(start)
     starts = [] if np.isnan(initial).all() else [np.where(np.isnan(initial), start, initial)]
-    if not is_good(best, lower, upper):
+    if not is_good(best.values, best.cost, best.stop, lower, upper):
         starts += _restarts(start, level, quotes.expiry, lower[BETA], upper[BETA])
     for values in starts:
         other = search_from(values)

@@ -6,7 +6,7 @@ from scipy.stats import gamma, ncx2
 
 from tests.references import exact
 from tests.references.sabr_pde import vol_errors
-from tests.support import call, check_density, codes, outside_data, price, sabr, time_values
+from tests.support import call, check_density, codes, fit, outside_data, price, sabr, time_values
 
 
 def test_hagans_example():
@@ -57,9 +57,27 @@ def test_choi_and_seos_exact_prices():
     ],
 )
 def test_vols_match_a_converged_solve(alpha, beta, rho, nu, forward, expiry, barrier, reach):
-    deviations, errors = vol_errors(alpha, beta, rho, nu, forward, expiry, barrier, reach)
+    _, deviations, errors = vol_errors(alpha, beta, rho, nu, forward, expiry, barrier, reach)
     assert errors[np.abs(deviations) <= 3].max() < 5e-4
     assert errors.max() < 5e-3
+
+
+@pytest.mark.parametrize(
+    ("market", "beta", "label"),
+    [
+        ("swpt_eur_normal_2016-02-29", 0, "1Mx1Y"),
+        ("swpt_usd_sofr_2026-03-18", 0, "1Mx30Y"),
+        ("cap_usd_black_strata", 0.5, "caplet0.5"),
+        ("swpt_black_smu_undated", 0.5, "1Yx2Y"),
+    ],
+)
+def test_the_farthest_real_quotes_match_a_converged_solve(market, beta, label):
+    smile = next(s for s in outside_data(f"market/{market}.json")["smiles"] if s["id"] == label)
+    params = fit(smile, fixed={"beta": beta})["model"]["params"].values()
+    reach = 18 if beta == 0 else 9
+    strikes, _, errors = vol_errors(*params, smile["forward"], smile["expiry"], beta > 0, reach)
+    assert strikes[0] < min(smile["strikes"]) < max(smile["strikes"]) < strikes[-1]
+    assert np.interp(smile["strikes"], strikes, errors).max() < 5e-3
 
 
 @pytest.mark.parametrize("beta", [0.2, 0.5, 0.8])

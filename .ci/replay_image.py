@@ -1,0 +1,119 @@
+"""Carry out the Dockerfile's steps with no Docker engine, then run what they made.
+
+The image's /opt is a temporary folder, and the host's Python stands in for the base image.
+"""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import yaml
+
+from tests.servers import running_server
+
+ROOT = Path(__file__).parents[1]
+# What pip needs to reach its packages; nothing else of the host's environment gets in.
+PASSED_ON = ("PIP_", "SSL_", "REQUESTS_CA", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
+
+
+def instructions(opt):
+    text = (ROOT / "Dockerfile").read_text().replace("\\\n", " ").replace("/opt/", f"{opt}/")
+    return [line.split(None, 1) for line in text.splitlines() if line and line[0] != "#"]
+
+
+def copy(words, opt, earlier_stage, folder):
+    flags = dict(word.split("=") for word in words if word.startswith("--"))
+    *sources, target = (word for word in words if not word.startswith("--"))
+    for name in sources:
+        source = earlier_stage / Path(name).relative_to(opt) if "--from" in flags else ROOT / name
+        if source.is_dir():
+            shutil.copytree(source, folder / target, symlinks=True)
+        else:
+            shutil.copy(source, folder / target)
+    if "--chown" in flags and os.geteuid() == 0:
+        subprocess.run(["chown", "-R", flags["--chown"], folder / target], check=True)
+
+
+def build(scratch):
+    opt, earlier_stage, image = scratch / "opt", scratch / "earlier", {}
+    for keyword, rest in instructions(opt):
+        if keyword == "FROM":
+            if opt.exists():
+                opt.rename(earlier_stage)
+            opt.mkdir()
+            folder = opt
+            env = {
+                name: value
+                for name, value in os.environ.items()
+                if name.upper().startswith(PASSED_ON)
+            }
+            env |= {"PATH": f"{sys.base_prefix}/bin:/usr/bin:/bin", "HOME": str(scratch / "home")}
+        elif keyword == "ENV":
+            env |= dict(
+                pair.split("=", 1) for pair in shlex.split(rest.replace("$PATH", env["PATH"]))
+            )
+        elif keyword == "WORKDIR":
+            folder = Path(rest)
+            folder.mkdir(parents=True)
+        elif keyword == "COPY":
+            copy(shlex.split(rest), opt, earlier_stage, folder)
+        elif keyword == "RUN":
+            subprocess.run(
+                rest, shell=True, cwd=folder, env=env, check=True, stdout=subprocess.DEVNULL
+            )
+        else:
+            assert keyword in ("USER", "EXPOSE", "HEALTHCHECK", "ENTRYPOINT", "CMD"), keyword
+            image[keyword] = rest
+    shutil.rmtree(earlier_stage)
+    return image, env
+
+
+def as_user(image, env):
+    """A prefix that runs a command as the image's user, where this host allows it."""
+    user, group = image["USER"].split(":")
+    assert user != "0"
+    prefix = ["setpriv", f"--reuid={user}", f"--regid={group}", "--clear-groups"]
+    # The host's Python may lie in a home folder that only its owner can enter.
+    for extra in ([], ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]):
+        trial = [*prefix, *extra, "python", "-c", "import json"]
+        if (
+            shutil.which("setpriv")
+            and subprocess.run(trial, env=env, capture_output=True).returncode == 0
+        ):
+            print("Running as user", user, *extra)
+            return prefix + extra
+    print("This host cannot switch to the image's user, so that step is not replayed.")
+    return []
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        scratch.chmod(0o755)
+        image, env = build(scratch)
+        command = json.loads(image["ENTRYPOINT"]) + json.loads(image["CMD"])
+        health = json.loads(image["HEALTHCHECK"].split("CMD", 1)[1])
+        prefix, start = as_user(image, env), time.monotonic()
+        with running_server("--host", "127.0.0.1", command=prefix + command, env=env) as server:
+            print(f"The image's command was ready in {time.monotonic() - start:.1f} s.")
+            assert "compiling" not in server.log, "the kernels were not compiled at build time"
+            env["SMILECAL_PORT"] = str(server.port)
+            subprocess.run(prefix + health, env=env, check=True)
+            reply = server.http.post(
+                "/v1/calibrate", content=(ROOT / "examples/swaption.json").read_bytes()
+            )
+            assert reply.json()["results"][0]["status"] == "ok"
+            assert server.http.get("/docs/assets/swagger-ui.css").status_code == 200
+        assert subprocess.run(health, env=env, capture_output=True).returncode != 0
+    service = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["smilecal"]
+    assert service["ports"] == [f"127.0.0.1:8000:{image['EXPOSE']}"]
+
+
+if __name__ == "__main__":
+    main()
