@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate, chain
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -108,7 +108,7 @@ def _flatten(raws: list[RawSmile]) -> tuple[Floats, Ints, Floats]:
     table[STRIKE] = np.fromiter(chain.from_iterable(fields["strikes"]), float, starts[-1])
     absent = {}
     for row, name, _, default in _COLUMNS:
-        columns = fields[name]
+        columns: Sequence[Any] = fields[name]
         absent[row] = [column is None for column in columns]
         if all(absent[row]):
             table[row] = default

@@ -7,7 +7,7 @@ from pricing.compiled import Floats, inline_kernel
 
 @inline_kernel
 def cholesky(matrix: Floats, smallest_pivot: float) -> bool:
-    """Overwrite the lower triangle with its factor.
+    """Overwrite the lower triangle with its factor L, keeping reciprocals on the diagonal.
 
     False if a pivot is no more than `smallest_pivot` times its diagonal entry.
     """
@@ -17,9 +17,9 @@ def cholesky(matrix: Floats, smallest_pivot: float) -> bool:
             for k in range(j):
                 entry -= matrix[i, k] * matrix[j, k]
             if j < i:
-                matrix[i, j] = entry / matrix[j, j]
+                matrix[i, j] = entry * matrix[j, j]
             elif entry > smallest_pivot * matrix[i, i]:
-                matrix[i, i] = math.sqrt(entry)
+                matrix[i, i] = 1.0 / math.sqrt(entry)
             else:
                 return False
     return True
@@ -32,7 +32,7 @@ def solve_lower(factor: Floats, vector: Floats) -> None:
         entry = vector[i]
         for k in range(i):
             entry -= factor[i, k] * vector[k]
-        vector[i] = entry / factor[i, i]
+        vector[i] = entry * factor[i, i]
 
 
 @inline_kernel
@@ -43,4 +43,4 @@ def solve_factored(factor: Floats, vector: Floats) -> None:
         entry = vector[i]
         for k in range(i + 1, vector.size):
             entry -= factor[k, i] * vector[k]
-        vector[i] = entry / factor[i, i]
+        vector[i] = entry * factor[i, i]

@@ -20,21 +20,24 @@ class Scaled(NamedTuple):
 
 
 @inline_kernel
-def zeta_over_x(zeta: float, rho: float) -> tuple[float, float]:
-    """The smile factor of Hagan et al. (2002), eq. 2.17c, and the square root in it.
+def smile_argument(zeta: float, rho: float) -> tuple[float, float]:
+    """exp|x(zeta)| - 1 for x of Hagan et al. (2002), eq. 2.17c, and the square root in it.
 
-    The closed form is 0/0 at the money and cancels for rho near 1 or zeta far below 0. This form
-    does neither.
+    The printed form cancels at the money, for rho near 1 and for zeta far below 0. This one never
+    subtracts.
     """
-    if zeta < 0.0:
-        zeta, rho = -zeta, -rho
+    rho, zeta = rho * math.copysign(1.0, zeta), abs(zeta)
     gap = zeta - rho
-    unexplained = (1.0 - rho) * (1.0 + rho)
-    root = math.sqrt(gap * gap + unexplained)
-    # The argument of the log is top / bottom. Its excess over 1 is formed without subtracting.
-    top, bottom = (root + gap, 1.0 - rho) if gap > 0.0 else (1.0 + rho, root - gap)
-    x = math.log1p(zeta * (top + bottom) / (bottom * (1.0 + root)))
-    return (1.0 if zeta < 1e-300 else zeta / x), root
+    root = math.sqrt(gap * gap + (1.0 - rho) * (1.0 + rho))
+    top = root + gap if gap > 0.0 else 1.0 + rho
+    bottom = 1.0 - rho if gap > 0.0 else root - gap
+    return zeta * (top + bottom) / (bottom * (1.0 + root)), root
+
+
+@inline_kernel
+def zeta_over_x(zeta: float, argument: float) -> float:
+    """The smile factor, from `smile_argument`."""
+    return 1.0 if abs(zeta) < 1e-300 else abs(zeta) / math.log1p(argument)
 
 
 @kernel
@@ -44,7 +47,8 @@ def deviations_of_level(model: Scaled, level: float) -> float:
     if model.barrier:
         log_level = math.log(level)
         z = log_level * exprel((1.0 - model.beta) * log_level) / model.alpha
-    return z / zeta_over_x(-model.nu * z, model.rho)[0]
+    zeta = -model.nu * z
+    return z / zeta_over_x(zeta, smile_argument(zeta, model.rho)[0])
 
 
 @kernel

@@ -123,7 +123,7 @@ def fit_sabr(market: Market, options: SabrOptions) -> SabrFits:
         method=options.method,
         market=market,
         model_vols=fit_formulas(table, market.starts, market.terms, plan, *bounds, optima),
-        shifts=[shift if shift or always_shifted else None for shift in shifts.tolist()],
+        shifts=shifts.tolist() if always_shifted else [shift or None for shift in shifts.tolist()],
         optima=optima,
         space=space,
     )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from pricing.calibration.search import bump_size
 from pricing.compiled import Floats, Ints, inline_kernel, lean_kernel
+from pricing.models.sabr.coordinates import smile_argument, zeta_over_x
 from pricing.models.sabr.formulas import (
     alpha_of_atm_vol,
     formula_vol,
@@ -163,9 +164,16 @@ def _evaluate(problem: FormulaProblem, values: Floats, work: Floats) -> None:
     allowed = problem.lower[ALPHA] <= alpha <= problem.upper[ALPHA]
     if not (allowed and alpha <= largest_alpha(atm_terms, rho, nu, expiry)):
         alpha = math.nan
-    for k in range(atm if math.isnan(problem.atm_vol) else atm + 1):
+    # In three passes, since the processor can overlap the strikes only in a short loop.
+    rows, zeta_per_distance = atm if math.isnan(problem.atm_vol) else atm + 1, nu / alpha
+    for k in range(rows):
+        work[k, _VOL], work[k, _BY] = smile_argument(work[k, 1] * zeta_per_distance, rho)
+    for k in range(rows):
+        work[k, _VOL] = zeta_over_x(work[k, 1] * zeta_per_distance, work[k, _VOL])
+    for k in range(rows):
+        smile, root = work[k, _VOL], work[k, _BY]
         terms = (work[k, 0], work[k, 1], work[k, 2], work[k, 3])
-        vol, by_alpha, by_rho, by_nu = vol_and_gradient(terms, alpha, rho, nu, expiry)
+        vol, by_alpha, by_rho, by_nu = vol_and_gradient(terms, smile, root, alpha, rho, nu, expiry)
         work[k, _VOL], work[k, _BY + ALPHA] = vol, by_alpha
         work[k, _BY + RHO], work[k, _BY + NU] = by_rho, by_nu
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from pricing.compiled import Floats, inline_kernel, kernel
 from pricing.models.sabr.base import SabrSmile, barrier_of
-from pricing.models.sabr.coordinates import zeta_over_x
+from pricing.models.sabr.coordinates import smile_argument, zeta_over_x
 from pricing.notices import Notice, listing
 from pricing.numerics.special import exprel, log_ratio
 from pricing.vanilla.vols import NORMAL, VolConvention
@@ -58,15 +58,18 @@ def strike_terms(formula: int, strike: float, forward: float, beta: float) -> Te
 @kernel
 def formula_vol(terms: Terms, alpha: float, rho: float, nu: float, expiry: float) -> float:
     """Negative where the expansion has broken down."""
-    return vol_and_gradient(terms, alpha, rho, nu, expiry)[0]
+    zeta = terms[1] * (nu / alpha)
+    argument, root = smile_argument(zeta, rho)
+    return vol_and_gradient(terms, zeta_over_x(zeta, argument), root, alpha, rho, nu, expiry)[0]
 
 
 @inline_kernel
-def vol_and_gradient(terms: Terms, alpha: float, rho: float, nu: float, expiry: float) -> Terms:
-    """The vol and its derivatives by alpha, rho and nu."""
+def vol_and_gradient(
+    terms: Terms, smile: float, root: float, alpha: float, rho: float, nu: float, expiry: float
+) -> Terms:
+    """The vol and its derivatives by alpha, rho and nu, given the smile factor and its root."""
     level, distance, curvature, slope = terms
     zeta = distance * (nu / alpha)
-    smile, root = zeta_over_x(zeta, rho)
     convexity = 1.0 / 6.0 - 0.25 * rho**2
     if abs(zeta) < 1e-5:  # the closed form is 0/0 at the money
         smile_by_zeta = -0.5 * rho + 2.0 * convexity * zeta
