@@ -22,7 +22,7 @@ from pricing.vanilla.bachelier import bachelier_log_price
 
 # Past this many deviations prices underflow and the grid's end is near, but a vol still exists.
 ASYMPTOTIC_FROM = REACH - 3.0
-# The accuracy in docs/models.md was measured for alpha and nu up to these, in `own time`.
+# The accuracy in docs/performance.md was measured for alpha and nu up to these, in `own time`.
 MOST_TOTAL_VOL, MOST_TOTAL_VOL_OF_VOL = 3.0, 6.5
 
 # Bumps often leave the scaled problem as it was: with no barrier, alpha and the forward always do.
