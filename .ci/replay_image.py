@@ -81,7 +81,13 @@ def as_user(image, env):
     prefix = ["setpriv", f"--reuid={user}", f"--regid={group}", "--clear-groups"]
     # The host's Python may lie in a home folder that only its owner can enter.
     for extra in ([], ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]):
-        trial = [*prefix, *extra, "python", "-c", "import json"]
+        trial = [
+            *prefix,
+            *extra,
+            "python",
+            "-c",
+            f"import os; assert os.__file__ == {os.__file__!r}",
+        ]
         if (
             shutil.which("setpriv")
             and subprocess.run(trial, env=env, capture_output=True).returncode == 0

@@ -3,10 +3,13 @@
 from importlib.resources import files
 from typing import NamedTuple
 
+from app.tasks.arbitrage import plan_arbitrage
 from app.tasks.calibrate import plan_calibrate
 from app.tasks.convert import plan_convert
 from app.tasks.plan import Task
 from app.tasks.price import plan_density, plan_price
+from app.tasks.surface import plan_surface
+from schemas.arbitrage import ArbitrageReply, ArbitrageRequest
 from schemas.calibration import CalibrateReply, CalibrateRequest
 from schemas.pricing import (
     ConvertRequest,
@@ -15,6 +18,8 @@ from schemas.pricing import (
     PriceReply,
     PriceRequest,
     Quoted,
+    SurfaceReply,
+    SurfaceRequest,
 )
 
 
@@ -49,6 +54,18 @@ ENDPOINTS = (
         "price", "Prices, vols and greeks of a model", Task(PriceRequest, plan_price), PriceReply
     ),
     Endpoint("density", "A model's density at expiry", Task(DensityRequest, plan_density), Density),
+    Endpoint(
+        "surface",
+        "Implied and local vols on a grid",
+        Task(SurfaceRequest, plan_surface),
+        SurfaceReply,
+    ),
+    Endpoint(
+        "arbitrage",
+        "Check quotes for arbitrage, and repair them",
+        Task(ArbitrageRequest, plan_arbitrage),
+        ArbitrageReply,
+    ),
     Endpoint(
         "convert",
         "Turn prices, Black vols and normal vols into each other",

@@ -40,6 +40,11 @@ def _field_error(schema: type[BaseModel], fault: ErrorDetails) -> FieldError:
         message = f"Unknown field. Did you mean `{nearest}`? The fields are: {', '.join(names)}."
     elif fault["type"].startswith("union_tag"):
         loc.append("type")
+        message = (
+            message[-300:]
+            if "ctx" in fault and "tag" in fault["ctx"]
+            else "Give the model's `type`."
+        )
     elif isinstance(given, str | float | int | None):
         message += f"; got {given!r:.60}"
     return {"loc": loc, "msg": message}

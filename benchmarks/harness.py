@@ -40,7 +40,7 @@ def swaption_cube():
 
 
 def body_of(smiles, include=(), **model):
-    request = {"model": {"type": "sabr", **model}, "market": {"smiles": smiles}, "include": include}
+    request = {"model": {"type": "sabr"} | model, "market": {"smiles": smiles}, "include": include}
     return json.dumps(request).encode()
 
 

@@ -5,6 +5,7 @@ from typing import Literal, NotRequired
 from pydantic import Field
 
 from schemas.common import Label, Message, Numbers, Reply, Request, VolType
+from schemas.heston import Feller
 from schemas.market import Market
 from schemas.models import ModelDocument, ModelSpec
 from schemas.pricing import Density, Greeks
@@ -31,6 +32,8 @@ class Fit(Reply):
     """The share of model vols between bid and ask; null where there are no spreads."""
     std_errors: dict[str, float | None]
     """Of the fitted parameters."""
+    feller: NotRequired[Feller]
+    """For Heston."""
 
 
 class DroppedQuote(Reply):
@@ -42,15 +45,17 @@ class DroppedQuote(Reply):
 
 class FittedSmile(Reply):
     id: Label
-    expiry: float
-    forward: float
-    discount: float
+    expiry: float | None
+    forward: float | None
+    discount: float | None
     vol_type: VolType
     strikes: list[float]
     """Those used, absolute and increasing."""
     market_vols: list[float]
     model_vols: Numbers
     dropped: list[DroppedQuote]
+    error: NotRequired[Message]
+    """Why a surface was fitted without this smile. Its terms are then null."""
     density: NotRequired[Density | None]
     greeks: NotRequired[Greeks]
     """For calls."""

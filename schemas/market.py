@@ -18,9 +18,10 @@ class Smile(Request):
     expiry: float | str
     """Years, a tenor such as `3M` or `1Y6M`, or an ISO date (ACT/365 from `valuation_date`)."""
     forward: float | None = None
-    """The forward price or rate."""
+    """The forward price or rate. If absent, put-call parity gives it from prices."""
     discount: float | None = None
-    """The discount factor or annuity that multiplies prices. 1 if absent."""
+    """The discount factor or annuity that multiplies prices. If absent, 1, or from parity
+    along with the forward."""
     quote_type: QuoteType
     quote_unit: QuoteUnit | None = None
     """The unit of `quotes`, `bids` and `asks`. If absent they must be plausible as decimals."""

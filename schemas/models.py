@@ -1,12 +1,18 @@
 """All model types together, and the catalogue that describes them."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from schemas.common import Reply
+from schemas.heston import HestonDocument, HestonSpec
+from schemas.local_vol import LocalVolDocument, LocalVolSpec
 from schemas.sabr import SabrDocument, SabrSpec
 
-ModelSpec = SabrSpec
-ModelDocument = SabrDocument
+_BY_TYPE = Field(discriminator="type")
+ModelSpec = Annotated[SabrSpec | HestonSpec | LocalVolSpec, _BY_TYPE]
+SurfaceModel = Annotated[HestonDocument | LocalVolDocument, _BY_TYPE]
+ModelDocument = Annotated[SabrDocument | HestonDocument | LocalVolDocument, _BY_TYPE]
 
 
 class MethodInfo(Reply):

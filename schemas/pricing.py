@@ -18,7 +18,7 @@ from schemas.common import (
     VolType,
     Years,
 )
-from schemas.models import ModelDocument
+from schemas.models import ModelDocument, SurfaceModel
 
 Strikes = Annotated[list[Level], Field(min_length=1)]
 
@@ -100,6 +100,25 @@ class Density(Reply):
     """The mass at the barrier or below the first point, and the mass above the last."""
     arbitrage_free: bool
     negative_regions: list[tuple[float, float]]
+    warnings: list[Message]
+
+
+class SurfaceRequest(Request):
+    model: SurfaceModel
+    expiries: Annotated[list[Years], Field(min_length=1)]
+    strikes: Annotated[list[Positive], Field(min_length=1)]
+    strike_type: Literal["absolute", "moneyness"] = "absolute"
+    """A `moneyness` multiplies each expiry's forward."""
+
+
+class SurfaceReply(Reply):
+    expiries: list[float]
+    forwards: list[float]
+    strikes: list[float]
+    implied_vols: list[Numbers]
+    """Black vols: a row for each expiry, with an entry for each strike."""
+    local_vols: list[Numbers]
+    """The model's own, or else by Dupire's relation."""
     warnings: list[Message]
 
 

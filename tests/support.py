@@ -49,6 +49,33 @@ def sabr(alpha, beta, rho, nu, forward=1.0, expiry=1.0, **more):
     return {"type": "sabr", "forward": forward, "expiry": expiry, "params": params, **more}
 
 
+def heston(v0, kappa, theta, sigma, rho, forward=100):
+    params = {"v0": v0, "kappa": kappa, "theta": theta, "sigma": sigma, "rho": rho}
+    return {"type": "heston", "params": params, "curve": {"expiries": [50], "forwards": [forward]}}
+
+
+def local_vol(*slices):
+    slices = [
+        dict(zip(("expiry", "log_moneyness", "vols"), piece, strict=True)) for piece in slices
+    ]
+    return {
+        "type": "local_vol",
+        "params": {"slices": slices},
+        "curve": {"expiries": [50], "forwards": [100]},
+    }
+
+
+def surface_quotes(model, count=7, quote_type="black_vol"):
+    """Synthetic quotes from a surface model with a forward of 100."""
+    smiles = []
+    for expiry in (0.1, 0.5, 1.0, 3.0):
+        strikes = (100 * np.exp(np.linspace(-0.5, 0.3, count) * expiry**0.5)).tolist()
+        quotes = price(model, strikes, expiry=expiry)[f"{quote_type}s"]
+        smile = {"expiry": expiry, "forward": 100, "quote_type": quote_type}
+        smiles.append(smile | {"strikes": strikes, "quotes": quotes})
+    return smiles
+
+
 def price(model, strikes, **more):
     return call("price", model=model, strikes=strikes, **{"include": [], **more})
 

@@ -11,6 +11,8 @@ from pricing.calibration.report import FitReport
 from pricing.compiled import Floats
 from pricing.market.quotes import Market
 from pricing.models.smile import Smile
+from pricing.notices import Notice
+from schemas.calibration import Fit
 from schemas.models import ModelInfo
 
 Spec = TypeVar("Spec")
@@ -27,17 +29,25 @@ class Fitted(NamedTuple):
     smile: Callable[[int], Smile]  # by smile number
 
 
+class Priced(NamedTuple):
+    smile: Smile
+    discount: float
+    notices: list[Notice]
+
+
 class ModelType(ABC, Generic[Spec, Document]):
     """Times are rough. They decide only whether work goes to the pool, and in what portions."""
 
     info: ModelInfo
 
     @abstractmethod
-    def fit(self, spec: Spec, market: Market) -> Fitted: ...
+    def fit(self, spec: Spec, market: Market, spot: float | None) -> Fitted: ...
 
     @abstractmethod
-    def smile(self, document: Document, expiry: float | None) -> tuple[Smile, float]:
-        """The smile at this expiry, and its discount factor."""
+    def smile(self, document: Document, expiry: float | None) -> Priced: ...
+
+    def annotate(self, fit: Fit, document: dict[str, Any]) -> None:
+        """Add to a reply's `fit` whatever only this model reports."""
 
     @abstractmethod
     def seconds_to_fit(self, spec: Spec, market: Market) -> float: ...

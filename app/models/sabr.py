@@ -2,7 +2,7 @@
 
 import math
 
-from app.models.base import Fitted, ModelType, constraints_of
+from app.models.base import Fitted, ModelType, Priced, constraints_of
 from app.problems import bad_field
 from pricing.market.layout import DISCOUNT, IS_NORMAL
 from pricing.market.quotes import Market
@@ -14,7 +14,6 @@ from pricing.models.sabr.fitting import (
     SabrOptions,
     fit_sabr,
 )
-from pricing.models.smile import Smile
 from schemas.models import ModelInfo
 from schemas.sabr import SabrDocument, SabrSpec
 
@@ -49,7 +48,7 @@ _INFO: ModelInfo = {
 class Sabr(ModelType[SabrSpec, SabrDocument]):
     info = _INFO
 
-    def fit(self, spec: SabrSpec, market: Market) -> Fitted:
+    def fit(self, spec: SabrSpec, market: Market, spot: float | None) -> Fitted:
         constraints = constraints_of(spec.fixed, spec.bounds, spec.initial)
         options = SabrOptions(
             method=spec.method, constraints=constraints, shift=spec.shift, match_atm=spec.match_atm
@@ -71,7 +70,7 @@ class Sabr(ModelType[SabrSpec, SabrDocument]):
             }
         return Fitted(fits.market, fits.model_vols, documents, reports, fits.smile)
 
-    def smile(self, document: SabrDocument, expiry: float | None) -> tuple[Smile, float]:
+    def smile(self, document: SabrDocument, expiry: float | None) -> Priced:
         if expiry is not None and not math.isclose(expiry, document.expiry, rel_tol=1e-9):
             message = (
                 f"A SABR document prices its own expiry, {document.expiry:g}. Leave `expiry` out, "
@@ -84,7 +83,7 @@ class Sabr(ModelType[SabrSpec, SabrDocument]):
             expiry=document.expiry,
             shift=document.shift,
         )
-        return smile, document.discount
+        return Priced(smile, document.discount, [])
 
     def seconds_to_fit(self, spec: SabrSpec, market: Market) -> float:
         if spec.method == "pde":

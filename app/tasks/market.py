@@ -1,12 +1,14 @@
-"""A request's market, in years and absolute strikes."""
+"""A request's market, brought to years and absolute strikes, and cleaned."""
 
 import re
 from datetime import date
 
-from pricing.market.quotes import RawSmile
+from app.problems import bad_fields
+from pricing.market.cleaning import clean
+from pricing.market.quotes import Market, RawSmile, Weighting
 from pricing.notices import InputError, PricingError
-from schemas.common import LARGEST, LONGEST_EXPIRY, SHORTEST_EXPIRY, SMALLEST
-from schemas.market import Market, Smile
+from schemas import market as wire
+from schemas.common import LARGEST, LONGEST_EXPIRY, SHORTEST_EXPIRY, SMALLEST, FieldError
 
 PER_UNIT = {None: None, "decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 _TENOR_PART = re.compile(r"(\d{1,5}(?:\.\d{1,9})?) ?([DWMY]) ?")
@@ -14,14 +16,23 @@ _TENOR = re.compile(f"(?:{_TENOR_PART.pattern}){{1,4}}")
 _YEAR_FRACTIONS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
 
 
-def raw_smiles(market: Market) -> list[RawSmile | PricingError]:
+def cleaned_market(given: wire.Market, weighting: Weighting) -> Market:
+    """A malformed smile fails alone, but a request with nothing else in it is refused."""
     smiles: list[RawSmile | PricingError] = []
-    for smile in market.smiles:
+    for smile in given.smiles:
         try:
-            smiles.append(_raw_smile(smile, market.valuation_date))
+            smiles.append(_raw_smile(smile, given.valuation_date))
         except InputError as error:
             smiles.append(error)
-    return smiles
+    market = clean(smiles, weighting)
+    errors = market.errors
+    if len(errors) == len(market) and all(isinstance(e, InputError) for e in errors.values()):
+        faults: list[FieldError] = [
+            {"loc": ["market", "smiles", number, *fault.path], "msg": fault.message}
+            for number, fault in sorted(errors.items())
+        ]
+        raise bad_fields(errors[0].code, faults)
+    return market
 
 
 def years_to(expiry: float | str, valuation_date: date | None) -> float:
@@ -56,18 +67,20 @@ def _years_of_text(expiry: str, valuation_date: date | None) -> float:
     return (day - valuation_date).days / 365.0
 
 
-def _raw_smile(smile: Smile, valuation_date: date | None) -> RawSmile:
+def _raw_smile(smile: wire.Smile, valuation_date: date | None) -> RawSmile:
     forward, strikes = smile.forward, smile.strikes
-    discount, shift = 1.0 if smile.discount is None else smile.discount, smile.shift or 0.0
-    if forward is None:
-        raise InputError("missing_field", "Give the smile's `forward`.", "forward")
-    if not -LARGEST <= forward <= LARGEST:
+    discount, shift = smile.discount, smile.shift or 0.0
+    if forward is not None and not -LARGEST <= forward <= LARGEST:
         raise _out_of_range("forward", forward, "a finite number")
-    if not SMALLEST <= discount <= LARGEST:
+    if discount is not None and not SMALLEST <= discount <= LARGEST:
         raise _out_of_range("discount", discount, "a positive discount factor or annuity")
     if not 0.0 <= shift <= LARGEST:
         raise _out_of_range("shift", shift, "zero or a positive number")
-    if smile.strike_type == "offset":
+    if forward is None:
+        if smile.strike_type != "absolute":
+            message = "Strikes relative to the forward need the smile's `forward`. Give it."
+            raise InputError("missing_field", message, "forward")
+    elif smile.strike_type == "offset":
         strikes = [None if offset is None else forward + offset for offset in strikes]
     elif smile.strike_type == "moneyness":
         if forward <= 0.0:

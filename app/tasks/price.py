@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from app.models.base import Priced
 from app.models.registry import MODEL_TYPES
 from app.problems import bad_field
 from app.tasks.plan import Plan, encode
@@ -16,7 +17,6 @@ from app.tasks.views import (
     messages,
 )
 from pricing.compiled import floats
-from pricing.models.smile import Smile
 from pricing.notices import PricingError
 from pricing.vanilla.conversion import option_prices
 from pricing.vanilla.vols import NORMAL
@@ -39,11 +39,11 @@ def plan_density(request: DensityRequest) -> Plan:
 
 
 def _price(request: PriceRequest) -> bytes:
-    smile, discount = _smile(request.model, request.expiry)
+    smile, discount, notices = _smile(request.model, request.expiry)
     strikes, forward = floats(request.strikes), smile.forward
     is_call = call_flags(request.option_type, strikes.size)
     log_prices, black_vols = smile.log_prices(strikes), smile.vols(strikes, smile.black)
-    notices = smile.notices() + smile.strike_notices(strikes)
+    notices += smile.notices() + smile.strike_notices(strikes)
     if (unpriced := np.isnan(log_prices)).any():
         notices.append(smile.no_price_notice(at_strikes(strikes[unpriced])))
     notices += black_vol_notices(black_vols, log_prices, strikes, forward, smile.black.shift)
@@ -64,14 +64,14 @@ def _price(request: PriceRequest) -> bytes:
 
 
 def _density(request: DensityRequest) -> bytes:
-    smile, _ = _smile(request.model, request.expiry)
+    smile, _, notices = _smile(request.model, request.expiry)
     try:
-        return encode(density_view(smile)[0])
+        return encode(density_view(smile, notices)[0])
     except PricingError as error:
         raise bad_field(error.code, error.message, "model") from None
 
 
-def _smile(document: ModelDocument, expiry: float | None) -> tuple[Smile, float]:
+def _smile(document: ModelDocument, expiry: float | None) -> Priced:
     try:
         return MODEL_TYPES[document.type].smile(document, expiry)
     except PricingError as error:

@@ -8,17 +8,45 @@ import numpy as np
 
 from app.problems import bad_field
 from pricing.compiled import Flags, Floats
+from pricing.market.quotes import Dropped, Market
 from pricing.models.smile import Smile
 from pricing.notices import Notice, PricingError, listing
 from pricing.risk.density import density
 from pricing.risk.greeks import greeks
 from pricing.vanilla.vols import VolConvention
+from schemas.calibration import DroppedQuote
 from schemas.common import Message, OptionType
 from schemas.pricing import Density, Greeks
 
 
 def messages(notices: Iterable[Notice | PricingError]) -> list[Message]:
     return [{"code": notice.code, "message": notice.message} for notice in dict.fromkeys(notices)]
+
+
+def dropped_view(dropped: list[Dropped]) -> list[DroppedQuote]:
+    return [
+        {"index": place, "strike": strike, "reason": reason} for place, strike, reason in dropped
+    ]
+
+
+def smile_notices(market: Market, more: Iterable[tuple[int, Notice]] = ()) -> list[Notice]:
+    """For a reply about a whole market: one notice of each code, naming the smiles it concerns."""
+    found = [(number, notice) for number, own in market.notices.items() for notice in own]
+    found += [
+        (number, Notice("smile_skipped", f"It was left out. {error.message}"))
+        for number, error in market.errors.items()
+    ]
+    by_code: dict[str, tuple[list[float], str]] = {}
+    for number, notice in sorted([*found, *more], key=lambda pair: pair[0]):
+        by_code.setdefault(notice.code, ([], notice.message))[0].append(number)
+    return [
+        Notice(code, f"Smile {listing(numbers[:1])}{_and_likewise(numbers[1:])}: {message}")
+        for code, (numbers, message) in by_code.items()
+    ]
+
+
+def _and_likewise(numbers: list[float]) -> str:
+    return f" (and likewise {listing(numbers, most=8)})" if numbers else ""
 
 
 def call_flags(option_type: OptionType | list[OptionType], count: int) -> Flags:
@@ -88,7 +116,7 @@ def greeks_view(
     return cast(Greeks, {name: column.tolist() for name, column in columns.items()}), notices
 
 
-def density_view(smile: Smile) -> tuple[Density, list[Notice]]:
+def density_view(smile: Smile, caveats: Iterable[Notice] = ()) -> tuple[Density, list[Notice]]:
     result = density(smile)
     view: Density = {
         "points": result.points.tolist(),
@@ -98,6 +126,6 @@ def density_view(smile: Smile) -> tuple[Density, list[Notice]]:
         "atoms": [{"at": at, "probability": probability} for at, probability in result.atoms],
         "arbitrage_free": not result.negative_regions,
         "negative_regions": result.negative_regions,
-        "warnings": messages(smile.notices() + result.notices),
+        "warnings": messages([*caveats, *smile.notices(), *result.notices]),
     }
     return view, result.notices

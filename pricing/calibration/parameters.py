@@ -42,7 +42,7 @@ def parameter_space(
     fitted = tuple(i for i, (low, high) in enumerate(intervals) if low < high)
     initial = [constraints.initial.get(name, np.nan) for name in defaults]
     bounds = np.empty((2, fits, len(intervals)))
-    bounds[0], bounds[1] = zip(*intervals, strict=True)
+    bounds[0], bounds[1] = [low for low, _ in intervals], [high for _, high in intervals]
     return ParameterSpace(
         names=tuple(defaults),
         lower=bounds[0],

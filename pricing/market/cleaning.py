@@ -1,19 +1,30 @@
 """From raw quotes to the vols and weights of a fit, with an account of all that was left out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain
 from typing import Any, cast
 
 import numpy as np
 
 from pricing.compiled import Floats, Ints
-from pricing.market.layout import ASK, BID, IS_CALL, IS_NORMAL, QUOTE, SHIFT, STRIKE, WEIGHT
+from pricing.market.layout import (
+    ASK,
+    BID,
+    IS_CALL,
+    IS_NORMAL,
+    IS_RAW_CHAIN,
+    QUOTE,
+    SHIFT,
+    STRIKE,
+    WEIGHT,
+)
+from pricing.market.parity import imply_forwards
 from pricing.market.quotes import Dropped, Market, QuoteType, RawSmile, Weighting
 from pricing.market.screening import Verdict, screen
 from pricing.market.units import suspicious_units
 from pricing.market.weights import apply_weighting
-from pricing.notices import InputError, PricingError
+from pricing.notices import InputError, Notice, PricingError
 from pricing.vanilla.bounds import intrinsic_value, price_ceiling
 
 # The optional columns: their row, their field in `RawSmile` and in a request, and their default.
@@ -40,7 +51,7 @@ _REASONS = {
         "the price equals discounted intrinsic value {low:.10g}, so its vol is 0"
     ),
     Verdict.ABOVE_CEILING: "the price {quote:.10g} is not below its upper bound {high:.10g}",
-    Verdict.IN_THE_MONEY: "in the money; the out-of-the-money side of this strike is preferred",
+    Verdict.IN_THE_MONEY: "in the money; the out-of-the-money side is fitted",
     Verdict.REPEATED: "the strike repeats an earlier quote's",
 }
 
@@ -53,7 +64,9 @@ def clean(
     raws = cast(list[RawSmile], list(smiles))
     for number in errors:
         raws[number] = _EMPTY
-    table, starts, terms = _flatten(raws)
+    chains = {number: raw for number, raw in enumerate(raws) if raw.forward is None}
+    notices = _complete_chains(chains, raws, errors) if chains else {}
+    table, starts, terms = _flatten(raws, chains)
     clean_table, clean_starts, indices, verdicts = screen(table, starts, terms)
     used = clean_starts[-1]
     market = Market(
@@ -62,7 +75,8 @@ def clean(
         indices=indices[:used],
         terms=terms,
         errors=errors,
-        dropped=_dropped(raws, table, starts, verdicts) if used < verdicts.size else {},
+        notices=notices,
+        dropped=_dropped(terms, table, starts, verdicts) if used < verdicts.size else {},
     )
     errors.update(suspicious_units(market))
     apply_weighting(market, weighting)
@@ -70,6 +84,24 @@ def clean(
 
 
 _EMPTY = RawSmile(1.0, 1.0, QuoteType.BLACK_VOL, ())
+
+
+def _complete_chains(
+    chains: dict[int, RawSmile], raws: list[RawSmile], errors: dict[int, PricingError]
+) -> dict[int, list[Notice]]:
+    """Put the forwards and discounts that parity implies into `raws`."""
+    notices = {}
+    for number, implied in imply_forwards(chains).items():
+        if isinstance(implied, PricingError):
+            errors[number] = implied
+        else:
+            raws[number] = raws[number]._replace(forward=implied.forward, discount=implied.discount)
+            notices[number] = implied.notices
+            if fault := _fault(raws[number]):
+                errors[number] = fault
+        if number in errors:
+            raws[number] = _EMPTY
+    return notices
 
 
 def _fault(raw: RawSmile | PricingError) -> PricingError | None:
@@ -81,7 +113,11 @@ def _fault(raw: RawSmile | PricingError) -> PricingError | None:
     if quote_type == "price" and is_call is None:
         message = "Prices need `option_types`: `call` or `put` for each quote."
         return InputError("missing_field", message, "option_types")
-    if quote_type != "normal_vol" and not forward + shift > 0.0:
+    if forward is None:
+        if quote_type != "price":
+            message = "Give the smile's `forward`. Only prices of both calls and puts can imply it."
+            return InputError("missing_field", message, "forward")
+    elif quote_type != "normal_vol" and not forward + shift > 0.0:
         return PricingError(
             "needs_shift",
             f"Black vols need the forward {forward:.6g} plus the shift {shift:.6g} to be "
@@ -97,7 +133,7 @@ def _fault(raw: RawSmile | PricingError) -> PricingError | None:
     return None
 
 
-def _flatten(raws: list[RawSmile]) -> tuple[Floats, Ints, Floats]:
+def _flatten(raws: list[RawSmile], chains: Iterable[int]) -> tuple[Floats, Ints, Floats]:
     """The table, starts and terms of `layout`, in decimals."""
     if not raws:
         raise InputError("missing_field", "A market needs at least one smile.", "smiles")
@@ -121,8 +157,9 @@ def _flatten(raws: list[RawSmile]) -> tuple[Floats, Ints, Floats]:
     if any(fields["per_unit"]):
         table[QUOTE : ASK + 1] /= np.repeat([unit or 1.0 for unit in fields["per_unit"]], counts)
 
-    terms = np.empty((9, len(raws)))
-    terms[: SHIFT + 1] = fields["forward"], fields["expiry"], fields["discount"], fields["shift"]
+    terms = np.zeros((10, len(raws)))
+    discounts = [discount or 1.0 for discount in fields["discount"]]
+    terms[: SHIFT + 1] = fields["forward"], fields["expiry"], discounts, fields["shift"]
     flags = bytes(  # in the order of `layout`; numpy reads bytes ten times as fast as booleans
         [kind == "normal_vol" for kind in fields["quote_type"]]
         + [kind == "price" for kind in fields["quote_type"]]
@@ -130,12 +167,14 @@ def _flatten(raws: list[RawSmile]) -> tuple[Floats, Ints, Floats]:
         + [not (bid or ask) for bid, ask in zip(absent[BID], absent[ASK], strict=True)]
         + [unit is None for unit in fields["per_unit"]]
     )
-    terms[IS_NORMAL:] = np.frombuffer(flags, np.uint8).reshape(5, -1)
+    terms[IS_NORMAL:IS_RAW_CHAIN] = np.frombuffer(flags, np.uint8).reshape(5, -1)
+    for number in chains:
+        terms[IS_RAW_CHAIN, number] = 1.0
     return table, starts, np.ascontiguousarray(terms.T)
 
 
 def _dropped(
-    raws: list[RawSmile], table: Floats, starts: Ints, verdicts: Ints
+    terms: Floats, table: Floats, starts: Ints, verdicts: Ints
 ) -> dict[int, list[Dropped]]:
     dropped: dict[int, list[Dropped]] = {}
     places = np.flatnonzero(verdicts)
@@ -147,11 +186,12 @@ def _dropped(
         table[:, places].T.tolist(),
         strict=True,
     ):
-        raw, reason = raws[smile], _REASONS[verdict]
+        reason = _REASONS[verdict]
         if "{" in reason:
-            low = raw.discount * intrinsic_value(strike, float(raw.forward), is_call > 0)
-            high = raw.discount * price_ceiling(strike, float(raw.forward), is_call > 0, raw.shift)
-            floor = 0.0 - raw.shift
+            forward, _, discount, shift = terms[smile, : SHIFT + 1].tolist()
+            low = discount * intrinsic_value(strike, forward, is_call > 0)
+            high = discount * price_ceiling(strike, forward, is_call > 0, shift)
+            floor = 0.0 - shift
             reason = reason.format(quote=quote, bid=bid, ask=ask, low=low, high=high, floor=floor)
         dropped.setdefault(smile, []).append(Dropped(index, strike, reason))
     return dropped

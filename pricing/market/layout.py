@@ -9,4 +9,4 @@ STRIKE, QUOTE, BID, ASK, WEIGHT, IS_CALL = range(6)
 
 # Columns of the terms: four numbers, then flags that are 0 or 1.
 FORWARD, EXPIRY, DISCOUNT, SHIFT = range(4)
-IS_NORMAL, IS_PRICE, USES_MIDS, HAS_SPREADS, UNIT_UNSTATED = range(4, 9)
+IS_NORMAL, IS_PRICE, USES_MIDS, HAS_SPREADS, UNIT_UNSTATED, IS_RAW_CHAIN = range(4, 10)

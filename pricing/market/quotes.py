@@ -33,7 +33,7 @@ class RawSmile(NamedTuple):
     """Quotes at absolute strikes, in any order. None or NaN is a missing value."""
 
     expiry: float
-    forward: float
+    forward: float | None  # None for prices of calls and puts, from which parity will give it
     quote_type: str  # a `QuoteType`
     strikes: Column
     quotes: Column | None = None
@@ -41,7 +41,7 @@ class RawSmile(NamedTuple):
     asks: Column | None = None
     weights: Column | None = None
     is_call: Column | None = None
-    discount: float = 1.0
+    discount: float | None = None  # 1, unless parity gives it
     shift: float = 0.0
     per_unit: float | None = None  # 100 for percent; None for decimals, to be checked as such
 

@@ -15,6 +15,7 @@ from pricing.market.layout import (
     IS_CALL,
     IS_NORMAL,
     IS_PRICE,
+    IS_RAW_CHAIN,
     QUOTE,
     SHIFT,
     STRIKE,
@@ -64,7 +65,9 @@ def screen(table: Floats, starts: Ints, terms: Floats) -> tuple[Floats, Ints, In
         by_strike = order[:candidates]
         _sort(by_strike, table[STRIKE])
         if terms[smile, IS_PRICE]:
-            _prefer_out_of_the_money(table, by_strike, terms[smile, FORWARD], verdicts)
+            _prefer_out_of_the_money(
+                table, by_strike, terms[smile, FORWARD], terms[smile, IS_RAW_CHAIN] > 0.0, verdicts
+            )
         used = clean_starts[smile]
         for i in by_strike:
             if verdicts[i] == Verdict.USED.value:
@@ -125,8 +128,10 @@ def _judge(table: Floats, i: int, lowest_strike: float, use_mids: bool) -> Verdi
 
 
 @lean_kernel
-def _prefer_out_of_the_money(table: Floats, order: Ints, forward: float, verdicts: Ints) -> None:
-    """Drop an in-the-money quote whose strike is also quoted on the other side.
+def _prefer_out_of_the_money(
+    table: Floats, order: Ints, forward: float, always: bool, verdicts: Ints
+) -> None:
+    """Drop an in-the-money quote whose strike is also quoted on the other side, or `always`.
 
     That holds even if the other side has no bid: the time value is then below a tick, and what the
     in-the-money price shows of it is noise.
@@ -137,7 +142,7 @@ def _prefer_out_of_the_money(table: Floats, order: Ints, forward: float, verdict
         end = first + 1
         while end < order.size and table[STRIKE, order[end]] == strike:
             end += 1
-        wants_call, quoted = strike >= forward, False
+        wants_call, quoted = strike >= forward, always
         for i in order[first:end]:
             if (table[IS_CALL, i] > 0.0) == wants_call:
                 quoted = quoted or table[QUOTE, i] > 0.0 or table[ASK, i] > 0.0

@@ -95,6 +95,10 @@ class Smile(ABC):
         below, at, above = (self.prices(around) + intrinsic).reshape(3, -1)
         return outward * (below - above) / (2.0 * step), (below - 2.0 * at + above) / step / step
 
+    def local_vols(self, strikes: Floats) -> Floats | None:
+        """None where the model has none of its own."""
+        return None
+
     def barrier_mass(self) -> float:
         """The chance of having been absorbed, where the model knows it."""
         return 0.0

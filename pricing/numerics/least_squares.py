@@ -29,12 +29,12 @@ import numpy as np
 from pricing.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
 from pricing.numerics.cholesky import cholesky, solve_factored, solve_lower
 
-COST, DAMPING, DAMPING_GROWTH, PREDICTED_GAIN, ITERATIONS, STOP = range(6)
+COST, DAMPING, DAMPING_GROWTH, PREDICTED_GAIN, ITERATIONS, STOP, TOLERANCE = range(7)
 EXACT_COST = 1e-26
 # The search ends when a step promises less than this share of the cost...
 COST_TOLERANCE = 1e-11
-# ...and has converged if the residuals are then this close to orthogonal to the free columns of J.
-COSINE_TOLERANCE = 1e-3
+# ...and has converged if no variable alone then promises more than this, or ten times the above.
+STATIONARY_GAIN = 1e-6
 
 
 class Stop(IntEnum):
@@ -66,9 +66,11 @@ def minimise(
     lower: Floats,
     upper: Floats,
     most_iterations: int = 200,
+    tolerance: float = COST_TOLERANCE,
 ) -> Search:
     """The loop above. `jacobian_at` gets the point just evaluated and its residuals."""
     search = begin(start, lower, upper)
+    search.progress[TOLERANCE] = tolerance
     while True:
         residuals = residuals_at(search.trial)
         if accept(search, residuals):
@@ -80,7 +82,8 @@ def minimise(
 @kernel
 def begin(start: Floats, lower: Floats, upper: Floats) -> Search:
     n = start.size
-    vectors, matrices, progress = np.zeros((5, n)), np.zeros((2, n, n)), np.zeros(6)
+    vectors, matrices, progress = np.zeros((5, n)), np.zeros((2, n, n)), np.zeros(7)
+    progress[TOLERANCE] = COST_TOLERANCE
     x, trial, gradient, scale, step = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
     pinned = np.zeros(n, np.int64)
     search = Search(
@@ -148,7 +151,7 @@ def propose(search: Search, most_iterations: int) -> bool:
         gain = _predicted_gain(search) if _bounded_step(search) else -1.0
         if not gain >= 0.0:
             _damp_harder(progress)
-        elif gain <= COST_TOLERANCE * progress[COST]:
+        elif gain <= progress[TOLERANCE] * progress[COST]:
             break
         elif progress[ITERATIONS] >= most_iterations:
             progress[STOP] = Stop.OUT_OF_ITERATIONS.value
@@ -197,10 +200,10 @@ def _is_blocked(search: Search, i: int) -> bool:
 
 @inline_kernel
 def _is_stationary(search: Search) -> bool:
-    cost = search.progress[COST]
+    gain = max(STATIONARY_GAIN, 10.0 * search.progress[TOLERANCE]) * search.progress[COST]
     for i in range(search.x.size):
         # The second term allows for the rounding in residuals that are all but zero.
-        allowed = search.hessian[i, i] * (COSINE_TOLERANCE**2 * cost + 1e-20)
+        allowed = search.hessian[i, i] * (gain + 1e-20)
         if not (_is_blocked(search, i) or search.gradient[i] ** 2 <= allowed):
             return False
     return True

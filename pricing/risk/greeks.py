@@ -4,6 +4,7 @@ The out-of-the-money option is bumped, so that far wings keep their relative acc
 gives the other side.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,8 +94,9 @@ def greeks(
 def _forward_step(smile: Smile) -> float:
     """NaN where the smile is too narrow for the forward to move by a part of it."""
     scale = SQRT_TWO_PI * smile.atm_price()
-    if not scale > 1e-9 * abs(smile.forward):
+    if not 1e-9 * abs(smile.forward) < scale < math.inf:
         return np.nan
     if smile.barrier is not None:
         scale = min(scale, smile.forward - smile.barrier)
-    return (smile.forward + BUMP * scale) - smile.forward
+    # A power of two is added without rounding, and lets the smiles of a surface share their moves.
+    return 2.0 ** round(math.log2(BUMP * scale))

@@ -70,7 +70,7 @@ def test_the_readme_shows_the_true_reply(server):
             for item, original in zip(part, whole, strict=True):
                 compare(item, original)
         elif part != "...":
-            assert part == pytest.approx(whole, rel=1e-3)
+            assert part == (pytest.approx(whole, rel=1e-3) if isinstance(part, float) else whole)
 
     compare(shown, reply)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tests.support import SABR_METHODS, call, check_density, price, sabr
+from tests.support import SABR_METHODS, call, check_density, heston, local_vol, price, sabr
 
 DISCOUNT = 0.9
 
@@ -44,7 +44,48 @@ class Sabr(NamedTuple):
         return rho * nu / (self.forward + self.shift) ** beta / alpha
 
 
+class Heston(NamedTuple):
+    model: dict
+    expiry: float
+    forward, shift, vol_type = 100.0, 0, "black"
+
+    def moved(self, forward=0, expiry=0, **move):
+        curve = {"expiries": [self.expiry + expiry], "forwards": [self.forward + forward]}
+        model = copy.deepcopy(self.model) | {"curve": curve | {"discounts": [DISCOUNT]}}
+        self.move_params(model["params"], forward, **move)
+        return {"model": model, "expiry": self.expiry + expiry}
+
+    def move_params(self, params, _forward, level=0, correlation=0, vol_of_vol=0):
+        params["v0"] *= 1 + level
+        params["rho"] += correlation
+        params["sigma"] += vol_of_vol
+
+    @property
+    def level_per_forward(self):
+        params = self.model["params"]
+        return params["rho"] * params["sigma"] / self.forward / params["v0"]
+
+
+class LocalVol(Heston):
+    level_per_forward = 0
+
+    def move_params(self, params, forward, level=0, **_):
+        for piece in params["slices"]:
+            piece["log_moneyness"] = piece["log_moneyness"] - np.log1p(forward / self.forward)
+            piece["vols"] = (1 + level) * np.array(piece["vols"])
+
+
+POINTS = np.linspace(-1, 1, 41)
+SKEWED = local_vol(
+    (0.25, POINTS, 0.2 - 0.2 * POINTS + 0.3 * POINTS**2), (1.0, POINTS, 0.25 - 0.1 * POINTS)
+)
 CASES = {
+    "heston-week": Heston(heston(0.04, 1.5, 0.06, 0.7, -0.6), 0.02),
+    "heston-years": Heston(heston(0.09, 0.5, 0.04, 0.5, 0.3), 3.0),
+    "local_vol-before": LocalVol(SKEWED, 0.1),
+    "local_vol-at": LocalVol(SKEWED, 0.25),
+    "local_vol-beyond": LocalVol(SKEWED, 2.5),
+} | {
     f"{method}-{name}": Sabr(sabr(*params, method=method, discount=DISCOUNT, **more), vol_type)
     for method in SABR_METHODS
     for name, params, more, vol_type in [
@@ -115,6 +156,9 @@ def test_greeks_match_bumps_of_the_price(case, other_vol_type):
     }
     assert reply["vol_type"] == kind
     assert list(reply["greeks"]) == list(wanted)
+    if isinstance(case, LocalVol):
+        assert {*reply["greeks"]["vanna"], *reply["greeks"]["volga"]} == {None}
+        del wanted["vanna"], wanted["volga"]
     for name, bumped in wanted.items():
         assert reply["greeks"][name] == pytest.approx(bumped, abs=1e-3 * np.abs(bumped).max()), name
 

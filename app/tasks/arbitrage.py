@@ -1,0 +1,115 @@
+"""/v1/arbitrage."""
+
+from functools import partial
+
+import numpy as np
+
+from app.problems import bad_field
+from app.tasks.market import cleaned_market
+from app.tasks.plan import Plan, encode
+from app.tasks.views import dropped_view, messages, smile_notices
+from pricing.arbitrage.book import Book, book_of
+from pricing.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
+from pricing.arbitrage.repair import repaired_vols
+from pricing.compiled import Floats
+from pricing.market.layout import EXPIRY, QUOTE, STRIKE
+from pricing.market.quotes import Market, Weighting
+from pricing.notices import PricingError
+from schemas import market as wire
+from schemas.arbitrage import ArbitrageReply, ArbitrageRequest, CheckedSmile, QuoteName, Violation
+from schemas.common import Label
+
+
+def plan_arbitrage(request: ArbitrageRequest) -> Plan:
+    quotes = sum(len(smile.strikes) for smile in request.market.smiles)
+    return Plan(5e-5 * quotes + 0.01 * request.repair, [partial(_arbitrage, request)])
+
+
+def _arbitrage(request: ArbitrageRequest) -> bytes:
+    market = cleaned_market(request.market, Weighting.EQUAL)
+    if not any(market.smile(number).strikes.size for number in market.usable()):
+        raise bad_field(
+            "too_few_quotes", "No quote is usable. Give positive ones.", "market", "smiles"
+        )
+    book, ids = book_of(market), [smile.id for smile in request.market.smiles]
+    at_mid, through_spread = arbitrages_at_mid(book, book.mids), arbitrages_through_spread(book)
+    violations = [_violation(trade, False, book, market, ids) for trade in at_mid]
+    violations += [_violation(trade, True, book, market, ids) for trade in through_spread]
+    violations.sort(key=lambda violation: (violation["level"] == "mid", -violation["size"]))
+    smiles: list[CheckedSmile] = [
+        {"id": label, "dropped": dropped_view(market.dropped.get(number, []))}
+        for number, label in enumerate(ids)
+    ]
+    for number, error in market.errors.items():
+        smiles[number]["error"] = messages([error])[0]
+    has_spreads = any(np.isfinite(book.asks[columns]).any() for s in book.surfaces for columns in s)
+    reply: ArbitrageReply = {
+        "arbitrage_free": not at_mid,
+        "arbitrage_free_through_spread": not through_spread if has_spreads else None,
+        "violations": violations,
+        "smiles": smiles,
+        "warnings": messages(book.notices + smile_notices(market)),
+    }
+    if not request.repair:
+        return encode(reply)
+    try:
+        vols = repaired_vols(market, book)
+    except PricingError as error:
+        reply["warnings"] += messages([error])
+        return encode({**reply, "repaired": None})
+    reply["changes"] = [
+        {
+            **_name(column, market, ids),
+            "old_vol": market.table[QUOTE, column],
+            "new_vol": vols[column],
+        }
+        for column in np.flatnonzero(vols != market.table[QUOTE]).tolist()
+    ]
+    return encode({**reply, "repaired": _market_of(vols, market, request.market)})
+
+
+def _name(column: int, market: Market, ids: list[Label]) -> QuoteName:
+    smile = market.owner(column)
+    return {
+        "smile": smile,
+        "id": ids[smile],
+        "expiry": market.terms[smile, EXPIRY],
+        "index": int(market.indices[column]),
+        "strike": market.table[STRIKE, column],
+    }
+
+
+def _violation(
+    trade: Trade, through_spread: bool, book: Book, market: Market, ids: list[Label]
+) -> Violation:
+    profit = (
+        trade.profit(book.bids, book.asks) if through_spread else trade.profit(book.mids, book.mids)
+    )
+    return {
+        "type": trade.kind,
+        "level": "spread" if through_spread else "mid",
+        "size": profit * book.units[trade.sold] * book.discounts[trade.sold],
+        "quotes": [
+            {**_name(column, market, ids), "quantity": amount}
+            for column, amount in ((trade.sold, -1.0), *trade.bought)
+        ],
+    }
+
+
+def _market_of(vols: Floats, market: Market, given: wire.Market) -> dict[str, object]:
+    smiles = [
+        {
+            "id": given.smiles[number].id,
+            "expiry": quotes.expiry,
+            "forward": quotes.forward,
+            "discount": quotes.discount,
+            "quote_type": f"{quotes.convention.name}_vol",
+            "quote_unit": "decimal",
+            "shift": given.smiles[number].shift or 0.0,
+            "strikes": quotes.strikes.tolist(),
+            "quotes": vols[market.span(number)].tolist(),
+        }
+        for number in market.usable()
+        if (quotes := market.smile(number)).strikes.size
+    ]
+    return {"smiles": smiles, "spot": given.spot}

@@ -1,0 +1,121 @@
+"""Fits, as the results of a calibration reply."""
+
+import numpy as np
+
+from app.models.base import Fitted
+from app.tasks.views import density_view, dropped_view, greeks_view, messages, smile_notices
+from pricing.calibration.report import FitReport
+from pricing.market.layout import IS_NORMAL, QUOTE, STRIKE
+from pricing.notices import Notice, PricingError
+from schemas.calibration import Extra, Fit, FittedSmile, Result
+from schemas.common import Label
+
+
+def results_by_smile(fitted: Fitted, ids: list[Label], include: list[Extra]) -> list[Result]:
+    market, results = fitted.market, list[Result]()
+    for number, smile in enumerate(_fitted_smiles(fitted, ids)):
+        notices = market.notices.get(number, [])
+        if number in market.errors:
+            smile["model_vols"] = [None] * len(smile["strikes"])
+            shown = [smile] if smile["strikes"] or smile["dropped"] else []
+            results.append(failure(smile["id"], market.errors[number], shown, notices))
+            continue
+        if include:
+            notices = notices + _add_extras(smile, fitted, number, include)
+        results.append(_success(smile["id"], fitted, number, [smile], notices))
+    return results
+
+
+def result_of_surface(fitted: Fitted, ids: list[Label], include: list[Extra]) -> Result:
+    market, smiles = fitted.market, _fitted_smiles(fitted, ids)
+    for number, error in market.errors.items():
+        smiles[number].update({"expiry": None, "forward": None, "discount": None})
+        smiles[number]["error"] = messages([error])[0]
+    caveats = [
+        (number, notice)
+        for number in (market.usable() if include else ())
+        for notice in _add_extras(smiles[number], fitted, number, include)
+    ]
+    return _success(None, fitted, 0, smiles, smile_notices(market, caveats))
+
+
+def failure(
+    label: Label, error: PricingError, smiles: list[FittedSmile], notices: list[Notice]
+) -> Result:
+    return {
+        "id": label,
+        "status": "failed",
+        "error": messages([error])[0],
+        "smiles": smiles,
+        "warnings": messages(notices),
+    }
+
+
+def _success(
+    label: Label, fitted: Fitted, fit: int, smiles: list[FittedSmile], notices: list[Notice]
+) -> Result:
+    report = fitted.reports[fit]
+    return {
+        "id": label,
+        "status": "poor_fit" if report.is_poor else "ok",
+        "model": fitted.documents[fit],
+        "fit": _fit(report),
+        "smiles": smiles,
+        "warnings": messages(report.notices + notices) if report.notices or notices else [],
+    }
+
+
+def _fitted_smiles(fitted: Fitted, ids: list[Label]) -> list[FittedSmile]:
+    market = fitted.market
+    starts, model_vols = market.starts.tolist(), fitted.model_vols.tolist()
+    strikes, vols = market.table[STRIKE].tolist(), market.table[QUOTE].tolist()
+    terms = market.terms[:, : IS_NORMAL + 1].tolist()
+    smiles: list[FittedSmile] = [
+        {
+            "id": label,
+            "expiry": expiry,
+            "forward": forward,
+            "discount": discount,
+            "vol_type": "normal" if normal else "black",
+            "strikes": strikes[first:end],
+            "market_vols": vols[first:end],
+            "model_vols": model_vols[first:end],
+            "dropped": [],
+        }
+        for label, (forward, expiry, discount, _, normal), first, end in zip(
+            ids, terms, starts[:-1], starts[1:], strict=True
+        )
+    ]
+    for number, dropped in market.dropped.items():
+        smiles[number]["dropped"] = dropped_view(dropped)
+    return smiles
+
+
+def _fit(report: FitReport) -> Fit:
+    return {
+        "rmse": report.rmse,
+        "max_error": report.max_error,
+        "converged": report.converged,
+        "iterations": report.iterations,
+        "at_bounds": report.at_bounds,
+        "within_spread": report.within_spread,
+        "std_errors": {**report.std_errors},
+    }
+
+
+def _add_extras(
+    view: FittedSmile, fitted: Fitted, number: int, include: list[Extra]
+) -> list[Notice]:
+    smile, quotes, notices = fitted.smile(number), fitted.market.smile(number), list[Notice]()
+    if "density" in include:
+        try:
+            view["density"], notices = density_view(smile)
+        except PricingError as error:
+            view["density"], notices = None, [Notice(error.code, error.message)]
+    if "greeks" in include:
+        calls = np.ones(quotes.strikes.size, np.bool_)
+        view["greeks"], caveats = greeks_view(
+            smile, quotes.strikes, calls, quotes.discount, quotes.convention
+        )
+        notices += caveats
+    return notices

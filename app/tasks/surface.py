@@ -1,0 +1,65 @@
+"""/v1/surface."""
+
+from functools import partial
+
+import numpy as np
+
+from app.models.registry import MODEL_TYPES
+from app.models.surface import SurfaceType
+from app.problems import bad_field
+from app.tasks.plan import Plan, encode
+from app.tasks.views import messages
+from pricing.compiled import floats
+from pricing.notices import Notice, PricingError, listing
+from pricing.risk.dupire import dupire_vols
+from schemas.pricing import SurfaceReply, SurfaceRequest
+
+
+def plan_surface(request: SurfaceRequest) -> Plan:
+    solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)
+    seconds = len(request.expiries) * (solve + 2e-5 * len(request.strikes))
+    return Plan(seconds, [partial(_surface, request)])
+
+
+def _surface(request: SurfaceRequest) -> bytes:
+    kind = MODEL_TYPES[request.model.type]
+    assert isinstance(kind, SurfaceType)
+    surface = kind.surface(request.model)
+    reply: SurfaceReply = {
+        "expiries": request.expiries,
+        "forwards": [],
+        "strikes": request.strikes,
+        "implied_vols": [],
+        "local_vols": [],
+        "warnings": [],
+    }
+    notices: dict[tuple[int, str], Notice] = {}
+    incomplete = []
+    for expiry in request.expiries:
+        try:
+            smile = surface.smile(expiry)
+        except PricingError as error:
+            raise bad_field(error.code, error.message, "model", *error.path) from None
+        strikes = floats(request.strikes) * (
+            smile.forward if request.strike_type == "moneyness" else 1.0
+        )
+        implied, local = smile.vols(strikes, smile.black), smile.local_vols(strikes)
+        local = dupire_vols(smile, strikes) if local is None else local
+        reply["forwards"].append(smile.forward)
+        reply["implied_vols"].append(implied.tolist())
+        reply["local_vols"].append(local.tolist())
+        # One notice of each kind will do for the whole grid.
+        sources = (surface.curve.notices(expiry), smile.notices(), smile.strike_notices(strikes))
+        for source, found in enumerate(sources):
+            for notice in found:
+                notices.setdefault((source, notice.code), notice)
+        if not np.isfinite(implied + local).all():
+            incomplete.append(expiry)
+    reply["warnings"] = messages(notices.values())
+    if incomplete:
+        message = (
+            f"Some vols at expiry {listing(incomplete)} are null, since the price or the density "
+            "there is lost in rounding. Use strikes nearer the forward."
+        )
+        reply["warnings"].append({"code": "no_vol", "message": message})
+    return encode(reply)

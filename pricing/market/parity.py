@@ -1,0 +1,169 @@
+"""Forwards and discounts from put-call parity: call - put = discount (forward - strike).
+
+The line is fitted by Tukey's biweight in units of each pair's spread, so stale quotes lose their
+say. Its slope gives the discount only where the expiry is long enough for a rate to show.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Floats, floats
+from pricing.market.quotes import RawSmile
+from pricing.notices import InputError, Notice, PricingError
+
+# An expiry's own rate is used if its standard error is below this.
+VISIBLE_RATE = 0.005
+# A pair is ignored beyond this many robust deviations, though never within its own spread.
+BIWEIGHT_CUTOFF = 4.7
+# Mids are taken to be good to no less than this share of their half spread.
+LEAST_NOISE = 0.1
+# Early exercise shows at an expiry if the deepest pairs leave parity by this many half spreads, and
+# in a market if it does so at this share of the expiries that could show it.
+EXERCISE_GAP, EXERCISE_SHARE = 1.0, 0.4
+
+
+class Pairs(NamedTuple):
+    """The strikes that have two-sided quotes for both a call and a put."""
+
+    strikes: Floats
+    differences: Floats
+    half_spreads: Floats
+
+    def where(self, chosen: np.ndarray) -> "Pairs":
+        return Pairs(self.strikes[chosen], self.differences[chosen], self.half_spreads[chosen])
+
+
+class Line(NamedTuple):
+    forward: float
+    discount: float
+    discount_error: float  # relative
+
+
+class Implied(NamedTuple):
+    forward: float
+    discount: float
+    notices: list[Notice]
+
+
+def imply_forwards(smiles: dict[int, RawSmile]) -> dict[int, Implied | PricingError]:
+    """The smiles are taken to share a currency, so one that shows no rate borrows from the rest."""
+    pairs = {number: found for number, raw in smiles.items() if (found := _pairs(raw)).strikes.size}
+    pairs, shared_notices = _without_early_exercise(pairs)
+    lines = {number: _fit_line(pairs[number], smiles[number].discount) for number in pairs}
+    visible = {
+        number: (smiles[number].expiry, -math.log(line.discount) / smiles[number].expiry)
+        for number, line in lines.items()
+        if line.discount > 0.0 and line.discount_error <= VISIBLE_RATE * smiles[number].expiry
+    }
+    expiries, rates = floats(sorted(visible.values()) or [(0.0, 0.0)]).T
+    results: dict[int, Implied | PricingError] = {}
+    for number, raw in smiles.items():
+        line, notices = lines.get(number), list(shared_notices)
+        if line is not None and number not in visible:
+            rate = float(np.interp(raw.expiry, expiries, rates))
+            line = _fit_line(pairs[number], math.exp(min(max(-rate * raw.expiry, -30.0), 30.0)))
+            source = "that of the nearest expiries that show one" if visible else "zero"
+            message = f"The quotes do not show the interest rate, so it is taken to be {source}."
+            notices.append(Notice("discount_assumed", f"{message} Give `discount` to set it."))
+        if line is None or not (abs(line.forward) < 1e15 and 1e-15 < line.discount < 1e15):
+            message = (
+                "Put-call parity needs a strike at which both the call and the put have a price, "
+                "or a bid and an ask. Add one, or give the smile's `forward`."
+            )
+            results[number] = InputError("no_forward", message, "forward")
+        else:
+            results[number] = Implied(line.forward, line.discount, notices)
+    return results
+
+
+def _pairs(raw: RawSmile) -> Pairs:
+    strikes, is_call = floats(raw.strikes), floats(raw.is_call) > 0.0
+    blank, unit = np.full(strikes.size, math.nan), raw.per_unit or 1.0
+    bids, asks, quotes = (
+        blank if column is None else floats(column) / unit
+        for column in (raw.bids, raw.asks, raw.quotes)
+    )
+    spreads = np.where((bids > 0.0) & (asks > 0.0), asks - bids, math.nan)
+    if raw.quotes is None:
+        quotes = bids + 0.5 * spreads
+    usable = (quotes > 0.0) & np.isfinite(quotes + strikes) & ~(spreads < 0.0)
+    calls, puts = np.flatnonzero(usable & is_call), np.flatnonzero(usable & ~is_call)
+    shared, i, j = np.intersect1d(strikes[calls], strikes[puts], return_indices=True)
+    calls, puts = calls[i], puts[j]
+    halves = 0.5 * (spreads[calls] + spreads[puts])
+    known = halves[(halves > 0.0) & np.isfinite(halves)]
+    if known.size:
+        halves = np.maximum(
+            np.where(np.isfinite(halves), halves, known.max()), 0.1 * np.median(known)
+        )
+    else:  # only the residuals can tell how good these are
+        halves = np.full(shared.size, 1e-10 * max(np.abs(shared).max(initial=0.0), 1e-6))
+    return Pairs(shared, quotes[calls] - quotes[puts], halves)
+
+
+def _fit_line(pairs: Pairs, discount: float | None) -> Line:
+    strikes, differences, halves = pairs
+    count, is_given = strikes.size, discount is not None
+    # Start from medians near the money, where quotes are freshest.
+    near = pairs.where(np.sort(np.abs(differences).argsort(kind="stable")[: max(count // 2, 5)]))
+    if discount is None:
+        if count < 2:
+            return Line(math.nan, math.nan, math.inf)
+        apart = (near.strikes.size + 1) // 2
+        rises = near.differences[apart:] - near.differences[:-apart]
+        discount = -float(np.median(rises / (near.strikes[apart:] - near.strikes[:-apart])))
+    level = float(np.median(near.differences + discount * near.strikes))
+    error = 0.0
+    for _ in range(8):
+        misses = (differences + discount * strikes - level) / halves
+        noise = max(1.4826 * float(np.median(np.abs(misses))), LEAST_NOISE)
+        cutoff = max(BIWEIGHT_CUTOFF * noise, 1.5)
+        weights = (np.maximum(1.0 - (misses / cutoff) ** 2, 0.0) * halves.min() / halves) ** 2
+        centre, height = (float(weights @ v / weights.sum()) for v in (strikes, differences))
+        if not is_given:
+            leverage = weights @ (strikes - centre) ** 2
+            discount = -float(weights @ ((strikes - centre) * (differences - height)) / leverage)
+            error = float(noise * halves.min() / np.sqrt(leverage) / abs(discount))
+        level = height + discount * centre
+    return Line(level / discount if discount else math.nan, discount, error)
+
+
+def _without_early_exercise(pairs: dict[int, Pairs]) -> tuple[dict[int, Pairs], list[Notice]]:
+    """If deep options of one kind are dearer than parity allows, keep to the other side."""
+    for sign, kind in ((1.0, "puts"), (-1.0, "calls")):
+        verdicts = [_exercise_gap(found, sign) for found in pairs.values()]
+        gaps = [gap for gap in verdicts if gap is not None]
+        if gaps and np.mean(floats(gaps) > EXERCISE_GAP) >= EXERCISE_SHARE:
+            message = (
+                f"In-the-money {kind} are dearer than put-call parity allows, so these look like "
+                f"American options. Forwards were implied from strikes where the {kind} are out of "
+                "the money. The models are European, so any premium for early exercise is read as "
+                "vol: remove it first, or keep to short expiries."
+            )
+            clear = {number: _clear_side(found, sign) for number, found in pairs.items()}
+            return clear, [Notice("american_exercise", message)]
+    return pairs, []
+
+
+def _clear_side(pairs: Pairs, sign: float) -> Pairs:
+    """The pairs well out of the money for puts (sign 1) or calls, if there are a few."""
+    order = (-sign * pairs.differences).argsort(kind="stable")
+    count = max(3 * int(np.count_nonzero(sign * pairs.differences > 0.0)) // 4, 3)
+    return pairs.where(np.sort(order[:count]))
+
+
+def _exercise_gap(pairs: Pairs, sign: float) -> float | None:
+    """How far the deepest pairs lie from the line through the other side; None with too few."""
+    deep = np.flatnonzero(sign * pairs.differences < 0.0)
+    if deep.size < 3 or pairs.strikes.size - deep.size < 4:
+        return None
+    clear = _clear_side(pairs, sign)
+    line = _fit_line(clear, None)
+    keep = max(deep.size // 2, 3)
+    strikes, differences, halves = pairs.where(deep[-keep:] if sign > 0.0 else deep[:keep])
+    gaps = sign * (line.discount * (line.forward - strikes) - differences)
+    doubt = 2.0 * line.discount_error * line.discount * np.abs(strikes - clear.strikes.mean())
+    # A low quantile, since a few stale quotes can look the same.
+    return float(np.quantile(gaps / (halves + doubt), 0.2, method="lower"))

@@ -1,0 +1,70 @@
+"""Heston's model as a surface of smiles."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pricing.compiled import Floats
+from pricing.models.heston.contours import heston_log_prices
+from pricing.models.heston.transform import HestonParams, expected_variance
+from pricing.models.smile import Dynamics, Move, Smile
+from pricing.models.surface import Curve, Surface
+
+PRICE_TOLERANCE = 1e-15
+
+
+def feller_ratio(params: HestonParams) -> float:
+    """2 kappa theta / sigma^2. At 1 or more the variance never reaches zero."""
+    return 2.0 * params.kappa * params.theta / params.sigma**2 if params.sigma**2 else math.inf
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HestonSmile(Smile):
+    params: HestonParams
+    forward: float
+    expiry: float
+
+    @property
+    def barrier(self) -> float:
+        return 0.0
+
+    def log_prices(self, strikes: Floats) -> Floats:
+        order = strikes.argsort()
+        order = order[strikes[order] > 0.0]
+        log_strikes = np.log(strikes[order] / self.forward)
+        priced = heston_log_prices(self.params, self.expiry, log_strikes, PRICE_TOLERANCE, False)
+        result = np.full(strikes.size, -math.inf)
+        result[order] = priced[:, 0] + math.log(self.forward)
+        return result
+
+    @property
+    def dynamics(self) -> Dynamics:
+        params, expiry = self.params, self.expiry
+        mean_variance = expected_variance(params, expiry) / expiry
+        # The size of sigma that bends the smile: mean reversion damps its effect.
+        typical_sigma = math.sqrt(mean_variance / expiry) * (1.0 + params.kappa * expiry)
+        return Dynamics(
+            level_scale=max(params.v0, min(mean_variance, 1e3 * params.v0)),
+            correlation_scale=1.0 - abs(params.rho),
+            vol_of_vol_scale=max(params.sigma, 0.1 * typical_sigma),
+            level_per_forward=params.rho * params.sigma / self.forward,
+        )
+
+    def moved(self, move: Move) -> "HestonSmile":
+        v0, kappa, theta, sigma, rho = self.params
+        sigma, rho = sigma + move.vol_of_vol, rho + move.correlation
+        if sigma < 0.0:  # the same model as with both signs turned
+            sigma, rho = -sigma, -rho
+        params = HestonParams(v0 + move.level, kappa, theta, sigma, rho)
+        forward, expiry = self.forward + move.forward, self.expiry + move.expiry
+        return replace(self, params=params, forward=forward, expiry=expiry)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class HestonSurface(Surface):
+    params: HestonParams
+    curve: Curve
+
+    def smile(self, expiry: float) -> HestonSmile:
+        return HestonSmile(params=self.params, forward=self.curve.forward(expiry), expiry=expiry)

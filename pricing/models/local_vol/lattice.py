@@ -1,0 +1,179 @@
+"""Dupire's forward equation on a fixed lattice, in units of the forward.
+
+Prices between nodes come from the cubic B-spline whose control points are the nodes' prices. Its
+weights are positive and depend only on the strike, so it is convex wherever the lattice is, and
+rises in time wherever the lattice does: everywhere.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Floats, floats, kernel
+from pricing.numerics.accurate_step import accurate_step
+
+# Log moneyness is `core` times the sinh of multiples of this, out to this far each way.
+SPACING, EXTENT = 0.015, 14.0
+# The core, in standard deviations at the first expiry.
+CORE_DEVIATIONS = 0.6
+_NO_EXPOSURE = np.empty((0, 0))
+
+
+class Slice(NamedTuple):
+    """The local vol up to `expiry`: linear in log(S / F(t)) between points, and flat outside."""
+
+    expiry: float
+    log_moneyness: Floats
+    vols: Floats
+
+
+class Lattice(NamedTuple):
+    knots: Floats  # of the spline; node j is the mean of knots j to j + 2
+    nodes: Floats
+    log_nodes: Floats
+    half_widths: Floats  # of each node's cell, in log moneyness
+
+
+class State(NamedTuple):
+    lattice: Lattice
+    expiry: float
+    variance: float  # the squared local vol at the money, summed to expiry
+    pieces: int  # of the step that led here
+    probability: Floats
+    value: Floats
+
+
+def initial_state(first: Slice, expiry: float) -> State:
+    """All the probability at the forward, on a lattice fine enough for this expiry."""
+    # An average, so that the lattice moves smoothly even when a point of the slice passes the
+    # money.
+    window = 0.5 * float(first.vols.mean()) * math.sqrt(expiry)
+    variance = cell_variances(
+        first.log_moneyness, first.vols, floats(0.0), floats(window), _NO_EXPOSURE
+    )
+    core = CORE_DEVIATIONS * math.sqrt(variance[0] * expiry)
+    lattice = Lattice(*_lattice(min(max(core, 1e-8), 2.0)))
+    probability, value = np.zeros((2, lattice.nodes.size))
+    probability[probability.size // 2] = 1.0
+    return State(lattice, 0.0, 0.0, 0, probability, value)
+
+
+def _atm_variance(vols: Slice) -> float:
+    return float(np.interp(0.0, vols.log_moneyness, vols.vols)) ** 2
+
+
+def pieces_for(state: State, vols: Slice, expiry: float) -> int:
+    """A step needs more pieces the more it adds to the time, or the ATM variance, gone by."""
+    added = _atm_variance(vols) * (expiry - state.expiry)
+    share = max(1.0 - state.expiry / expiry, added / (state.variance + added))
+    return 2 + round(4.0 * share + 10.0 * share**3 + 24.0 * share**24)
+
+
+def advanced(state: State, vols: Slice, expiry: float, pieces: int | None = None) -> State:
+    pieces = pieces or pieces_for(state, vols, expiry)
+    probability, value = state.probability.copy(), state.value.copy()
+    _, nodes, log_nodes, half_widths = state.lattice
+    variance = cell_variances(vols.log_moneyness, vols.vols, log_nodes, half_widths, _NO_EXPOSURE)
+    variance *= nodes * nodes * (expiry - state.expiry)
+    accurate_step(nodes, variance, pieces, probability, value)
+    spent = state.variance + _atm_variance(vols) * (expiry - state.expiry)
+    return State(state.lattice, expiry, spent, pieces, probability, value)
+
+
+@kernel
+def _lattice(core: float) -> tuple[Floats, Floats, Floats, Floats]:
+    half = int(math.asinh(EXTENT / core) / SPACING) + 1
+    knots = np.empty(2 * half + 3)
+    for i in range(half + 2):
+        knots[half + 1 + i] = math.exp(core * math.sinh(i * SPACING))
+        knots[half + 1 - i] = 1.0 / knots[half + 1 + i]
+    centre = (knots[half] + knots[half + 1] + knots[half + 2]) / 3.0
+    for i in range(knots.size):
+        knots[i] /= centre
+    nodes, log_nodes, half_widths = (
+        np.ones(2 * half + 1),
+        np.empty(2 * half + 1),
+        np.empty(2 * half + 1),
+    )
+    for j in range(nodes.size):
+        if j != half:
+            nodes[j] = (knots[j] + knots[j + 1] + knots[j + 2]) / 3.0
+        log_nodes[j] = math.log(nodes[j])
+        half_widths[j] = 0.5 * SPACING * math.sqrt(core * core + log_nodes[j] ** 2)
+    return knots, nodes, log_nodes, half_widths
+
+
+@kernel
+def cell_variances(
+    points: Floats, vols: Floats, centres: Floats, half_widths: Floats, exposure: Floats
+) -> Floats:
+    """Harmonic means of the squared vol over increasing cells.
+
+    That is the mean which gives a cell its true share of time where the vol is steep; and samples
+    would make prices jitter as kinks pass the nodes. Unless `exposure` is empty, it must be zero
+    and receives d log(variance) / d log(vol) for each cell and point.
+    """
+    result, first = np.empty(centres.size), 0
+    for j in range(centres.size):
+        low, high = centres[j] - half_widths[j], centres[j] + half_widths[j]
+        while first < points.size and points[first] <= low:
+            first += 1
+        left, total, i = low, 0.0, first
+        while left < high:
+            below, above = max(i - 1, 0), min(i, points.size - 1)
+            right = min(points[i], high) if i < points.size else high
+            per_length = 1.0 / (points[above] - points[below]) if below < above else 0.0
+            start, end = (left - points[below]) * per_length, (right - points[below]) * per_length
+            rise = vols[above] - vols[below]
+            left_vol, right_vol = vols[below] + start * rise, vols[below] + end * rise
+            part = (right - left) / (left_vol * right_vol)
+            total += part
+            if exposure.size:
+                upper_share = vols[above] * (start / left_vol + end / right_vol)
+                exposure[j, above] += part * upper_share
+                exposure[j, below] += part * (2.0 - upper_share)
+            left, i = right, i + 1
+        result[j] = (high - low) / total
+        if exposure.size:
+            for k in range(max(first - 1, 0), min(i, points.size)):
+                exposure[j, k] /= total
+    return result
+
+
+def read(state: State, moneyness: Floats) -> Floats:
+    """Rows of time value, tail probability and density; zero beyond the lattice."""
+    return _read(
+        state.lattice.knots, state.lattice.nodes, state.probability, state.value, moneyness
+    )
+
+
+@kernel
+def _read(
+    knots: Floats, nodes: Floats, probability: Floats, value: Floats, strikes: Floats
+) -> Floats:
+    result, control = np.zeros((3, strikes.size)), np.empty(4)
+    for n in range(strikes.size):
+        strike, side = strikes[n], 1.0 if strikes[n] >= 1.0 else -1.0
+        i, above = 3, knots.size - 4
+        if not knots[i] <= strike < knots[above]:
+            continue
+        while above - i > 1:
+            middle = (i + above) // 2
+            i, above = (middle, above) if knots[middle] <= strike else (i, middle)
+        for m in range(4):
+            control[m] = value[i - 2 + m] + max(side * (1.0 - nodes[i - 2 + m]), 0.0)
+        for level in range(3):  # de Boor's recursion
+            if level == 2:
+                result[1, n] = -3.0 * side * (control[1] - control[0]) / (knots[i + 1] - knots[i])
+            for m in range(3 - level):
+                low, high = knots[i - 2 + m + level], knots[i + 1 + m]
+                control[m] = ((high - strike) * control[m] + (strike - low) * control[m + 1]) / (
+                    high - low
+                )
+        result[0, n] = control[0]
+        # Each node's probability is spread over a hat on its three knots.
+        share = (strike - knots[i]) / (knots[i + 1] - knots[i])
+        result[2, n] = 2.0 * (1.0 - share) * probability[i - 1] / (knots[i + 1] - knots[i - 1])
+        result[2, n] += 2.0 * share * probability[i] / (knots[i + 2] - knots[i])
+    return result

@@ -1,0 +1,206 @@
+"""Local vol (Dupire 1994) as a surface of smiles."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pricing.compiled import Floats, floats
+from pricing.models.local_vol.lattice import Slice, State, advanced, initial_state, pieces_for, read
+from pricing.models.smile import Dynamics, Move, Smile
+from pricing.models.surface import Curve, Surface
+from pricing.notices import Notice, listing
+
+# Below this price, as a share of the lesser of strike and forward, the lattice is too coarse and
+# the tail is continued by its asymptotic form.
+SMALLEST_RESOLVED = 1e-16
+# One lattice serves every expiry down to this share of the first. Below it, it must shrink too.
+SHORTEST_SHARE = 1.0 / 128.0
+_REACHES = np.append(0.0, np.geomspace(1e-6, 1e3, 400))  # in log strike, along that tail
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LocalVolSurface(Surface):
+    slices: tuple[Slice, ...]
+    curve: Curve
+    unmoved: "LocalVolSurface | None" = field(default=None, repr=False)
+    # The solves so far: at the slices' expiries and their doublings, and for moved surfaces.
+    _states: list[State] = field(default_factory=list, init=False, repr=False, compare=False)
+    _moved: dict[tuple[float, float], "LocalVolSurface"] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+
+    def smile(self, expiry: float) -> "LocalVolSmile":
+        return LocalVolSmile(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
+
+    def slice_at(self, expiry: float) -> Slice:
+        place = bisect_left(self.slices, expiry, key=lambda vols: vols.expiry)
+        return self.slices[min(place, len(self.slices) - 1)]
+
+    def state_at(self, expiry: float) -> State:
+        first = self.slices[0]
+        if expiry < SHORTEST_SHARE * first.expiry:
+            return advanced(initial_state(first, expiry / SHORTEST_SHARE), first, expiry)
+        self._start()
+        states = self._states
+        while (end := self._pillar(len(states) - 1)) <= expiry:
+            states.append(self._step(len(states) - 1, end))
+        done = bisect_left(states, expiry, key=lambda state: state.expiry)
+        if done < len(states) and states[done].expiry == expiry:
+            return states[done]
+        return self._step(done - 1, expiry)
+
+    def remember(self, states: list[State]) -> None:
+        """Take over the solves that a fit has made, from the initial state on."""
+        self._states[:] = states
+
+    def moved(self, log_forward: float, level: float) -> "LocalVolSurface":
+        """With every forward moved and the vol held at each absolute level, then scaled."""
+        key = (log_forward, level)
+        if key == (0.0, 0.0):
+            return self
+        if key not in self._moved:
+            if len(self._moved) > 40:
+                del self._moved[next(iter(self._moved))]
+            slices = (Slice(t, x - log_forward, (1.0 + level) * vols) for t, x, vols in self.slices)
+            self._moved[key] = replace(self, slices=tuple(slices), unmoved=self)
+        return self._moved[key]
+
+    def _pillar(self, number: int) -> float:
+        beyond = max(number + 1 - len(self.slices), 0)
+        return self.slices[number - beyond].expiry * 2.0**beyond
+
+    def _step(self, number: int, expiry: float) -> State:
+        return advanced(
+            self._states[number], self.slice_at(self._pillar(number)), expiry, self._pieces(number)
+        )
+
+    def _pieces(self, number: int) -> int:
+        """The same for any expiry within the step and any move, or prices would jump with them."""
+        if self.unmoved is not None:
+            return self.unmoved._pieces(number)
+        state, pillar = (
+            self.state_at(self._pillar(number - 1)) if number else self._start(),
+            self._pillar(number),
+        )
+        return pieces_for(state, self.slice_at(pillar), pillar)
+
+    def _start(self) -> State:
+        if not self._states:
+            self._states.append(initial_state(self.slices[0], self.slices[0].expiry))
+        return self._states[0]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalVolSmile(Smile):
+    surface: LocalVolSurface
+    forward: float
+    expiry: float
+
+    @property
+    def barrier(self) -> float:
+        return 0.0
+
+    def log_prices(self, strikes: Floats) -> Floats:
+        moneyness = strikes / self.forward
+        result = np.full(strikes.size, -math.inf)
+        values = read(self._state, moneyness)[0]
+        resolved = values > SMALLEST_RESOLVED * np.clip(moneyness, 0.0, 1.0)
+        result[resolved] = np.log(values[resolved])
+        for side, wing in ((-1, (moneyness > 0.0) & (moneyness < 1.0)), (1, moneyness >= 1.0)):
+            if (far := wing & ~resolved).any():
+                result[far] = self._far_wing(side, np.log(moneyness[far]))
+        return result + math.log(self.forward)
+
+    def tails_and_densities(self, strikes: Floats, spacing: Floats) -> tuple[Floats, Floats]:
+        _, tails, densities = read(self._state, strikes / self.forward)
+        return tails, densities / self.forward
+
+    def local_vols(self, strikes: Floats) -> Floats:
+        _, points, vols = self.surface.slice_at(self.expiry)
+        local: Floats = np.interp(np.log(strikes / self.forward), points, vols)
+        return local
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(level_scale=1.0)
+
+    def moved(self, move: Move) -> "LocalVolSmile":
+        surface = self.surface.moved(math.log1p(move.forward / self.forward), move.level)
+        forward, expiry = self.forward + move.forward, self.expiry + move.expiry
+        return LocalVolSmile(surface=surface, forward=forward, expiry=expiry)
+
+    def notices(self) -> list[Notice]:
+        first, last = self.surface.slices[0].expiry, self.surface.slices[-1].expiry
+        if first * (1.0 - 1e-9) <= self.expiry <= last * (1.0 + 1e-9):
+            return []
+        message = (
+            f"The slices run from expiry {first:.6g} to {last:.6g}; outside that, the nearest one "
+            "is assumed to hold. Calibrate to quotes nearer this expiry to do better."
+        )
+        return [Notice("extrapolated", message)]
+
+    def strike_notices(self, strikes: Floats) -> list[Notice]:
+        points = self.surface.slice_at(self.expiry).log_moneyness
+        low, high = self.forward * np.exp(points[[0, -1]])
+        outside = (strikes < low * (1.0 - 1e-9)) | (strikes > high * (1.0 + 1e-9))
+        if not outside.any():
+            return []
+        message = (
+            f"At expiry {self.expiry:.6g} the local vol is given for strikes {low:.6g} to "
+            f"{high:.6g}, and is assumed flat out to {listing(strikes[outside].tolist())}. "
+            "Calibrate to wider quotes to do better."
+        )
+        return [Notice("extrapolated", message)]
+
+    @cached_property
+    def _state(self) -> State:
+        return self.surface.state_at(self.expiry)
+
+    def _far_wing(self, side: int, log_strikes: Floats) -> Floats:
+        """A Gaussian tail in the distance that the vol measures (Berestycki, Busca and Florent
+        2002).
+
+        It leaves the lattice with the lattice's own value and slope.
+        """
+        start, value, tail = self._last_resolved(side)
+        reach = side * (log_strikes - start)
+        slowness = 1.0 / self._deviations(start + side * _REACHES)
+        distances = np.append(
+            0.0, np.cumsum(0.5 * (slowness[1:] + slowness[:-1]) * np.diff(_REACHES))
+        )
+        distance = np.interp(reach, _REACHES, distances)
+        decay = (tail * math.exp(start) / value + 0.5 * side) * self._deviations(floats(start))
+        result: Floats = math.log(value) + 0.5 * side * reach - distance * (decay + 0.5 * distance)
+        return result
+
+    def _last_resolved(self, side: int) -> tuple[float, float, float]:
+        """The log strike where the lattice's price falls to the limit; its price and tail."""
+        lattice, middle = self._state.lattice, self._state.value.size // 2
+        outward = slice(middle, -6) if side > 0 else slice(middle, 5, -1)
+        nodes = lattice.nodes[outward]
+        margins = np.log(
+            read(self._state, nodes.copy())[0] / np.minimum(nodes, 1.0) / SMALLEST_RESOLVED
+        )
+        start = float(np.interp(0.0, -margins, lattice.log_nodes[outward]))
+        for _ in range(3):  # Newton's method, so that the join has no step
+            value, tail, _ = read(self._state, floats(math.exp(start)))[:, 0].tolist()
+            margin = math.log(value / SMALLEST_RESOLVED) - min(start, 0.0)
+            if abs(margin) < 1e-10 or margins[-1] > 0.0:
+                break
+            start += margin / (side * tail * math.exp(start) / value + (side < 0))
+        else:
+            value, tail, _ = read(self._state, floats(math.exp(start)))[:, 0].tolist()
+        return start, value, tail
+
+    def _deviations(self, log_strikes: Floats) -> Floats:
+        """The root of the local variance summed to expiry, at fixed moneyness."""
+        total, start = np.zeros(log_strikes.shape), 0.0
+        for vols in self.surface.slices:
+            end = self.expiry if vols is self.surface.slices[-1] else min(vols.expiry, self.expiry)
+            if end > start:
+                total += (end - start) * np.interp(log_strikes, vols.log_moneyness, vols.vols) ** 2
+            start = end
+        return np.sqrt(total)

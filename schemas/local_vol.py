@@ -1,0 +1,46 @@
+"""Local vol: what to fit, and the model document."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.common import Request, Years
+from schemas.surface import SurfaceDocument, SurfaceSpec, check_increasing, check_one_each
+
+
+class LocalVolSlice(Request):
+    """Holds from the previous expiry to its own; linear between its points and flat outside."""
+
+    expiry: Years
+    log_moneyness: Annotated[
+        list[Annotated[float, Field(ge=-700.0, le=700.0)]], Field(min_length=1)
+    ]
+    """log(S / F(t))."""
+    vols: list[Annotated[float, Field(ge=1e-8, le=1e4)]]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        check_increasing(self.log_moneyness, "log_moneyness")
+        check_one_each(self.vols, "vols", len(self.log_moneyness), "log_moneyness")
+        return self
+
+
+class LocalVolParams(Request):
+    slices: Annotated[list[LocalVolSlice], Field(min_length=1)]
+    """The last one also holds beyond its expiry."""
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        check_increasing([piece.expiry for piece in self.slices], "expiry")
+        return self
+
+
+class LocalVolSpec(SurfaceSpec):
+    type: Literal["local_vol"]
+    smoothing: Annotated[float, Field(ge=0.0, le=1e9)] | None = None
+    """A multiple of the automatic smoothing: 0 fits as closely as it can, 10 is much smoother."""
+
+
+class LocalVolDocument(SurfaceDocument):
+    type: Literal["local_vol"]
+    params: LocalVolParams
