@@ -34,7 +34,8 @@ class SurfaceMarket:
         starts = self.market.starts
         spans = [np.arange(starts[i], starts[i + 1]) for i in self.smiles_by_expiry[pillar]]
         columns: Ints = np.concatenate(spans)
-        return columns[self.market.table[STRIKE, columns].argsort(kind="stable")]
+        columns[:] = columns[self.market.table[STRIKE, columns].argsort(kind="stable")]
+        return columns
 
     def model_vols(self, surface: Surface) -> Floats:
         vols = np.empty(self.market.indices.size)

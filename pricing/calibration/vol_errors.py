@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricing.calibration.surface import SurfaceMarket
-from pricing.compiled import Floats, kernel
+from pricing.compiled import Floats, kernel, lean_kernel
 from pricing.market.layout import IS_NORMAL, QUOTE, SHIFT, STRIKE, WEIGHT
 from pricing.vanilla.vols import log_vega, vol_of_log_price
 
@@ -32,16 +32,20 @@ def rough_black_vols(pillar: Floats) -> Floats:
     return vols
 
 
+@lean_kernel
+def vol_and_slope(pillar: Floats, i: int, log_price: float, expiry: float) -> tuple[float, float]:
+    """The vol of quote i, and its derivative by the log price."""
+    strike, normal = pillar[MONEYNESS, i], pillar[NORMAL_FLAG, i] > 0.0
+    shift, unit = pillar[SCALED_SHIFT, i], pillar[VOL_UNIT, i]
+    vol = vol_of_log_price(log_price, strike, 1.0, expiry, normal, shift)
+    return unit * vol, unit * math.exp(
+        log_price - log_vega(vol, strike, 1.0, expiry, normal, shift)
+    )
+
+
 @kernel
-def vols_and_slopes(pillar: Floats, log_prices: Floats, expiry: float) -> tuple[Floats, Floats]:
-    """The vols, and their derivatives by the log prices."""
-    vols, slopes = np.empty(log_prices.size), np.empty(log_prices.size)
-    for i in range(log_prices.size):
-        strike, normal = pillar[MONEYNESS, i], pillar[NORMAL_FLAG, i] > 0.0
-        shift, unit = pillar[SCALED_SHIFT, i], pillar[VOL_UNIT, i]
-        vol = vol_of_log_price(log_prices[i], strike, 1.0, expiry, normal, shift)
-        vols[i] = unit * vol
-        slopes[i] = unit * math.exp(
-            log_prices[i] - log_vega(vol, strike, 1.0, expiry, normal, shift)
-        )
+def vols_and_slopes(pillar: Floats, prices: Floats, expiry: float) -> tuple[Floats, Floats]:
+    vols, slopes = np.empty(prices.size), np.empty(prices.size)
+    for i in range(prices.size):
+        vols[i], slopes[i] = vol_and_slope(pillar, i, math.log(prices[i]), expiry)
     return vols, slopes

@@ -20,6 +20,8 @@ from pricing.compiled import Floats, kernel, lean_kernel
 
 # Added to each probability in passing, to keep the far tails clear of slow subnormal arithmetic.
 NEGLIGIBLE = 1e-280
+# Unsigned indices spare numba its check for negative ones.
+_ONE, _TWO = np.uint64(1), np.uint64(2)
 
 
 @kernel
@@ -32,12 +34,20 @@ def inverse_gaps(nodes: Floats) -> Floats:
 
 @lean_kernel
 def factorise(inverse_gap: Floats, inertia: Floats, inverse_pivot: Floats) -> None:
-    """Prepare `inverse_pivot` for any number of steps with this inertia."""
-    drain = inverse_gap[0]
-    for j in range(1, inertia.size - 1):
-        excess = inertia[j] + drain
-        inverse_pivot[j] = 1.0 / (excess + inverse_gap[j])
-        drain = excess * inverse_gap[j] * inverse_pivot[j]
+    """Prepare `inverse_pivot` for any number of steps with this inertia, on an odd count of nodes.
+
+    Elimination runs from both ends to the middle: two chains that the processor can overlap.
+    """
+    last = np.uint64(inertia.size - 1)
+    middle, lower, upper = last // _TWO, inverse_gap[0], inverse_gap[last - _ONE]
+    for j in range(_ONE, middle):
+        k = last - j
+        lower, upper = inertia[j] + lower, inertia[k] + upper
+        inverse_pivot[j] = 1.0 / (lower + inverse_gap[j])
+        inverse_pivot[k] = 1.0 / (upper + inverse_gap[k - _ONE])
+        lower *= inverse_gap[j] * inverse_pivot[j]
+        upper *= inverse_gap[k - _ONE] * inverse_pivot[k]
+    inverse_pivot[middle] = 1.0 / (inertia[middle] + lower + upper)
 
 
 @lean_kernel
@@ -45,17 +55,76 @@ def advance(
     inverse_gap: Floats, inertia: Floats, inverse_pivot: Floats, probability: Floats, value: Floats
 ) -> None:
     """Take one step, updating the interior `probability` and time `value` in place."""
-    last = inertia.size - 1
-    carried = 0.0
+    last = np.uint64(inertia.size - 1)
+    middle, lower, upper = last // _TWO, 0.0, 0.0
+    for j in range(_ONE, middle):
+        k = last - j
+        below, above = inverse_pivot[j], inverse_pivot[k]
+        lower = (probability[j] + NEGLIGIBLE) * below + inverse_gap[j - _ONE] * below * lower
+        upper = (probability[k] + NEGLIGIBLE) * above + inverse_gap[k] * above * upper
+        probability[j], probability[k] = lower, upper
+    inflow = inverse_gap[middle - _ONE] * lower + inverse_gap[middle] * upper
+    lower = upper = (probability[middle] + inflow) * inverse_pivot[middle]
+    probability[middle] = inertia[middle] * lower
+    value[middle] += lower
+    for out in range(_ONE, middle):
+        i, k = middle - out, middle + out
+        lower = probability[i] + inverse_gap[i] * inverse_pivot[i] * lower
+        upper = probability[k] + inverse_gap[k - _ONE] * inverse_pivot[k] * upper
+        probability[i], probability[k] = inertia[i] * lower, inertia[k] * upper
+        value[i] += lower
+        value[k] += upper
+
+
+@lean_kernel
+def advance_tangents(
+    inverse_gap: Floats,
+    inertia: Floats,
+    inverse_pivot: Floats,
+    probability: Floats,
+    exposure: Floats,
+    d_probability: Floats,
+    d_value: Floats,
+) -> None:
+    """The derivative of the step just taken, which gave `probability`.
+
+    The matrices have a column for each parameter; `exposure` is d log(sigma^2) by it.
+    """
+    last, count = inertia.size - 1, exposure.shape[1]
+    middle = last // 2
+    # As in `advance`, `d_probability` holds the elimination's carries on the way in.
+    for step in range(2, last + 1):
+        j = step // 2 if step % 2 == 0 else last - step // 2
+        own, mass, row, exposed = inverse_pivot[j], probability[j], d_probability[j], exposure[j]
+        outer = j - 1 if j <= middle else j + 1
+        carry, carried = inverse_gap[min(j, outer)] * own, d_probability[outer]
+        for k in range(count):
+            row[k] = (row[k] + mass * exposed[k]) * own + carry * carried[k]
+    for k in range(count):
+        d_probability[middle, k] += (
+            inverse_gap[middle] * inverse_pivot[middle] * d_probability[middle + 1, k]
+        )
+    for step in range(last - 1, 1, -1):
+        j = step // 2 if step % 2 == 0 else last - step // 2
+        inner = j + 1 if j < middle else j - 1
+        carry, row, carried = (
+            inverse_gap[min(j, inner)] * inverse_pivot[j],
+            d_probability[j],
+            d_probability[inner],
+        )
+        for k in range(count):
+            row[k] += carry * carried[k]
     for j in range(1, last):
-        own = (probability[j] + NEGLIGIBLE) * inverse_pivot[j]
-        carried = own + inverse_gap[j - 1] * inverse_pivot[j] * carried
-        probability[j] = carried
-    gain = 0.0
-    for j in range(last - 1, 0, -1):
-        gain = probability[j] + inverse_gap[j] * inverse_pivot[j] * gain
-        probability[j] = inertia[j] * gain
-        value[j] += gain
+        weight, mass, row, exposed, total = (
+            inertia[j],
+            probability[j],
+            d_probability[j],
+            exposure[j],
+            d_value[j],
+        )
+        for k in range(count):
+            total[k] += row[k]
+            row[k] = weight * row[k] - mass * exposed[k]
 
 
 @kernel

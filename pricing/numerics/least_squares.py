@@ -30,6 +30,7 @@ from pricing.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
 from pricing.numerics.cholesky import cholesky, solve_factored, solve_lower
 
 COST, DAMPING, DAMPING_GROWTH, PREDICTED_GAIN, ITERATIONS, STOP, TOLERANCE = range(7)
+FIRST_DAMPING = 1e-4  # suits a start that is already close
 EXACT_COST = 1e-26
 # The search ends when a step promises less than this share of the cost...
 COST_TOLERANCE = 1e-11
@@ -67,10 +68,11 @@ def minimise(
     upper: Floats,
     most_iterations: int = 200,
     tolerance: float = COST_TOLERANCE,
+    damping: float = FIRST_DAMPING,
 ) -> Search:
     """The loop above. `jacobian_at` gets the point just evaluated and its residuals."""
     search = begin(start, lower, upper)
-    search.progress[TOLERANCE] = tolerance
+    search.progress[TOLERANCE], search.progress[DAMPING] = tolerance, damping
     while True:
         residuals = residuals_at(search.trial)
         if accept(search, residuals):
@@ -100,7 +102,7 @@ def restart(search: Search, start: Floats) -> None:
         search.x[i] = search.trial[i] = min(max(start[i], search.lower[i]), search.upper[i])
         search.scale[i] = 0.0
     progress = search.progress
-    progress[COST], progress[DAMPING], progress[DAMPING_GROWTH] = math.inf, 1e-4, 2.0
+    progress[COST], progress[DAMPING], progress[DAMPING_GROWTH] = math.inf, FIRST_DAMPING, 2.0
     progress[ITERATIONS], progress[STOP] = 0.0, Stop.RUNNING.value
 
 

@@ -87,6 +87,11 @@ def _side(smile: Smile, atm_price: float, sign: float) -> tuple[Floats, float, l
     done = (unresolved < TAIL_PROBABILITY) & (
         unresolved * np.abs(points - forward) < TAIL_VALUE * atm_price
     )
+    # A remote chance may still be worth much. Its atom must then price the points beyond as well.
+    falling = np.fmin.accumulate(prices)
+    for i in np.flatnonzero(done & (prices > PAYOFF_ERROR * atm_price)).tolist():
+        atom_prices = np.maximum(prices[i] - tails[i] * np.abs(points[i:] - points[i]), 0.0)
+        done[i] = (falling[i:] - atom_prices).max() < PAYOFF_ERROR * atm_price
     # A formula's wing may turn and climb for ever. Show that, but stop before it dwarfs the rest.
     done |= (tails < 0.0) & ((prices > atm_price) | (np.abs(points - forward) > 1e4 * atm_price))
     if barrier is not None:

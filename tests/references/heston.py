@@ -38,14 +38,17 @@ def quantlib_model(v0, kappa, theta, sigma, rho):
 
 
 def quantlib_prices(params, days, strikes):
-    method = ql.FourierIntegration.gaussLobatto(1e-13, 1e-15, 1_000_000)
-    engine = ql.AnalyticHestonEngine(
-        quantlib_model(*params), ql.AnalyticHestonEngine.AngledContour, method, 1e-14
-    )
-    prices = []
-    for strike in strikes:
+    """A row for each of two engines. Each is off by up to 1e-4 in its own corners."""
+    model, rule = quantlib_model(*params), ql.FourierIntegration.gaussLobatto(1e-11, 1e-12, 10**6)
+    angled = ql.AnalyticHestonEngine(model, ql.AnalyticHestonEngine.AngledContour, rule, 1e-14)
+
+    def value(strike, engine):
         payoff = ql.PlainVanillaPayoff(ql.Option.Call if strike >= 100 else ql.Option.Put, strike)
         option = ql.VanillaOption(payoff, ql.EuropeanExercise(TODAY + days))
         option.setPricingEngine(engine)
-        prices.append(option.NPV())
-    return prices
+        return option.NPV()
+
+    return [
+        [value(k, engine) for k in strikes]
+        for engine in (angled, ql.ExponentialFittingHestonEngine(model))
+    ]

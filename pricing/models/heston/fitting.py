@@ -26,9 +26,9 @@ from pricing.calibration.vol_errors import (
     QUOTE_WEIGHT,
     pillar_of,
     rough_black_vols,
-    vols_and_slopes,
+    vol_and_slope,
 )
-from pricing.compiled import Floats, floats, kernel
+from pricing.compiled import Floats, Ints, floats, kernel
 from pricing.models.heston.contours import heston_log_prices
 from pricing.models.heston.model import HestonSurface, feller_ratio
 from pricing.models.heston.transform import HestonParams
@@ -44,7 +44,8 @@ DEFAULT_BOUNDS = {
     "rho": (-0.999, 0.999),
 }
 # Of the integrals and of the cost. The integrals come out far better than they are asked to.
-FIT_TOLERANCE, COST_TOLERANCE = 1e-8, 1e-9
+FIT_TOLERANCE, COST_TOLERANCE = 1e-7, 1e-8
+FIRST_DAMPING = 0.1
 # A large market is first fitted on about this many quotes at each of this many expiries.
 SAMPLE_QUOTES, SAMPLE_EXPIRIES = 12, 12
 # Further starts, as kappa, sigma over the vol, and rho, for a search that ends on a bound.
@@ -114,7 +115,10 @@ class _Problem:
         """With a `feller_gap`, a stiff residual holds the log of Feller's ratio near it."""
         searched, lower, upper = self.space.searched(), self.space.lower[0], self.space.upper[0]
         is_log, values = searched != RHO, np.clip(start, lower, upper)
-        market_vols, weights = np.hstack([p for _, p in self.pillars])[[MARKET_VOL, QUOTE_WEIGHT]]
+        quotes = np.hstack([pillar for _, pillar in self.pillars])
+        expiries = floats([expiry for expiry, _ in self.pillars])
+        starts = np.cumsum([0, *(pillar.shape[1] for _, pillar in self.pillars)])
+        market_vols, weights = quotes[MARKET_VOL], quotes[QUOTE_WEIGHT]
         scales, jacobian = residual_scales(market_vols, weights), np.empty(0)
 
         def coordinates(point: Floats) -> Floats:
@@ -129,14 +133,14 @@ class _Problem:
             values[searched] = np.where(
                 x <= least, lower[searched], np.where(x >= most, upper[searched], inside)
             )
-            return np.where(is_log, inside, 1.0)
+            slopes: Floats = np.where(is_log, inside, 1.0)
+            return slopes
 
         def residuals_at(x: Floats) -> Floats:
             nonlocal jacobian
             stretch, params = place(x), HestonParams(*values.tolist())
-            parts = [_vols_and_gradients(params, expiry, pillar) for expiry, pillar in self.pillars]
-            vols = np.concatenate(parts, axis=1)
-            residuals = (vols[0] - market_vols) * scales
+            vols = _vols_and_gradients(params, expiries, starts, quotes)
+            residuals: Floats = (vols[0] - market_vols) * scales
             jacobian = vols[1 + searched] * scales * stretch[:, None]
             if feller_gap is not None:
                 residuals = np.append(
@@ -153,6 +157,7 @@ class _Problem:
             most,
             300,
             COST_TOLERANCE,
+            FIRST_DAMPING,
         )
         gradients = np.zeros((5, searched.size))
         gradients[searched, np.arange(searched.size)] = place(search.x)
@@ -160,20 +165,23 @@ class _Problem:
 
 
 @kernel
-def _vols_and_gradients(params: HestonParams, expiry: float, pillar: Floats) -> Floats:
-    """A row of vols, and a row of their derivatives by each parameter."""
-    count = pillar.shape[1]
-    log_strikes, log_prices, result = np.empty(count), np.empty(count), np.empty((6, count))
-    for i in range(count):
-        log_strikes[i] = math.log(pillar[MONEYNESS, i])
-    priced = heston_log_prices(params, expiry, log_strikes, FIT_TOLERANCE, count > 0)
-    for i in range(count):
-        log_prices[i] = priced[i, 0]
-    vols, slopes = vols_and_slopes(pillar, log_prices, expiry)
-    for i in range(count):
-        result[0, i] = vols[i]
-        for row in range(1, 6):
-            result[row, i] = slopes[i] * priced[i, row]
+def _vols_and_gradients(
+    params: HestonParams, expiries: Floats, starts: Ints, quotes: Floats
+) -> Floats:
+    """A row of vols, and a row of their derivatives by each parameter, for pillars side by side."""
+    result = np.empty((6, quotes.shape[1]))
+    for number in range(expiries.size):
+        first, count = starts[number], starts[number + 1] - starts[number]
+        log_strikes = np.empty(count)
+        for i in range(count):
+            log_strikes[i] = math.log(quotes[MONEYNESS, first + i])
+        priced = heston_log_prices(params, expiries[number], log_strikes, FIT_TOLERANCE, count > 0)
+        for i in range(count):
+            result[0, first + i], slope = vol_and_slope(
+                quotes, first + i, priced[i, 0], expiries[number]
+            )
+            for row in range(1, 6):
+                result[row, first + i] = slope * priced[i, row]
     return result
 
 

@@ -52,7 +52,9 @@ TABLE_SHARE = 0.35
 INDEPENDENT_QUOTES = 40
 # The weights of the penalties: on curvature, on change from the slice before, and on that of slope.
 CURVATURE, CHANGE, SLOPE_CHANGE = 0.4, 1.0, 1.0
-COST_TOLERANCE, MOST_ITERATIONS = 1e-3, 60
+COST_TOLERANCE, MOST_ITERATIONS = 2e-2, 60
+# The Jacobian is kept until some log vol has moved by this much.
+STALE_AFTER = 0.05
 
 
 class _SliceFit(NamedTuple):
@@ -167,23 +169,27 @@ class _SliceProblem:
         penalty, target = stiffness * self.penalty, stiffness * self.target
         moneyness, log_strikes = pillar[MONEYNESS], np.log(pillar[MONEYNESS])
         latest: list[tuple[Slice, State, State, Floats]] = []
+        linearised: list[tuple[Floats, Floats]] = []
         accepted: list[tuple[Slice, State, State, float]] = []
 
         def residuals_at(x: Floats) -> Floats:
             vols = Slice(expiry, self.points, np.exp(x))
             start = self.before or initial_state(vols, expiry)
             end = advanced(start, vols, expiry)
-            model_vols, slopes = vols_and_slopes(pillar, np.log(read(end, moneyness)[0]), expiry)
+            model_vols, slopes = vols_and_slopes(pillar, read(end, moneyness)[0], expiry)
             latest[:] = [(vols, start, end, slopes)]
             return np.concatenate(
                 [(model_vols - pillar[MARKET_VOL]) * scales, x @ penalty - target]
             )
 
-        def jacobian_at(_: Floats, residuals: Floats) -> Floats:
+        def jacobian_at(x: Floats, residuals: Floats) -> Floats:
             vols, start, end, slopes = latest[0]
             accepted[:] = [(vols, start, end, level * float(np.linalg.norm(residuals[:count])))]
-            gradients = log_price_gradients(start, vols, 2 * end.pieces, log_strikes)
-            return np.concatenate([gradients * (slopes * scales), penalty], axis=1)
+            if not linearised or np.abs(x - linearised[0][0]).max() > STALE_AFTER:
+                gradients = log_price_gradients(start, vols, min(2 * end.pieces, 32), log_strikes)
+                jacobian = np.concatenate([gradients * (slopes * scales), penalty], axis=1)
+                linearised[:] = [(x.copy(), jacobian)]
+            return linearised[0][1]
 
         lower, upper = (
             np.full(guess.size, math.log(m * self.atm_vol))

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, floats, kernel
+from pricing.compiled import Floats, floats, kernel, lean_kernel
 from pricing.numerics.accurate_step import accurate_step
 
 # Log moneyness is `core` times the sinh of multiples of this, out to this far each way.
-SPACING, EXTENT = 0.015, 14.0
+SPACING, EXTENT = 0.013, 14.0
 # The core, in standard deviations at the first expiry.
 CORE_DEVIATIONS = 0.6
+# Nodes more than this many local deviations out are left alone: nothing gets that far.
+REACH = 13.0
 _NO_EXPOSURE = np.empty((0, 0))
 
 
@@ -40,6 +42,7 @@ class State(NamedTuple):
     expiry: float
     variance: float  # the squared local vol at the money, summed to expiry
     pieces: int  # of the step that led here
+    totals: Floats  # the local variance of each cell, summed to expiry
     probability: Floats
     value: Floats
 
@@ -54,9 +57,9 @@ def initial_state(first: Slice, expiry: float) -> State:
     )
     core = CORE_DEVIATIONS * math.sqrt(variance[0] * expiry)
     lattice = Lattice(*_lattice(min(max(core, 1e-8), 2.0)))
-    probability, value = np.zeros((2, lattice.nodes.size))
+    totals, probability, value = np.zeros((3, lattice.nodes.size))
     probability[probability.size // 2] = 1.0
-    return State(lattice, 0.0, 0.0, 0, probability, value)
+    return State(lattice, 0.0, 0.0, 0, totals, probability, value)
 
 
 def _atm_variance(vols: Slice) -> float:
@@ -67,18 +70,37 @@ def pieces_for(state: State, vols: Slice, expiry: float) -> int:
     """A step needs more pieces the more it adds to the time, or the ATM variance, gone by."""
     added = _atm_variance(vols) * (expiry - state.expiry)
     share = max(1.0 - state.expiry / expiry, added / (state.variance + added))
-    return 2 + round(4.0 * share + 10.0 * share**3 + 24.0 * share**24)
+    return 2 + round(4.0 * share + 14.0 * share**3 + 16.0 * share**24)
 
 
 def advanced(state: State, vols: Slice, expiry: float, pieces: int | None = None) -> State:
     pieces = pieces or pieces_for(state, vols, expiry)
-    probability, value = state.probability.copy(), state.value.copy()
     _, nodes, log_nodes, half_widths = state.lattice
     variance = cell_variances(vols.log_moneyness, vols.vols, log_nodes, half_widths, _NO_EXPOSURE)
-    variance *= nodes * nodes * (expiry - state.expiry)
-    accurate_step(nodes, variance, pieces, probability, value)
+    variance *= expiry - state.expiry
+    totals = state.totals + variance
+    live = slice(*_live_nodes(log_nodes, totals, vols.log_moneyness))
+    probability, value, nodes = state.probability.copy(), state.value.copy(), nodes[live]
+    accurate_step(nodes, variance[live] * nodes * nodes, pieces, probability[live], value[live])
     spent = state.variance + _atm_variance(vols) * (expiry - state.expiry)
-    return State(state.lattice, expiry, spent, pieces, probability, value)
+    return State(state.lattice, expiry, spent, pieces, totals, probability, value)
+
+
+@lean_kernel
+def _live_nodes(log_nodes: Floats, totals: Floats, points: Floats) -> tuple[int, int]:
+    """An odd run of nodes that covers the slice's points and all that the forward can reach."""
+    middle = first = last = log_nodes.size // 2
+    for outward in (-1, 1):
+        j, deviations, farthest = middle, 0.0, points[0] if outward < 0 else points[-1]
+        while 0 < j < log_nodes.size - 1 and (
+            deviations < REACH or outward * log_nodes[j - 20 * outward] < outward * farthest
+        ):
+            j += outward
+            deviations += abs(log_nodes[j] - log_nodes[j - outward]) / math.sqrt(totals[j])
+        first, last = min(first, j), max(last, j)
+    if (last - first) % 2:
+        first, last = (first - 1, last) if first > 0 else (first, last + 1)
+    return first, last + 1
 
 
 @kernel

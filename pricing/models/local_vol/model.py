@@ -15,9 +15,11 @@ from pricing.notices import Notice, listing
 
 # Below this price, as a share of the lesser of strike and forward, the lattice is too coarse and
 # the tail is continued by its asymptotic form.
-SMALLEST_RESOLVED = 1e-16
+SMALLEST_RESOLVED = 1e-14
+# A price this large at the very end of the lattice means that the end distorts it.
+MATERIAL = 1e-6
 # One lattice serves every expiry down to this share of the first. Below it, it must shrink too.
-SHORTEST_SHARE = 1.0 / 128.0
+SHORTEST_SHARE = 1.0 / 32.0
 _REACHES = np.append(0.0, np.geomspace(1e-6, 1e3, 400))  # in log strike, along that tail
 
 
@@ -112,11 +114,13 @@ class LocalVolSmile(Smile):
         for side, wing in ((-1, (moneyness > 0.0) & (moneyness < 1.0)), (1, moneyness >= 1.0)):
             if (far := wing & ~resolved).any():
                 result[far] = self._far_wing(side, np.log(moneyness[far]))
-        return result + math.log(self.forward)
+        result += math.log(self.forward)
+        return result
 
     def tails_and_densities(self, strikes: Floats, spacing: Floats) -> tuple[Floats, Floats]:
         _, tails, densities = read(self._state, strikes / self.forward)
-        return tails, densities / self.forward
+        unsolved = (tails == 0.0) & (densities == 0.0)
+        return tails, np.where(unsolved, math.inf, densities / self.forward)
 
     def local_vols(self, strikes: Floats) -> Floats:
         _, points, vols = self.surface.slice_at(self.expiry)
@@ -167,6 +171,9 @@ class LocalVolSmile(Smile):
         """
         start, value, tail = self._last_resolved(side)
         reach = side * (log_strikes - start)
+        if value > MATERIAL:  # the lattice ends first, so its last mass is all that lies beyond
+            linear: Floats = value - tail * np.abs(np.exp(log_strikes) - math.exp(start))
+            return np.log(np.maximum(linear, 0.0))
         slowness = 1.0 / self._deviations(start + side * _REACHES)
         distances = np.append(
             0.0, np.cumsum(0.5 * (slowness[1:] + slowness[:-1]) * np.diff(_REACHES))
@@ -179,7 +186,7 @@ class LocalVolSmile(Smile):
     def _last_resolved(self, side: int) -> tuple[float, float, float]:
         """The log strike where the lattice's price falls to the limit; its price and tail."""
         lattice, middle = self._state.lattice, self._state.value.size // 2
-        outward = slice(middle, -6) if side > 0 else slice(middle, 5, -1)
+        outward = slice(middle, -4) if side > 0 else slice(middle, 3, -1)
         nodes = lattice.nodes[outward]
         margins = np.log(
             read(self._state, nodes.copy())[0] / np.minimum(nodes, 1.0) / SMALLEST_RESOLVED

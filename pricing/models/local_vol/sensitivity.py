@@ -1,6 +1,6 @@
 """How one slice's prices move with its vols: the Jacobian that guides its fit.
 
-It is the exact derivative of a cheaper scheme, plain implicit steps on every other node. The fit
+It is the exact derivative of a cheaper scheme, plain implicit steps on every third node. The fit
 itself is judged on the full one.
 """
 
@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from pricing.compiled import Floats, kernel, lean_kernel
+from pricing.compiled import Floats, kernel
 from pricing.models.local_vol.lattice import Slice, State, cell_variances
-from pricing.numerics.forward_pde import advance, factorise, inverse_gaps
+from pricing.numerics.forward_pde import advance, advance_tangents, factorise, inverse_gaps
 
 # Nodes more than this many local deviations beyond the quotes are left out.
 MARGIN = 4.0
+_STRIDE = 3
 
 
 def log_price_gradients(state: State, vols: Slice, steps: int, log_strikes: Floats) -> Floats:
@@ -23,9 +24,10 @@ def log_price_gradients(state: State, vols: Slice, steps: int, log_strikes: Floa
     low = min(log_strikes[0], vols.log_moneyness[0], 0.0) - MARGIN * root * vols.vols[0]
     high = max(log_strikes[-1], vols.log_moneyness[-1], 0.0) + MARGIN * root * vols.vols[-1]
     first, end = log_nodes.searchsorted((low, high)).tolist()
-    first = max(first - 6, 1)
-    first += (nodes.size // 2 - first) % 2  # keep the forward's own node
-    window = slice(first, min(end + 6, nodes.size - 1))
+    first = max(first - 2 * _STRIDE, _STRIDE)
+    first += (nodes.size // 2 - first) % _STRIDE  # keep the forward's own node
+    pairs = min((end - first) // (2 * _STRIDE) + 2, (nodes.size - 1 - first) // (2 * _STRIDE))
+    window = slice(first, first + 2 * _STRIDE * pairs + 1)
     geometry = (nodes[window], log_nodes[window], half_widths[window])
     start = (state.probability[window], state.value[window])
     return _gradients(*geometry, *start, vols.log_moneyness, vols.vols, root, steps, log_strikes)
@@ -44,35 +46,28 @@ def _gradients(
     steps: int,
     log_strikes: Floats,
 ) -> Floats:
-    size, count = (fine_nodes.size + 1) // 2, points.size
+    size, count = fine_nodes.size // _STRIDE + 1, points.size
     nodes, logs, widths, value = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     probability, inertia, inverse_pivot = np.zeros(size), np.ones(size), np.empty(size)
     for j in range(size):
-        nodes[j], logs[j], widths[j] = fine_nodes[2 * j], fine_logs[2 * j], 2.0 * fine_widths[2 * j]
-        value[j] = fine_value[2 * j]
+        nodes[j], logs[j] = fine_nodes[_STRIDE * j], fine_logs[_STRIDE * j]
+        widths[j], value[j] = _STRIDE * fine_widths[_STRIDE * j], fine_value[_STRIDE * j]
     exposure = np.zeros((size, count))
     variance = cell_variances(points, vols, logs, widths, exposure)
     for j in range(1, size - 1):
-        neighbours = fine_probability[2 * j - 1] + fine_probability[2 * j + 1]
-        probability[j] = fine_probability[2 * j] + 0.5 * neighbours
+        for offset in range(1 - _STRIDE, _STRIDE):
+            probability[j] += fine_probability[_STRIDE * j + offset] * (1.0 - abs(offset) / _STRIDE)
         inertia[j] = (
             steps * (nodes[j + 1] - nodes[j - 1]) / (variance[j] * (nodes[j] * root_time) ** 2)
         )
 
     inverse_gap = inverse_gaps(nodes)
     factorise(inverse_gap, inertia, inverse_pivot)
-    tangents = np.zeros((3, size, count))
+    d_probability, d_value = np.zeros((size, count)), np.zeros((size, count))
     for _ in range(steps):
         advance(inverse_gap, inertia, inverse_pivot, probability, value)
-        _advance_tangents(
-            inverse_gap,
-            inertia,
-            inverse_pivot,
-            probability,
-            exposure,
-            tangents[0],
-            tangents[1],
-            tangents[2],
+        advance_tangents(
+            inverse_gap, inertia, inverse_pivot, probability, exposure, d_probability, d_value
         )
 
     result, j = np.empty((count, log_strikes.size)), 1
@@ -81,34 +76,6 @@ def _gradients(
             j += 1
         share = min(max((log_strikes[i] - logs[j]) / (logs[j + 1] - logs[j]), 0.0), 1.0)
         for k in range(count):
-            below, above = tangents[2, j, k] / value[j], tangents[2, j + 1, k] / value[j + 1]
+            below, above = d_value[j, k] / value[j], d_value[j + 1, k] / value[j + 1]
             result[k, i] = below + share * (above - below)
     return result
-
-
-@lean_kernel
-def _advance_tangents(
-    inverse_gap: Floats,
-    inertia: Floats,
-    inverse_pivot: Floats,
-    probability: Floats,
-    exposure: Floats,
-    d_probability: Floats,
-    d_gain: Floats,
-    d_value: Floats,
-) -> None:
-    """The derivative of `advance`, for all points at once. `probability` is the new one."""
-    last, count = inertia.size - 1, exposure.shape[1]
-    for j in range(1, last):
-        own, carry, mass = inverse_pivot[j], inverse_gap[j - 1] * inverse_pivot[j], probability[j]
-        row, previous, source, exposed = d_gain[j], d_gain[j - 1], d_probability[j], exposure[j]
-        for k in range(count):
-            row[k] = (source[k] + mass * exposed[k]) * own + carry * previous[k]
-    for j in range(last - 1, 0, -1):
-        carry, mass, weight = inverse_gap[j] * inverse_pivot[j], probability[j], inertia[j]
-        row, following, exposed = d_gain[j], d_gain[j + 1], exposure[j]
-        target, total = d_probability[j], d_value[j]
-        for k in range(count):
-            gain = row[k] + carry * following[k]
-            row[k], target[k] = gain, weight * gain - mass * exposed[k]
-            total[k] += gain
