@@ -43,13 +43,14 @@ class Endpoint(NamedTuple):
         }
 
 
+CALIBRATE = Endpoint(
+    "calibrate",
+    "Fit a model to market smiles",
+    Task(CalibrateRequest, plan_calibrate),
+    CalibrateReply,
+)
 ENDPOINTS = (
-    Endpoint(
-        "calibrate",
-        "Fit a model to market smiles",
-        Task(CalibrateRequest, plan_calibrate),
-        CalibrateReply,
-    ),
+    CALIBRATE,
     Endpoint(
         "price", "Prices, vols and greeks of a model", Task(PriceRequest, plan_price), PriceReply
     ),

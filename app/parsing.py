@@ -7,7 +7,8 @@ from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from app.problems import MOST_ERRORS, Problem, bad_fields
+from app.problems import MOST_ERRORS, Problem, bad_fields, too_large
+from schemas import limits
 from schemas.common import FieldError
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
@@ -15,14 +16,38 @@ _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 def parse(schema: type[_Schema], body: bytes) -> _Schema:
+    if len(body) > limits.JSON_CONTAINERS:
+        _check_size(body)
     try:
         return schema.model_validate_json(body.removeprefix(_BYTE_ORDER_MARK))
     except ValidationError as error:
+        if error.error_count() > 1000:  # to describe them all would take more than the request did
+            detail = (
+                f"The request has {error.error_count():,} unknown or invalid fields. See /docs."
+            )
+            raise Problem(422, "invalid_request", detail) from None
         raise _problem(schema, error.errors(include_url=False)) from None
 
 
+def _check_size(body: bytes) -> None:
+    """Count punctuation, since parsing takes many times the body's size in memory."""
+    for marks, limit, what in (
+        (b",", limits.JSON_VALUES, "JSON values"),
+        (b":", limits.JSON_FIELDS, "JSON fields"),
+        (b"[{", limits.JSON_CONTAINERS, "JSON lists and objects"),
+    ):
+        if sum(map(body.count, marks)) > limit:
+            raise too_large(limit, f"{what} in a request")
+
+
 def _problem(schema: type[BaseModel], faults: list[ErrorDetails]) -> Problem:
+    for fault in faults:
+        if fault["type"] == "too_long" and fault["ctx"]["field_type"] == "List":
+            loc, _ = _locate(schema, fault["loc"])
+            return too_large(fault["ctx"]["max_length"], f"entries in `{loc[-1]}`", *loc)
     if faults[0]["type"] == "json_invalid":
+        if "recursion limit" in faults[0]["msg"]:
+            return Problem(413, "too_large", f"The limit is {limits.JSON_DEPTH} levels of nesting.")
         return Problem(422, "invalid_json", f"{faults[0]['msg']}. Send one JSON object, in UTF-8.")
     # A misspelt field is also a missing one, and the misspelling is the news.
     faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
@@ -47,7 +72,7 @@ def _field_error(schema: type[BaseModel], fault: ErrorDetails) -> FieldError:
         )
     elif isinstance(given, str | float | int | None):
         message += f"; got {given!r:.60}"
-    return {"loc": loc, "msg": message}
+    return {"loc": [step[:100] if isinstance(step, str) else step for step in loc], "msg": message}
 
 
 def _locate(

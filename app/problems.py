@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from http import HTTPStatus
 
+from app.logs import describe
 from schemas.common import FieldError, ProblemDetails
 
 MEDIA_TYPE = "application/problem+json"
@@ -23,6 +24,7 @@ class Problem(Exception):  # noqa: N818 - the RFC's name for it
         super().__init__(status, code, detail, errors, retry_after)
         self.status, self.code, self.detail = status, code, detail
         self.errors, self.retry_after = list(errors), retry_after
+        self.origin: list[str] = []  # for the log
 
     def details(self) -> ProblemDetails:
         return {
@@ -32,6 +34,17 @@ class Problem(Exception):  # noqa: N818 - the RFC's name for it
             "code": self.code,
             "errors": self.errors,
         }
+
+
+def too_large(limit: int, what: str, *loc: str | int) -> Problem:
+    detail = f"The limit is {limit:,} {what}. Split the request, or use /v1/batch."
+    return Problem(413, "too_large", detail, [{"loc": list(loc), "msg": detail}] if loc else [])
+
+
+def internal_error(cause: Exception) -> Problem:
+    problem = Problem(500, "internal_error", "The service failed; its log says where.")
+    problem.origin = describe(cause)
+    return problem
 
 
 def bad_fields(code: str, errors: Sequence[FieldError]) -> Problem:

@@ -3,9 +3,11 @@
 import fcntl
 import gc
 import math
+from functools import partial
 
 from app.endpoints import ENDPOINTS
-from app.tasks.plan import attempt
+from app.problems import Problem
+from app.tasks.plan import attempt, outcome_of
 from pricing.compiled import cache_root, compiled_marker
 
 
@@ -38,4 +40,6 @@ def warm_up() -> None:
 def _run_examples() -> None:
     for endpoint in ENDPOINTS:
         for body in endpoint.examples().values():
-            attempt(endpoint.task, body, math.inf)
+            outcome = outcome_of(partial(attempt, endpoint.task, body, math.inf))
+            if isinstance(outcome, Problem):
+                raise outcome

@@ -6,7 +6,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-SUITES = ("sabr", "surfaces", "service", "pde_accuracy")
+SUITES = ("sabr", "surfaces", "service", "load", "pde_accuracy")
 
 if __name__ == "__main__":
     from app.warmup import warm_up

@@ -4,8 +4,9 @@ from typing import Literal, NotRequired
 
 from pydantic import Field
 
-from schemas.common import Label, Message, Numbers, Reply, Request, VolType
+from schemas.common import Label, Message, Numbers, ProblemDetails, Reply, Request, VolType
 from schemas.heston import Feller
+from schemas.limits import Many
 from schemas.market import Market
 from schemas.models import ModelDocument, ModelSpec
 from schemas.pricing import Density, Greeks
@@ -18,7 +19,7 @@ class CalibrateRequest(Request):
     market: Market
     weighting: Literal["auto", "equal", "vega", "spread"] = "auto"
     """`auto` is `spread` for a smile with bids and asks, else `equal`."""
-    include: list[Extra] = Field(default=["density", "greeks"])
+    include: Many[Extra] = Field(default=["density", "greeks"])
 
 
 class Fit(Reply):
@@ -75,3 +76,12 @@ class Result(Reply):
 
 class CalibrateReply(Reply):
     results: list[Result]
+
+
+class BatchLine(Reply):
+    """One line of a batch's reply: `results`, or else `problem`."""
+
+    index: int
+    """Its request's place among the lines that are not blank, from 0."""
+    results: NotRequired[list[Result]]
+    problem: NotRequired[ProblemDetails]

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
+from schemas.limits import LABEL_LENGTH, QUOTES, Many
+
 # Wide enough for any market, and narrow enough that squares and ratios stay finite.
 LARGEST, SMALLEST = 1e15, 1e-15
 SHORTEST_EXPIRY, LONGEST_EXPIRY = 1e-8, 200.0
@@ -20,8 +22,11 @@ OptionType = Literal["call", "put"]
 VolType = Literal["black", "normal"]
 QuoteType = Literal["black_vol", "normal_vol", "price"]
 QuoteUnit = Literal["decimal", "percent", "bp"]
-Label = str | int | None
+Text = Annotated[str, Field(max_length=LABEL_LENGTH)]
+Label = Text | Annotated[int, Field(ge=-(2**53), le=2**53)] | None
 Numbers = list[float | None]
+Column = Annotated[Many[float | None], Field(max_length=QUOTES)]
+OptionTypes = Annotated[Many[OptionType], Field(max_length=QUOTES)]
 
 
 class Request(BaseModel):

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.common import Request, Years
+from schemas.limits import EXPIRIES, SLICE_POINTS, Many
 from schemas.surface import SurfaceDocument, SurfaceSpec, check_increasing, check_one_each
 
 
@@ -13,10 +14,11 @@ class LocalVolSlice(Request):
 
     expiry: Years
     log_moneyness: Annotated[
-        list[Annotated[float, Field(ge=-700.0, le=700.0)]], Field(min_length=1)
+        Many[Annotated[float, Field(ge=-700.0, le=700.0)]],
+        Field(min_length=1, max_length=SLICE_POINTS),
     ]
     """log(S / F(t))."""
-    vols: list[Annotated[float, Field(ge=1e-8, le=1e4)]]
+    vols: Many[Annotated[float, Field(ge=1e-8, le=1e4)]]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -26,7 +28,7 @@ class LocalVolSlice(Request):
 
 
 class LocalVolParams(Request):
-    slices: Annotated[list[LocalVolSlice], Field(min_length=1)]
+    slices: Annotated[Many[LocalVolSlice], Field(min_length=1, max_length=EXPIRIES)]
     """The last one also holds beyond its expiry."""
 
     @model_validator(mode="after")

@@ -9,13 +9,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.common import Label, Numbers, OptionType, Positive, QuoteType, QuoteUnit, Request
+from schemas.common import Column, Label, OptionTypes, Positive, QuoteType, QuoteUnit, Request, Text
+from schemas.limits import SMILES, Many
 
 
 class Smile(Request):
     id: Label = None
     """A label, echoed back."""
-    expiry: float | str
+    expiry: float | Text
     """Years, a tenor such as `3M` or `1Y6M`, or an ISO date (ACT/365 from `valuation_date`)."""
     forward: float | None = None
     """The forward price or rate. If absent, put-call parity gives it from prices."""
@@ -27,22 +28,22 @@ class Smile(Request):
     """The unit of `quotes`, `bids` and `asks`. If absent they must be plausible as decimals."""
     shift: float | None = None
     """The shift of shifted-Black quotes. 0 if absent."""
-    strikes: Numbers
+    strikes: Column
     """In any order, and always in decimals."""
     strike_type: Literal["absolute", "offset", "moneyness"] = "absolute"
     """An `offset` is added to the forward, and a `moneyness` multiplies it."""
-    quotes: Numbers | None = None
+    quotes: Column | None = None
     """One per strike; null is a missing quote. If absent, the mids of `bids` and `asks`."""
-    bids: Numbers | None = None
-    asks: Numbers | None = None
-    option_types: list[OptionType] | None = None
+    bids: Column | None = None
+    asks: Column | None = None
+    option_types: OptionTypes | None = None
     """For prices. Where a strike has both, the out-of-the-money side is fitted."""
-    weights: Numbers | None = None
+    weights: Column | None = None
     """One per quote; multiplies its squared error."""
 
 
 class Market(Request):
-    smiles: Annotated[list[Smile], Field(min_length=1)]
+    smiles: Annotated[Many[Smile], Field(min_length=1, max_length=SMILES)]
     valuation_date: date | None = None
     """Needed where an expiry is a date."""
     spot: Positive | None = None

@@ -5,22 +5,26 @@ from typing import Annotated, Literal, NotRequired
 from pydantic import Field
 
 from schemas.common import (
+    Column,
     Level,
     Message,
     NonNegative,
     Numbers,
     OptionType,
+    OptionTypes,
     Positive,
     QuoteType,
     QuoteUnit,
     Reply,
     Request,
+    Text,
     VolType,
     Years,
 )
+from schemas.limits import EXPIRIES, STRIKES, Many
 from schemas.models import ModelDocument, SurfaceModel
 
-Strikes = Annotated[list[Level], Field(min_length=1)]
+Strikes = Annotated[Many[Level], Field(min_length=1, max_length=STRIKES)]
 
 
 class PriceRequest(Request):
@@ -28,11 +32,11 @@ class PriceRequest(Request):
     expiry: Years | None = None
     """For surface models. A SABR document has its own."""
     strikes: Strikes
-    option_type: OptionType | list[OptionType] = "call"
+    option_type: OptionType | OptionTypes = "call"
     """One for all strikes, or one for each."""
     vol_type: VolType | None = None
     """The vol in which greeks are defined. If absent, normal with no barrier and else Black."""
-    include: list[Literal["greeks"]] = Field(default=["greeks"])
+    include: Many[Literal["greeks"]] = Field(default=["greeks"])
 
 
 class Greeks(Reply):
@@ -105,8 +109,8 @@ class Density(Reply):
 
 class SurfaceRequest(Request):
     model: SurfaceModel
-    expiries: Annotated[list[Years], Field(min_length=1)]
-    strikes: Annotated[list[Positive], Field(min_length=1)]
+    expiries: Annotated[Many[Years], Field(min_length=1, max_length=EXPIRIES)]
+    strikes: Annotated[Many[Positive], Field(min_length=1, max_length=STRIKES)]
     strike_type: Literal["absolute", "moneyness"] = "absolute"
     """A `moneyness` multiplies each expiry's forward."""
 
@@ -123,15 +127,15 @@ class SurfaceReply(Reply):
 
 
 class ConvertRequest(Request):
-    expiry: Years | str
+    expiry: Years | Text
     """Years, or a tenor such as `3M`."""
     forward: Level
     discount: Positive = 1.0
     strikes: Strikes
     quote_type: QuoteType
-    quotes: Numbers
+    quotes: Column
     quote_unit: QuoteUnit | None = None
-    option_type: OptionType | list[OptionType] = "call"
+    option_type: OptionType | OptionTypes = "call"
     """Of the prices, given or returned. One for all strikes, or one for each."""
     shift: NonNegative = 0.0
     """The shift of Black vols, given and returned."""

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.common import Positive, Request, Years
+from schemas.limits import CURVE_POINTS, Many
 
 
 def check_increasing(values: list[float], name: str) -> None:
@@ -21,9 +22,9 @@ def check_one_each(values: list[float] | None, name: str, count: int, of: str) -
 class Curve(Request):
     """Log-linear in time. Before the first expiry the forward runs from `spot`, or is flat."""
 
-    expiries: Annotated[list[Years], Field(min_length=1)]
-    forwards: list[Positive]
-    discounts: list[Positive] | None = None
+    expiries: Annotated[Many[Years], Field(min_length=1, max_length=CURVE_POINTS)]
+    forwards: Many[Positive]
+    discounts: Many[Positive] | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

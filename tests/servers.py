@@ -7,11 +7,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import psutil
 
 SMILECAL = str(Path(sys.executable).with_name("smilecal"))
 
@@ -28,20 +29,56 @@ class Server:
         return self.log_file.read_text()
 
     def children(self):
-        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
-        return [int(pid) for task in tasks for pid in task.read_text().split()]
+        return [child.pid for child in psutil.Process(self.process.pid).children(recursive=True)]
+
+    def metric(self, name):
+        found = re.search(rf"^{re.escape(name)} (\S+)", self.http.get("/metrics").text, re.M)
+        return float(found[1]) if found else 0.0
+
+    def send(self, path, body, *headers):
+        """A connection that has sent a POST and read nothing."""
+        connection = socket.create_connection(("127.0.0.1", self.port), timeout=60)
+        lines = [
+            f"POST {path} HTTP/1.1",
+            "host: test",
+            *(headers or [f"content-length: {len(body)}"]),
+        ]
+        connection.sendall("\r\n".join([*lines, "", ""]).encode() + body)
+        return connection
 
     def wait_for(self, path, status=200, seconds=150):
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline:
+        def answered():
             assert self.process.poll() is None, self.log
-            try:
-                if (reply := self.http.get(path)).status_code == status:
-                    return reply
-            except httpx.TransportError:
-                pass
-            time.sleep(0.05)
-        raise TimeoutError(f"{path} did not give {status}\n{self.log}")
+            with suppress(httpx.TransportError):
+                return self.http.get(path).status_code == status
+
+        eventually(answered, seconds)
+
+
+def eventually(condition, seconds=60):
+    """The bound only keeps a failure from hanging; it is not a measure of speed."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.03)
+    return result
+
+
+def busy_among(pids):
+    """The processes that are using the processor."""
+    processes = [psutil.Process(pid) for pid in pids]
+    before = [process.cpu_times().user for process in processes]
+    time.sleep(0.1)
+    return [
+        p.pid for p, used in zip(processes, before, strict=True) if p.cpu_times().user > used + 0.02
+    ]
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def peak_megabytes(pid):
@@ -80,3 +117,13 @@ def running_server(*flags, command=(SMILECAL, "serve"), env=None, until="/readyz
             except subprocess.TimeoutExpired:
                 process.kill()
                 raise
+
+
+@contextmanager
+def background(*command):
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()

@@ -2,6 +2,7 @@
 
 import json
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import TypeAdapter
 
 from app.endpoints import ENDPOINTS
 from app.problems import Problem
-from app.tasks.plan import attempt
+from app.tasks.plan import attempt, outcome_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -29,7 +30,11 @@ def call(route, **request):
     """The route's reply, checked against its schema."""
     task, reply_schema = _ROUTES[route]
     body = json.dumps(request, default=lambda array: array.tolist()).encode()
-    reply = attempt(task, body, math.inf)
+    outcome = outcome_of(partial(attempt, task, body, math.inf))
+    if isinstance(outcome, Problem):
+        outcome.add_note("\n".join(outcome.origin))
+        raise outcome
+    reply = b"".join(outcome)
     reply_schema.validate_json(reply, strict=True)
     return json.loads(reply)
 

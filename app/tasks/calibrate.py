@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from app.models.registry import MODEL_TYPES
-from app.problems import bad_field
+from app.problems import bad_field, too_large
 from app.tasks.market import cleaned_market
 from app.tasks.plan import Plan, encode
 from app.tasks.price import GREEK_SOLVES
@@ -12,6 +12,7 @@ from app.tasks.results import failure, result_of_surface, results_by_smile
 from app.tasks.views import smile_notices
 from pricing.market.quotes import Market, Weighting
 from pricing.notices import InputError, PricingError
+from schemas import limits
 from schemas.calibration import CalibrateRequest, Extra
 from schemas.common import Label
 from schemas.models import ModelSpec
@@ -24,14 +25,21 @@ PART_SECONDS = 0.08
 def plan_calibrate(request: CalibrateRequest) -> Plan:
     spec, include = request.model, request.include
     kind = MODEL_TYPES[spec.type]
+    by_smile, count = kind.info["fits"] == "each_smile", len(request.market.smiles)
+    if not by_smile and count > limits.EXPIRIES:
+        raise too_large(limits.EXPIRIES, "smiles in one surface", "market", "smiles")
+    if "density" in include and count > limits.SMILES_WITH_DENSITIES:
+        raise too_large(
+            limits.SMILES_WITH_DENSITIES, "smiles when `include` has densities", "market", "smiles"
+        )
     market, spot = cleaned_market(request.market, Weighting(request.weighting)), request.market.spot
-    ids, count = [smile.id for smile in request.market.smiles], len(market)
+    ids = [smile.id for smile in request.market.smiles]
     seconds = kind.seconds_to_fit(spec, market)
     if "greeks" in include:
         seconds += GREEK_SOLVES * (count * kind.seconds_to_solve(spec) + 1e-6 * market.indices.size)
     if "density" in include:
         seconds += count * (kind.seconds_to_solve(spec) + 1e-3)
-    size = math.ceil(count * PART_SECONDS / seconds) if kind.info["fits"] == "each_smile" else count
+    size = math.ceil(count * PART_SECONDS / seconds) if by_smile else count
     parts = [
         partial(
             _results, spec, _portion(market, first, size), spot, ids[first : first + size], include

@@ -3,10 +3,11 @@
 import re
 from datetime import date
 
-from app.problems import bad_fields
+from app.problems import bad_fields, too_large
 from pricing.market.cleaning import clean
 from pricing.market.quotes import Market, RawSmile, Weighting
 from pricing.notices import InputError, PricingError
+from schemas import limits
 from schemas import market as wire
 from schemas.common import LARGEST, LONGEST_EXPIRY, SHORTEST_EXPIRY, SMALLEST, FieldError
 
@@ -18,6 +19,8 @@ _YEAR_FRACTIONS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
 
 def cleaned_market(given: wire.Market, weighting: Weighting) -> Market:
     """A malformed smile fails alone, but a request with nothing else in it is refused."""
+    if sum([len(smile.strikes) for smile in given.smiles]) > limits.QUOTES:
+        raise too_large(limits.QUOTES, "quotes in a market", "market", "smiles")
     smiles: list[RawSmile | PricingError] = []
     for smile in given.smiles:
         try:

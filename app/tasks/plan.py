@@ -1,15 +1,20 @@
 """A task turns a request into a plan: picklable parts whose outputs make up the reply."""
 
+import pickle
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import orjson
 from pydantic import BaseModel
 
 from app.parsing import parse
+from app.problems import Problem, internal_error
 
 Part = Callable[[], bytes]
+Chunks = list[bytes]
+_Output = TypeVar("_Output")
 
 
 class Plan(NamedTuple):
@@ -20,8 +25,26 @@ class Plan(NamedTuple):
     head: bytes = b""
     tail: bytes = b""
 
-    def assemble(self, outputs: Sequence[bytes]) -> bytes:
-        return b"".join((self.head, b",".join(outputs), self.tail))
+    def carry_out(self) -> Chunks:
+        return self.assemble([part() for part in self.parts])
+
+    def assemble(self, outputs: Sequence[bytes]) -> Chunks:
+        separated = [piece for output in outputs for piece in (b",", output)][1:]
+        return [self.head, *separated, self.tail]
+
+
+@dataclass(frozen=True, slots=True)
+class Sealed(Generic[_Output]):
+    """A pickled call. It passes through a server or a scheduler unopened, and unprinted."""
+
+    pickled: bytes = field(repr=False)
+
+    def __call__(self) -> _Output:
+        return cast(_Output, pickle.loads(self.pickled)())
+
+
+def seal(call: Callable[[], _Output]) -> Sealed[_Output]:
+    return Sealed(pickle.dumps(call, pickle.HIGHEST_PROTOCOL))
 
 
 class Task(NamedTuple):
@@ -29,19 +52,35 @@ class Task(NamedTuple):
     plan: Callable[[Any], Plan]
 
 
-def attempt(task: Task, body: bytes, budget: float) -> bytes | Plan:
+def attempt(task: Task, body: bytes, budget: float) -> Chunks | Plan:
     """The reply if it takes no more than `budget` seconds, or else the plan for it."""
-    # A number that does not exist is NaN until it becomes null; the tasks say why themselves.
-    with np.errstate(all="ignore"):
-        plan = task.plan(parse(task.schema, body))
-        if plan.seconds > budget:
-            return plan
-        return plan.assemble([part() for part in plan.parts])
+    plan = task.plan(parse(task.schema, body))
+    return plan if plan.seconds > budget else plan.carry_out()
 
 
-def run_part(part: Part) -> bytes:
-    with np.errstate(all="ignore"):
-        return part()
+def attempt_for_sharing(task: Task, body: bytes, budget: float) -> Chunks | Plan:
+    """The same in a worker, which hands a plan back only if other workers can help with it."""
+    plan = task.plan(parse(task.schema, body))
+    if plan.seconds <= budget or len(plan.parts) == 1:
+        return plan.carry_out()
+    return plan._replace(parts=[seal(part) for part in plan.parts])
+
+
+def outcome_of(call: Callable[[], _Output]) -> _Output | Problem:
+    """How every call is run, wherever it runs."""
+    try:
+        # A number that does not exist is NaN until it becomes null; the tasks say why themselves.
+        with np.errstate(all="ignore"):
+            return call()
+    except Problem as problem:
+        return problem
+    except ArithmeticError:
+        detail = (
+            "The numbers in this request are too large or too small to compute with. Check them."
+        )
+        return Problem(422, "out_of_range", detail)
+    except Exception as error:
+        return internal_error(error)
 
 
 def encode(reply: object) -> bytes:

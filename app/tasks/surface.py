@@ -6,16 +6,19 @@ import numpy as np
 
 from app.models.registry import MODEL_TYPES
 from app.models.surface import SurfaceType
-from app.problems import bad_field
+from app.problems import bad_field, too_large
 from app.tasks.plan import Plan, encode
 from app.tasks.views import messages
 from pricing.compiled import floats
 from pricing.notices import Notice, PricingError, listing
 from pricing.risk.dupire import dupire_vols
+from schemas import limits
 from schemas.pricing import SurfaceReply, SurfaceRequest
 
 
 def plan_surface(request: SurfaceRequest) -> Plan:
+    if len(request.expiries) * len(request.strikes) > limits.GRID_CELLS:
+        raise too_large(limits.GRID_CELLS, "expiries times strikes in a grid", "strikes")
     solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)
     seconds = len(request.expiries) * (solve + 2e-5 * len(request.strikes))
     return Plan(seconds, [partial(_surface, request)])

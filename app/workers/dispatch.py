@@ -7,14 +7,17 @@ from functools import partial
 from typing import Literal
 
 from app.problems import Problem
-from app.tasks.plan import Plan, Task, attempt, run_part
+from app.tasks.plan import Chunks, Plan, Task, attempt, attempt_for_sharing, outcome_of
 from app.warmup import is_compiled, warm_up
-from app.workers.pool import Pool, compile_elsewhere
+from app.workers.local import ensure_compiled
+from app.workers.pool import Pool
 
 # The event loop parses bodies up to this size, and does work up to this long.
-IN_PLACE_BYTES, IN_PLACE_SECONDS = 16_384, 2e-3
+IN_PLACE_BYTES, IN_PLACE_SECONDS = 16_384, 1.5e-3
 # The worker that parsed a large body does work up to this long itself, rather than share it out.
 UNSHARED_SECONDS = 0.05
+# Until a body is parsed, its work is judged by its size.
+SECONDS_PER_BYTE = 3e-7
 # A request that arrives during start-up waits this long before it is turned away.
 START_PATIENCE = 10.0
 
@@ -22,66 +25,74 @@ _NOT_READY = {
     "compiling": "The kernels are compiling, which happens once per installation and takes about "
     "a minute.",
     "starting": "The workers are starting, which takes a few seconds.",
-    "failed": "The workers could not start; the server's log says why.",
 }
 log = logging.getLogger("smilecal")
 
 
 class Dispatcher:
     def __init__(self, pool: Pool) -> None:
-        self._pool = pool
-        self._state: Literal["compiling", "starting", "ready", "failed"]
-        self._state = "starting" if is_compiled() else "compiling"
+        self.pool = pool
+        self._phase: Literal["compiling", "starting"] = "starting" if is_compiled() else "compiling"
         self._started = asyncio.Event()
 
     async def start(self) -> None:
-        log.info(_NOT_READY[self._state])
-        try:
-            if self._state == "compiling":
-                await compile_elsewhere()
-            await asyncio.gather(self._pool.start(), asyncio.to_thread(warm_up))
-        except Exception:
-            self._state = "failed"
-            log.exception("Start-up failed.")
-        else:
-            self._state = "ready"
-            log.info("Ready, with %d workers.", self._pool.size)
+        log.info(_NOT_READY[self._phase])
+        await ensure_compiled()
+        self._phase = "starting"
+        await asyncio.gather(self.pool.start(), asyncio.to_thread(warm_up))
         self._started.set()
-
-    async def stop(self) -> None:
-        await self._pool.stop()
+        log.info("Started.")
 
     def check_ready(self) -> None:
-        if self._state != "ready":
-            raise Problem(503, self._state, _NOT_READY[self._state], retry_after=2)
+        self._check_started()
+        self.pool.check_available()
 
-    async def reply(self, task: Task, body: bytes) -> bytes:
-        if self._state != "ready":
-            await self._wait_until_ready()
-        if len(body) <= IN_PLACE_BYTES:
-            outcome = attempt(task, body, IN_PLACE_SECONDS)
-        else:
-            outcome = await self._pool.run(partial(attempt, task, body, UNSHARED_SECONDS))
-        return outcome if isinstance(outcome, bytes) else await self._share_out(outcome)
+    async def wait_until_started(self) -> None:
+        if not self._started.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._started.wait(), START_PATIENCE)
+            self._check_started()
 
-    async def _wait_until_ready(self) -> None:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._started.wait(), START_PATIENCE)
-        self.check_ready()
+    def in_place(self, task: Task, body: bytes) -> Chunks | Plan | None:
+        """The reply if it is quick; else the plan, or None if even that is too much here."""
+        if len(body) > IN_PLACE_BYTES:
+            return None
+        outcome = outcome_of(partial(attempt, task, body, IN_PLACE_SECONDS))
+        if isinstance(outcome, Problem):
+            raise outcome
+        return outcome
 
-    async def _share_out(self, plan: Plan) -> bytes:
-        """Queue one part per worker at a time, so that other requests get their turns."""
+    async def on_pool(
+        self, task: Task, body: bytes, plan: Plan | None, deferral: float = 0.0
+    ) -> Chunks:
+        """`deferral` makes the work count as that much longer, and so wait behind others."""
+        if plan is None:
+            call = partial(attempt_for_sharing, task, body, UNSHARED_SECONDS)
+            outcome = await self.pool.run(call, deferral + SECONDS_PER_BYTE * len(body))
+            if not isinstance(outcome, Plan):
+                return outcome
+            plan = outcome
+        return await self._share_out(plan, deferral + plan.seconds)
+
+    def _check_started(self) -> None:
+        if not self._started.is_set():
+            raise Problem(503, self._phase, _NOT_READY[self._phase], retry_after=2)
+
+    async def _share_out(self, plan: Plan, seconds: float) -> Chunks:
+        """Queue only enough parts to keep the workers busy, so that other requests get turns."""
+        if len(plan.parts) == 1:
+            return plan.assemble([await self.pool.run(plan.parts[0], seconds)])
         outputs = [b""] * len(plan.parts)
         waiting = iter(enumerate(plan.parts))
 
         async def work_through() -> None:
             for place, part in waiting:
-                outputs[place] = await self._pool.run(partial(run_part, part))
+                outputs[place] = await self.pool.run(part, seconds)
 
-        lanes = min(self._pool.size, len(outputs))
-        for outcome in await asyncio.gather(
-            *(work_through() for _ in range(lanes)), return_exceptions=True
-        ):
-            if isinstance(outcome, BaseException):
-                raise outcome
+        try:
+            async with asyncio.TaskGroup() as lanes:
+                for _ in range(min(self.pool.size + 1, len(outputs))):
+                    lanes.create_task(work_through())
+        except* Problem as problems:
+            raise problems.exceptions[0] from None
         return plan.assemble(outputs)

@@ -64,7 +64,7 @@ class LocalVolSurface(Surface):
         if key == (0.0, 0.0):
             return self
         if key not in self._moved:
-            if len(self._moved) > 40:
+            if len(self._moved) > max(8, 2000 // len(self.slices)):  # some 60 MB of solves
                 del self._moved[next(iter(self._moved))]
             slices = (Slice(t, x - log_forward, (1.0 + level) * vols) for t, x, vols in self.slices)
             self._moved[key] = replace(self, slices=tuple(slices), unmoved=self)

@@ -12,18 +12,24 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import TypeAdapter
 
-from app.endpoints import ENDPOINTS, Endpoint
+from app.endpoints import CALIBRATE, ENDPOINTS, Endpoint
 from app.problems import MEDIA_TYPE
+from app.web.batch import NDJSON
+from app.web.guard import needs_key
+from schemas.calibration import BatchLine
 from schemas.common import ProblemDetails
 
 _REFUSALS = {
+    "413": "The request is past a limit, which `detail` names.",
+    "415": "The body's Content-Encoding is not supported.",
     "422": "The request is at fault; `errors` names the fields.",
     "503": "Not ready, or busy. Try again after `Retry-After` seconds.",
+    "504": "The request ran out of time.",
 }
 
 
-def add_docs(app: FastAPI) -> None:
-    app.openapi = cache(lambda: _document(app))  # type: ignore[method-assign]
+def add_docs(app: FastAPI, has_keys: bool) -> None:
+    app.openapi = cache(lambda: _document(app, has_keys))  # type: ignore[method-assign]
     assets = StaticFiles(directory=str(files("fastapi_swagger.resources")))
     app.mount("/docs/assets", assets)
 
@@ -40,11 +46,15 @@ def add_docs(app: FastAPI) -> None:
         )
 
 
-def _document(app: FastAPI) -> dict[str, Any]:
+def _document(app: FastAPI, has_keys: bool) -> dict[str, Any]:
     document = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
-    kinds = [ProblemDetails, *(kind for e in ENDPOINTS for kind in (e.task.schema, e.reply))]
+    kinds = [
+        ProblemDetails,
+        BatchLine,
+        *(kind for e in ENDPOINTS for kind in (e.task.schema, e.reply)),
+    ]
     _, definitions = TypeAdapter.json_schemas(
         [(kind, "validation", TypeAdapter(kind)) for kind in kinds],
         ref_template="#/components/schemas/{model}",
@@ -52,8 +62,30 @@ def _document(app: FastAPI) -> dict[str, Any]:
     document["components"]["schemas"].update(definitions["$defs"])
     document["paths"]["/readyz"]["get"]["responses"]["503"] = _refusal("503")
     computing = {endpoint.path: {"post": _operation(endpoint)} for endpoint in ENDPOINTS}
-    document["paths"] = computing | document["paths"]
+    document["paths"] = computing | {"/v1/batch": {"post": _batch()}} | document["paths"]
+    if has_keys:
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        for path in filter(needs_key, document["paths"]):
+            for operation in document["paths"][path].values():
+                operation["security"] = [{"key": []}]
     return document
+
+
+def _batch() -> dict[str, Any]:
+    lines = [
+        orjson.dumps(orjson.loads(body) | {"include": []}) for body in CALIBRATE.examples().values()
+    ]
+    request = {"schema": {"type": "string"}, "example": b"\n".join(lines).decode()}
+    reply = {NDJSON: {"schema": _reference(BatchLine)}}
+    return {
+        "operationId": "batch",
+        "summary": "Many calibrations, one request a line",
+        "requestBody": {"required": True, "content": {NDJSON: request}},
+        "responses": {
+            "200": {"description": "A line for each, as it finishes.", "content": reply},
+            **{status: _refusal(status) for status in _REFUSALS},
+        },
+    }
 
 
 def _operation(endpoint: Endpoint) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""HTTP: routes, bodies, middleware and the OpenAPI document."""

@@ -1,0 +1,64 @@
+"""The innermost middleware: API keys, and every fault turned into a problem."""
+
+import hashlib
+import hmac
+import logging
+from collections.abc import Sequence
+
+from starlette.datastructures import Headers
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from app.problems import Problem, internal_error
+from app.web.replies import problem_response
+
+_OPEN_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
+log = logging.getLogger("smilecal")
+
+
+def needs_key(path: str) -> bool:
+    return path not in _OPEN_PATHS and not path.startswith("/docs/assets/")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, keys: Sequence[str]) -> None:
+        self._app, self._digests = app, [_digest(key.encode()) for key in keys]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        if self._digests and needs_key(scope["path"]) and not self._has_key(Headers(scope=scope)):
+            detail = "Send a valid API key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`."
+            refusal = problem_response(
+                Problem(401, "bad_key", detail), {"WWW-Authenticate": "Bearer"}
+            )
+            return await refusal(scope, receive, send)
+        try:
+            return await self._app(scope, receive, send)
+        except ClientDisconnect:
+            return None
+        except Problem as raised:
+            problem = raised
+        except Exception as error:
+            problem = internal_error(error)
+        if problem.status == 500:
+            fields = {"request_id": scope["request_id"], "code": problem.code}
+            log.error("A request failed.", exc_info=problem, extra={"fields": fields})
+        # Once a reply has begun, all that can be done is to leave it visibly unfinished.
+        return (
+            None if scope.get("status") else await problem_response(problem)(scope, receive, send)
+        )
+
+    def _has_key(self, headers: Headers) -> bool:
+        scheme, _, token = headers.get("authorization", "").partition(" ")
+        offered = [
+            headers.get("x-api-key", ""),
+            token.strip() if scheme.lower() == "bearer" else "",
+        ]
+        # Digests have one length, and every pair is compared, so the time taken tells nothing.
+        given = [_digest(key.encode("latin-1")) for key in offered]
+        return sum(hmac.compare_digest(a, b) for a in given for b in self._digests) > 0
+
+
+def _digest(key: bytes) -> bytes:
+    return hashlib.sha256(key).digest()

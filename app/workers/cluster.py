@@ -1,0 +1,98 @@
+"""The pool on a dask.distributed cluster. The scheduler re-runs the work of a worker that dies."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, cast
+from uuid import uuid4
+
+from distributed import Client, KilledWorker
+
+from app.problems import Problem
+from app.tasks.plan import seal
+from app.workers.cluster_worker import run_task
+from app.workers.pool import Output, crashed
+
+# The scheduler is asked for its workers this often, and is lost if it takes this long to answer.
+POLL_SECONDS, PATIENCE_SECONDS = 0.5, 5.0
+log = logging.getLogger("smilecal")
+
+
+class ClusterPool:
+    def __init__(self, address: str) -> None:
+        self.size = 0
+        self._address = address
+        self._connection: tuple[Any, asyncio.Future[None]] | None = None  # a client, and its loss
+        self._keeper: asyncio.Task[None] | None = None
+
+    def check_available(self) -> None:
+        if self._connection is None:
+            raise _no_scheduler()
+        if self.size == 0:
+            raise Problem(503, "no_workers", "The cluster has no workers.", retry_after=5)
+
+    async def start(self) -> None:
+        self._keeper = asyncio.create_task(self._stay_connected())
+
+    async def run(self, call: Callable[[], Output], seconds: float) -> Output:
+        if self._connection is None:
+            raise _no_scheduler()
+        client, lost = self._connection
+        key, sealed = f"smilecal-{uuid4().hex}", seal(call)
+        future = result = None
+        try:
+            future = client.submit(
+                run_task, key, sealed, seconds, key=key, priority=int(seconds < 0.1)
+            )
+            result = asyncio.ensure_future(future.result())
+            await asyncio.wait((result, lost), return_when=asyncio.FIRST_COMPLETED)
+            if not result.done() or result.cancelled():
+                raise ConnectionError
+            outcome = result.result()
+        except KilledWorker:
+            raise crashed() from None
+        except Exception as error:  # a task returns its own faults, so this one is the cluster's
+            raise _no_scheduler() from error
+        finally:
+            if result is not None:
+                result.cancel()
+            if future is not None:
+                future.release()
+        if isinstance(outcome, Problem):
+            raise outcome
+        return cast(Output, outcome)
+
+    async def stop(self) -> None:
+        if self._keeper is not None:
+            self._keeper.cancel()
+            await asyncio.wait([self._keeper])
+
+    async def _stay_connected(self) -> None:
+        while True:
+            client: Any = Client(
+                self._address, asynchronous=True, set_as_default=False, timeout=PATIENCE_SECONDS
+            )
+            lost = asyncio.get_running_loop().create_future()
+            try:
+                await asyncio.wait_for(client, 2.0 * PATIENCE_SECONDS)
+                stream = client.scheduler_comm
+                # Dask may reconnect by itself, but the work in flight is gone all the same.
+                while client.status == "running" and client.scheduler_comm is stream:
+                    threads = await asyncio.wait_for(client.nthreads(), PATIENCE_SECONDS)
+                    if self._connection is None:
+                        log.info("Connected to the scheduler.")
+                    self.size, self._connection = sum(threads.values()), (client, lost)
+                    await asyncio.sleep(POLL_SECONDS)
+            except Exception as error:
+                log.warning("The scheduler cannot be reached (%s).", type(error).__name__)
+            finally:
+                self.size, self._connection = 0, None
+                lost.set_result(None)
+                with suppress(Exception):
+                    await asyncio.wait_for(client.close(), 2.0)
+            await asyncio.sleep(POLL_SECONDS)
+
+
+def _no_scheduler() -> Problem:
+    return Problem(503, "no_scheduler", "The cluster's scheduler cannot be reached.", retry_after=5)

@@ -1,0 +1,24 @@
+"""The most that one request may hold. Each is far above real use, and bounds time and memory."""
+
+from typing import Annotated, TypeVar
+
+from pydantic import Field
+
+SMILES = 20_000
+SMILES_WITH_DENSITIES = 10_000
+QUOTES = 200_000
+STRIKES = 100_000
+EXPIRIES = 500  # smiles of a surface fit, slices of a document, rows of a grid
+CURVE_POINTS = 10_000
+SLICE_POINTS = 10_000
+GRID_CELLS = 250_000
+LABEL_LENGTH = 256
+# Checked on the bytes, before anything is built from them. The limits above stay within these.
+JSON_VALUES = 2_000_000
+JSON_FIELDS = 320_000
+JSON_CONTAINERS = 200_000
+JSON_DEPTH = 200  # the parser's own
+
+_Item = TypeVar("_Item")
+# A long list stops at its first fault, or a million bad entries would make a million errors.
+Many = Annotated[list[_Item], Field(fail_fast=True)]

@@ -1,0 +1,35 @@
+"""Synthetic requests of various sizes, for tests of the running service."""
+
+import json
+
+import numpy as np
+
+from tests.support import ROOT, heston
+
+SWAPTION = json.loads((ROOT / "examples/swaption.json").read_text())
+
+
+def cube(count, **model):
+    smile = SWAPTION["market"]["smiles"][0]
+    smiles = [smile | {"id": str(i), "expiry": 1 + i / count} for i in range(count)]
+    return {"model": {"type": "sabr", **model}, "market": {"smiles": smiles}, "include": []}
+
+
+def problem_of(reply, status):
+    assert reply.status_code == status
+    assert reply.headers["content-type"] == "application/problem+json"
+    assert reply.json().keys() >= {"status", "title", "detail", "code"}
+    return reply.json()
+
+
+def long_solve(expiries):
+    """One piece of work that cannot be shared out: about a second for each 50 expiries."""
+    grid = {
+        "expiries": np.linspace(5, 10, expiries).tolist(),
+        "strikes": np.linspace(20, 400, 500).tolist(),
+    }
+    return {"model": heston(1e-4, 0.01, 1.0, 3.0, -0.95), **grid}
+
+
+def ndjson(requests):
+    return "".join(f"{json.dumps(request)}\n" for request in requests).encode()
