@@ -1,13 +1,15 @@
 FROM python:3.12-slim AS build
 # Kernels are compiled for a generic processor, so that the cache is good on any host.
 ENV SMILECAL_CACHE_DIR=/opt/smilecal/cache NUMBA_CPU_NAME=generic
+# "[cluster]" adds Dask.
+ARG EXTRAS=""
 WORKDIR /opt/source
 COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY pricing pricing
 COPY schemas schemas
 RUN python -m venv /opt/smilecal/venv \
- && /opt/smilecal/venv/bin/pip install --no-cache-dir --constraint constraints.txt . \
+ && /opt/smilecal/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS}" \
  && /opt/smilecal/venv/bin/smilecal compile \
  && /opt/smilecal/venv/bin/pip uninstall --yes pip \
  && find /opt/smilecal/venv -type d -name tests -prune -exec rm -r {} +

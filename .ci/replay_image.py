@@ -54,7 +54,7 @@ def build(scratch):
                 if name.upper().startswith(PASSED_ON)
             }
             env |= {"PATH": f"{sys.base_prefix}/bin:/usr/bin:/bin", "HOME": str(scratch / "home")}
-        elif keyword == "ENV":
+        elif keyword in ("ARG", "ENV"):
             env |= dict(
                 pair.split("=", 1) for pair in shlex.split(rest.replace("$PATH", env["PATH"]))
             )
@@ -117,8 +117,9 @@ def main():
             assert reply.json()["results"][0]["status"] == "ok"
             assert server.http.get("/docs/assets/swagger-ui.css").status_code == 200
         assert subprocess.run(health, env=env, capture_output=True).returncode != 0
-    service = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["smilecal"]
-    assert service["ports"] == [f"127.0.0.1:8000:{image['EXPOSE']}"]
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    published = [port for service in services.values() for port in service.get("ports", [])]
+    assert published == [f"127.0.0.1:{port}:{image['EXPOSE']}" for port in (8000, 8001)]
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 """Compile or load every kernel, by running every route's examples."""
 
 import fcntl
-import gc
 import math
-from functools import partial
+
+import numpy as np
 
 from app.endpoints import ENDPOINTS
-from app.problems import Problem
-from app.tasks.plan import attempt, outcome_of
+from app.garbage import settle
+from app.tasks.plan import attempt
 from pricing.compiled import cache_root, compiled_marker
 
 
@@ -30,16 +30,11 @@ def warm_up() -> None:
         _run_examples()
     else:
         compile_kernels()
-    # What is loaded lives for good, and replies are thousands of small containers with no cycles:
-    # the collector need look at neither.
-    gc.collect()
-    gc.freeze()
-    gc.set_threshold(50_000)
+    settle()
 
 
 def _run_examples() -> None:
     for endpoint in ENDPOINTS:
         for body in endpoint.examples().values():
-            outcome = outcome_of(partial(attempt, endpoint.task, body, math.inf))
-            if isinstance(outcome, Problem):
-                raise outcome
+            with np.errstate(all="ignore"):
+                attempt(endpoint.task, body, math.inf)

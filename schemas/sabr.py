@@ -21,7 +21,7 @@ Beta = Annotated[float, Field(ge=0.0, le=1.0, allow_inf_nan=False)]
 class SabrParams(Request):
     """dF = A (F + shift)^beta dW, dA = nu A dZ, dW dZ = rho dt, A(0) = alpha."""
 
-    alpha: Positive
+    alpha: Annotated[float, Field(ge=1e-30, le=1e30)]
     beta: Beta
     rho: Correlation
     nu: NonNegative

@@ -10,6 +10,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import Receive, Scope, Send
 
 from app.endpoints import CALIBRATE
+from app.garbage import collect_soon
 from app.metrics import BATCH_LINES
 from app.problems import Problem
 from app.settings import Settings
@@ -96,6 +97,7 @@ class BatchRoute:
             async with time_limit(self.settings.time_limit):
                 head, *rest = await self.dispatcher.on_pool(CALIBRATE.task, line, None, DEFERRAL)
         except Problem as problem:
+            collect_soon()
             BATCH_LINES.labels(problem.status).inc()
             if problem.status == 500:
                 log.error("A batch line failed.", exc_info=problem)

@@ -9,6 +9,7 @@ from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from app.garbage import collect_soon
 from app.problems import Problem, internal_error
 from app.web.replies import problem_response
 
@@ -36,11 +37,13 @@ class Guard:
         try:
             return await self._app(scope, receive, send)
         except ClientDisconnect:
+            collect_soon()
             return None
         except Problem as raised:
             problem = raised
         except Exception as error:
             problem = internal_error(error)
+        collect_soon()
         if problem.status == 500:
             fields = {"request_id": scope["request_id"], "code": problem.code}
             log.error("A request failed.", exc_info=problem, extra={"fields": fields})

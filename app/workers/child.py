@@ -1,5 +1,6 @@
 """A worker process: it runs the pickled calls that arrive on a socket, one at a time."""
 
+import gc
 import os
 import pickle
 import signal
@@ -24,9 +25,15 @@ def main() -> None:
     from app.tasks.plan import outcome_of
 
     while True:
-        reply = pickle.dumps(outcome_of(pickle.loads(inbox.get())), pickle.HIGHEST_PROTOCOL)
+        outcome = outcome_of(pickle.loads(inbox.get()))
+        reply, failed = (
+            pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL),
+            isinstance(outcome, Exception),
+        )
         channel.sendall(FRAME_HEADER.pack(len(reply)) + reply)
-        del reply
+        del outcome, reply
+        if failed:  # its traceback is a cycle that holds the request
+            gc.collect()
 
 
 def _listen(channel: socket.socket, inbox: SimpleQueue[bytes]) -> None:

@@ -77,7 +77,7 @@ def book_of(market: Market) -> Book:
 
 def _as_one_underlying(terms: Floats) -> tuple[list[Notice], bool]:
     try:
-        if (terms[:, FORWARD] > 0.0).all() and not terms[:, SHIFT].any():
+        if (terms[:, FORWARD] >= 1e-15).all() and not terms[:, SHIFT].any():
             notices = check_one_underlying([(row[EXPIRY], row[FORWARD]) for row in terms.tolist()])
             if not any(notice.code == "irregular_forwards" for notice in notices):
                 return [], True

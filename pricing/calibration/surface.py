@@ -8,15 +8,17 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from pricing.calibration.report import FitReport
-from pricing.compiled import Floats, Ints
-from pricing.market.layout import DISCOUNT, EXPIRY, FORWARD, STRIKE
+from pricing.compiled import Flags, Floats, Ints
+from pricing.market.layout import DISCOUNT, EXPIRY, FORWARD, IS_NORMAL, QUOTE, STRIKE, WEIGHT
 from pricing.market.quotes import Market
+from pricing.market.screening import BLACK_VOLS
 from pricing.models.surface import Curve, Surface
 from pricing.notices import InputError, Notice, PricingError
 
 # From one expiry to the next, the log forward may move by the first figure plus the second per
 # year. Past the usual move there is a warning, and past the largest a refusal.
 SAME_DAY_MOVE, USUAL_MOVE, LARGEST_MOVE = 0.01, (0.015, 0.25), (0.1, 0.6)
+WIDEST = 1e5
 _Model = TypeVar("_Model", bound=Surface)
 
 
@@ -62,21 +64,20 @@ class SurfaceFit(Generic[_Model]):
 def one_surface(market: Market, spot: float | None) -> SurfaceMarket:
     market, by_expiry = market.copy(), dict[float, list[int]]()
     for number in market.usable():
-        quotes = market.smile(number)
-        if quotes.forward <= 0.0:
-            raise _not_one_underlying(f"Smile {number} has the forward {quotes.forward:.6g}.")
-        if np.any(quotes.weights[quotes.strikes > 0.0]):
-            by_expiry.setdefault(quotes.expiry, []).append(number)
+        if (forward := market.terms[number, FORWARD]) < 1e-15:
+            raise _not_one_underlying(f"Smile {number} has the forward {forward:.6g}.")
+    if (remote := _out_of_range(market)).any():
+        reason = f"a surface needs a strike within {WIDEST:g} times the forward, and a vol to match"
+        market = market.without(remote, reason)
+    for number in market.usable():
+        if market.table[WEIGHT, market.span(number)].any():
+            by_expiry.setdefault(float(market.terms[number, EXPIRY]), []).append(number)
         else:
-            message = (
-                "It has no usable quote of positive weight and strike. Add one, or leave it out."
-            )
+            message = "It has no usable quote of positive weight. Add one, or leave it out."
             market.errors[number] = PricingError("too_few_quotes", message, "quotes")
     if not by_expiry:
         first = market.errors[0]
         raise PricingError(first.code, f"No smile is usable. Of the first: {first.message}")
-    if (absorbed := market.table[STRIKE] <= 0.0).any():
-        market = market.without(absorbed, "a surface model needs a positive strike")
     if market.errors:
         failed = np.isin(np.arange(len(market)), list(market.errors))
         market = market.without(np.repeat(failed, np.diff(market.starts)), "its smile failed")
@@ -113,6 +114,22 @@ def check_one_underlying(expiries_and_forwards: list[tuple[float, float]]) -> li
                 "with VIX options or caplets, a surface means little between expiries: use `sabr`."
             )
     return [Notice(code, message) for code, message in notices.items()]
+
+
+def _out_of_range(market: Market) -> Flags:
+    forwards, _, _, shifts, normal = np.repeat(
+        market.terms[:, : IS_NORMAL + 1], np.diff(market.starts), axis=0
+    ).T
+    moneyness = market.table[STRIKE] / forwards
+    vols = market.table[QUOTE] * np.where(normal > 0.0, 1.0, forwards + shifts) / forwards
+    usable = (
+        (moneyness > 1.0 / WIDEST)
+        & (moneyness < WIDEST)
+        & (vols >= BLACK_VOLS[0])
+        & (vols <= BLACK_VOLS[1])
+    )
+    remote: Flags = ~usable
+    return remote
 
 
 def _mean(values: list[float]) -> float:

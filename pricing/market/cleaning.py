@@ -36,7 +36,7 @@ _COLUMNS = (
     (IS_CALL, "is_call", "option_types", 1.0),
 )
 _REASONS = {
-    Verdict.NO_STRIKE: "the strike is missing or not finite",
+    Verdict.NO_STRIKE: "the strike is missing, or beyond 1e15",
     Verdict.MISSING: "no quote",
     Verdict.ONE_SIDED: "a mid needs both a bid and an ask above zero",
     Verdict.ZERO: "a zero stands for no quote",
@@ -52,6 +52,7 @@ _REASONS = {
     ),
     Verdict.ABOVE_CEILING: "the price {quote:.10g} is not below its upper bound {high:.10g}",
     Verdict.IN_THE_MONEY: "in the money; the out-of-the-money side is fitted",
+    Verdict.ABSURD_VOL: "the quote {quote:.6g} stands for a vol too large or small to be real",
     Verdict.REPEATED: "the strike repeats an earlier quote's",
 }
 
@@ -78,7 +79,7 @@ def clean(
         notices=notices,
         dropped=_dropped(terms, table, starts, verdicts) if used < verdicts.size else {},
     )
-    errors.update(suspicious_units(market))
+    errors.update(suspicious_units(table, starts, terms))
     apply_weighting(market, weighting)
     return market
 
@@ -117,7 +118,7 @@ def _fault(raw: RawSmile | PricingError) -> PricingError | None:
         if quote_type != "price":
             message = "Give the smile's `forward`. Only prices of both calls and puts can imply it."
             return InputError("missing_field", message, "forward")
-    elif quote_type != "normal_vol" and not forward + shift > 0.0:
+    elif quote_type != "normal_vol" and not forward + shift >= 1e-15:
         return PricingError(
             "needs_shift",
             f"Black vols need the forward {forward:.6g} plus the shift {shift:.6g} to be "

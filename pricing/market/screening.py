@@ -25,6 +25,9 @@ from pricing.market.layout import (
 from pricing.vanilla.bounds import log_time_value
 from pricing.vanilla.vols import vol_of_log_price
 
+# Numbers beyond these are slips, and their squares and ratios would overflow.
+LARGEST_STRIKE, BLACK_VOLS, NORMAL_VOLS = 1e15, (1e-6, 100.0), (1e-12, 1e12)
+
 
 class Verdict(IntEnum):
     USED = 0
@@ -41,6 +44,7 @@ class Verdict(IntEnum):
     ABOVE_CEILING = 11
     IN_THE_MONEY = 12
     REPEATED = 13
+    ABSURD_VOL = 14
 
 
 @kernel
@@ -74,7 +78,10 @@ def screen(table: Floats, starts: Ints, terms: Floats) -> tuple[Floats, Ints, In
                 verdicts[i] = _copy_as_vols(table, i, clean, used, terms, smile).value
             if verdicts[i] != Verdict.USED.value:
                 continue
-            if used > clean_starts[smile] and clean[STRIKE, used - 1] == table[STRIKE, i]:
+            least, most = NORMAL_VOLS if terms[smile, IS_NORMAL] else BLACK_VOLS
+            if not least <= clean[QUOTE, used] <= most:
+                verdicts[i] = Verdict.ABSURD_VOL.value
+            elif used > clean_starts[smile] and clean[STRIKE, used - 1] == table[STRIKE, i]:
                 verdicts[i] = Verdict.REPEATED.value
             else:
                 indices[used] = i - first
@@ -108,7 +115,7 @@ def _judge(table: Floats, i: int, lowest_strike: float, use_mids: bool) -> Verdi
     if use_mids:
         table[QUOTE, i] = 0.5 * (bid + ask)
     quote = table[QUOTE, i]
-    if not math.isfinite(table[STRIKE, i]):
+    if not abs(table[STRIKE, i]) <= LARGEST_STRIKE:
         return Verdict.NO_STRIKE
     if use_mids and (bid > 0.0) != (ask > 0.0):
         return Verdict.ONE_SIDED

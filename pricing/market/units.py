@@ -6,7 +6,6 @@ import numpy as np
 
 from pricing.compiled import Flags, Floats, Ints, kernel
 from pricing.market.layout import EXPIRY, FORWARD, IS_NORMAL, IS_PRICE, QUOTE, STRIKE, UNIT_UNSTATED
-from pricing.market.quotes import Market
 from pricing.notices import InputError
 
 # A Black vol above the first is taken for percent. So is one above the second, if over the expiry
@@ -18,18 +17,17 @@ NORMAL_MULTIPLE = 2.0
 SMALLEST_SCALE = 0.03
 
 
-def suspicious_units(market: Market) -> dict[int, InputError]:
-    """The smiles most of whose vols are implausible; one bad quote does not cost its smile."""
+def suspicious_units(table: Floats, starts: Ints, terms: Floats) -> dict[int, InputError]:
+    """The raw smiles most of whose vols are implausible; one bad quote does not cost its smile."""
     errors = {}
-    for smile in _are_suspect(market.table, market.starts, market.terms).nonzero()[0].tolist():
-        quotes = market.smile(smile)
-        kind = "Black vols"
-        if quotes.convention.normal:
-            kind = f"normal vols with a forward of {quotes.forward:.6g}"
+    for smile in _are_suspect(table, starts, terms).nonzero()[0].tolist():
+        vols, kind = table[QUOTE, starts[smile] : starts[smile + 1]], "Black vols"
+        if terms[smile, IS_NORMAL]:
+            kind = f"normal vols with a forward of {terms[smile, FORWARD]:.6g}"
         errors[smile] = InputError(
             "suspicious_units",
-            f"Values near {np.median(quotes.vols):.6g} are not plausible as decimal {kind}. Set "
-            "`quote_unit` to `percent` or `bp`, or to `decimal` if they really are.",
+            f"Values near {np.median(vols[vols > 0.0]):.6g} are not plausible as decimal {kind}. "
+            "Set `quote_unit` to `percent` or `bp`, or to `decimal` if they really are.",
             "quote_unit",
         )
     return errors
@@ -43,10 +41,12 @@ def _are_suspect(table: Floats, starts: Ints, terms: Floats) -> Flags:
             continue
         long_limit = LONG_DEVIATION / math.sqrt(terms[smile, EXPIRY])
         limit, above = min(ALWAYS_SUSPECT, max(SUSPECT_IF_LONG, long_limit)), 0
+        quoted = 0
         for i in range(starts[smile], starts[smile + 1]):
             if terms[smile, IS_NORMAL]:
                 scale = max(abs(terms[smile, FORWARD]), abs(table[STRIKE, i]), SMALLEST_SCALE)
                 limit = NORMAL_MULTIPLE * scale
             above += table[QUOTE, i] > limit
-        suspect[smile] = 2 * above > starts[smile + 1] - starts[smile]
+            quoted += table[QUOTE, i] > 0.0
+        suspect[smile] = 2 * above > quoted
     return suspect

@@ -72,12 +72,18 @@ def test_compressed_bodies_within_the_limit(capped):
     [
         (lambda: b'{"model":' + b"[" * 100_000, "nesting"),
         (lambda: b'{"strikes":[' + b"0," * 15_000_000 + b"0]}", "JSON values"),
-        (lambda: b'{"strikes":[' + b"{}," * 1_900_000 + b"0]}", "lists and objects"),
+        (lambda: b'{"strikes":[' + b"{}," * 1_500_000 + b"0]}", "lists and objects"),
         (lambda: b"{" + b",".join(b'"%d":0' % i for i in range(400_000)) + b"}", "JSON fields"),
     ],
 )
 def test_json_that_would_explode(capped, body, words):
     assert words in refused(capped.http.post("/v1/price", content=body()))
+
+
+def test_refused_bodies_are_not_kept(capped):
+    body = b"[" + b"0," * 15_000_000 + b"0]"
+    for _ in range(15):
+        refused(capped.http.post("/v1/price", content=body))
 
 
 def test_a_great_many_faults_are_not_all_described(capped):

@@ -27,6 +27,7 @@ from pricing.calibration.vol_errors import (
 )
 from pricing.compiled import Floats
 from pricing.market.layout import ASK, BID
+from pricing.market.screening import BLACK_VOLS
 from pricing.models.local_vol.lattice import (
     SPACING,
     Slice,
@@ -50,8 +51,8 @@ TABLE_NOISE, CHAIN_NOISE = 4e-5, 3e-3
 TABLE_SHARE = 0.35
 # A chain's errors are correlated, so it counts as no more independent quotes than this.
 INDEPENDENT_QUOTES = 40
-# The weights of the penalties: on curvature, on change from the slice before, and on that of slope.
-CURVATURE, CHANGE, SLOPE_CHANGE = 0.4, 1.0, 1.0
+# The weight of the penalty on curvature. Those on change in level and in slope have weight 1.
+CURVATURE = 0.4
 COST_TOLERANCE, MOST_ITERATIONS = 2e-2, 60
 # The Jacobian is kept until some log vol has moved by this much.
 STALE_AFTER = 0.05
@@ -138,15 +139,15 @@ class _SliceProblem:
     @classmethod
     def of(cls, pillar: Floats, expiry: float, before: _SliceFit | None) -> "_SliceProblem":
         log_strikes, implied = np.log(pillar[MONEYNESS]), rough_black_vols(pillar)
-        atm_vol = float(np.interp(0.0, log_strikes, implied))
+        atm_vol = min(
+            max(float(np.interp(0.0, log_strikes, implied)), BLACK_VOLS[0]), BLACK_VOLS[1]
+        )
         deviation = atm_vol * math.sqrt(expiry)
         points = _points(log_strikes, deviation)
-        if before is None:
-            # Local vol is about twice as steep as implied vol.
-            earlier, guess = None, np.log(np.interp(points, log_strikes, implied) ** 2 / atm_vol)
-        else:
-            earlier = guess = np.log(np.interp(points, before.vols.log_moneyness, before.vols.vols))
-            guess = _guess_after(before.end, points, log_strikes, implied, expiry, earlier)
+        # Local vol is about twice as steep as implied vol.
+        level = _forward_vol(before.end, expiry, atm_vol) if before else atm_vol
+        guess = np.log(level * (np.interp(points, log_strikes, implied) / atm_vol) ** 2)
+        earlier = np.log(np.interp(points, *before.vols[1:])) if before else None
         memory = before.vols.expiry / expiry if before else 0.0
         penalty, target = _penalties(np.arcsinh(points / deviation), earlier, memory)
         return cls(
@@ -223,35 +224,26 @@ def _points(log_strikes: Floats, deviation: float) -> Floats:
     return deviation * np.sinh(kept)
 
 
-def _guess_after(
-    state: State,
-    points: Floats,
-    log_strikes: Floats,
-    implied: Floats,
-    expiry: float,
-    earlier: Floats,
-) -> Floats:
-    """The slice before, moved to the forward vol at the money."""
-    atm_price = float(read(state, np.ones(1))[0, 0])
-    spent = (2.0 * ndtri(0.5 + 0.5 * atm_price)) ** 2
-    atm_vol = float(np.interp(0.0, log_strikes, implied))
-    forward_variance = (atm_vol**2 * expiry - spent) / (expiry - state.expiry)
-    level = math.sqrt(min(max(forward_variance, 0.25 * atm_vol**2), 4.0 * atm_vol**2))
-    shape = np.log(np.interp(points, log_strikes, implied) / atm_vol)
-    return math.log(level) + 2.0 * shape
+def _forward_vol(state: State, expiry: float, atm_vol: float) -> float:
+    """At the money, from the last expiry to this one. It is only a guess, so it is kept sane."""
+    atm_price = float(state.value[state.value.size // 2])
+    spent = (2.0 * ndtri(0.5 + 0.5 * min(atm_price, 0.999))) ** 2
+    variance = (atm_vol**2 * expiry - spent) / (expiry - state.expiry)
+    return math.sqrt(min(max(variance, 0.25 * atm_vol**2), 4.0 * atm_vol**2))
 
 
 def _penalties(places: Floats, earlier: Floats | None, memory: float) -> tuple[Floats, Floats]:
     """Columns that give the penalties' residuals, each weighted by the length it stands for."""
-    identity, gaps = np.eye(places.size), np.diff(places)
-    slopes = np.diff(identity, axis=1) / gaps
-    curvatures = CURVATURE * np.diff(slopes, axis=1) / np.sqrt(0.5 * (gaps[1:] + gaps[:-1]))
+    identity, gaps = np.eye(places.size), places[1:] - places[:-1]
+    slopes = (identity[:, 1:] - identity[:, :-1]) / gaps
+    lengths = np.ones(places.size)
+    lengths[1:-1] = 0.5 * (gaps[1:] + gaps[:-1])
+    lengths[: gaps.size][:1], lengths[1:][-1:] = gaps[:1], gaps[-1:]
+    curvatures = (slopes[:, 1:] - slopes[:, :-1]) * (CURVATURE / np.sqrt(lengths[1:-1]))
     if earlier is None:
         return curvatures, np.zeros(curvatures.shape[1])
-    lengths = np.gradient(places) if places.size > 1 else np.ones(1)
-    changes = memory * np.hstack(
-        [CHANGE * identity * np.sqrt(lengths), SLOPE_CHANGE * slopes * np.sqrt(gaps)]
-    )
-    return np.hstack([curvatures, changes]), np.append(
-        np.zeros(curvatures.shape[1]), earlier @ changes
-    )
+    changes = (identity * (memory * np.sqrt(lengths)), slopes * (memory * np.sqrt(gaps)))
+    penalty = np.concatenate([curvatures, *changes], axis=1)
+    target = earlier @ penalty
+    target[: curvatures.shape[1]] = 0.0
+    return penalty, target

@@ -180,7 +180,7 @@ class LocalVolSmile(Smile):
         )
         distance = np.interp(reach, _REACHES, distances)
         decay = (tail * math.exp(start) / value + 0.5 * side) * self._deviations(floats(start))
-        result: Floats = math.log(value) + 0.5 * side * reach - distance * (decay + 0.5 * distance)
+        result: Floats = np.log(value) + 0.5 * side * reach - distance * (decay + 0.5 * distance)
         return result
 
     def _last_resolved(self, side: int) -> tuple[float, float, float]:
@@ -188,19 +188,21 @@ class LocalVolSmile(Smile):
         lattice, middle = self._state.lattice, self._state.value.size // 2
         outward = slice(middle, -4) if side > 0 else slice(middle, 3, -1)
         nodes = lattice.nodes[outward]
-        margins = np.log(
-            read(self._state, nodes.copy())[0] / np.minimum(nodes, 1.0) / SMALLEST_RESOLVED
+        limits = SMALLEST_RESOLVED * np.minimum(nodes, 1.0)
+        resolved = int(np.count_nonzero(read(self._state, nodes.copy())[0] > limits))
+        if resolved == 0:
+            return math.nan, math.nan, math.nan
+        low, high = sorted(
+            lattice.log_nodes[outward][[resolved - 1, min(resolved, nodes.size - 1)]]
         )
-        start = float(np.interp(0.0, -margins, lattice.log_nodes[outward]))
-        for _ in range(3):  # Newton's method, so that the join has no step
-            value, tail, _ = read(self._state, floats(math.exp(start)))[:, 0].tolist()
-            margin = math.log(value / SMALLEST_RESOLVED) - min(start, 0.0)
-            if abs(margin) < 1e-10 or margins[-1] > 0.0:
-                break
-            start += margin / (side * tail * math.exp(start) / value + (side < 0))
-        else:
-            value, tail, _ = read(self._state, floats(math.exp(start)))[:, 0].tolist()
-        return start, value, tail
+        start = low if side > 0 else high
+        for _ in range(5):  # Newton's method within the cell, so that the join has no step
+            value, tail, _ = read(self._state, floats(math.exp(start)))[:, 0]
+            point = (start, value, tail)
+            margin = np.log(value / SMALLEST_RESOLVED) - min(start, 0.0)
+            step = margin / (side * tail * math.exp(start) / value + (side < 0))
+            start = min(max(start + step, low), high)
+        return point
 
     def _deviations(self, log_strikes: Floats) -> Floats:
         """The root of the local variance summed to expiry, at fixed moneyness."""
