@@ -9,15 +9,19 @@ import numpy as np
 from tests.support import DATA, price, sabr
 
 
-def race(*calls, rounds):
-    """The median seconds of each call. They take turns, so that noise falls on all alike."""
+def race(*calls, rounds, burst=1):
+    """The median seconds of each call. They take turns, so that noise falls on all alike.
+
+    A turn is `burst` calls in a row. With one, each side finds the caches as the other left them.
+    """
     times = [[] for _ in calls]
     for _ in range(rounds + 1):
         for call, record in zip(calls, times, strict=True):
-            start = time.perf_counter()
-            call()
-            record.append(time.perf_counter() - start)
-    return [statistics.median(record[1:]) for record in times]
+            for _ in range(burst):
+                start = time.perf_counter()
+                call()
+                record.append(time.perf_counter() - start)
+    return [statistics.median(record[burst:]) for record in times]
 
 
 def real_market(name):

@@ -46,10 +46,10 @@ def quantlib_no_arbitrage_smiles():
 def main():
     cube = swaption_cube()
     ratio_header()
-    ours, peer = race(
-        lambda: our_fits(cube, "hagan_normal"), lambda: quantlib_fits(cube), rounds=60
-    )
-    ratio_row(f"{len(cube)} formula fits in process; QuantLib's `SABRInterpolation`", ours, peer, 5)
+    for burst, how in ((5, "five cubes a turn"), (1, "one cube a turn, so with cold caches")):
+        calls = (lambda: our_fits(cube, "hagan_normal"), lambda: quantlib_fits(cube))
+        work = f"{len(cube)} formula fits in process; `SABRInterpolation` ({how})"
+        ratio_row(work, *race(*calls, rounds=150 // burst, burst=burst), 5)
 
     def peer_per_smile():
         for _ in cube:

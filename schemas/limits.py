@@ -13,8 +13,8 @@ CURVE_POINTS = 10_000
 SLICE_POINTS = 10_000
 GRID_CELLS = 250_000
 LABEL_LENGTH = 256
-# Checked on the bytes, before anything is built from them. The limits above stay within these.
-JSON_VALUES = 1_600_000
+# Checked on the bytes, before anything is built from them.
+JSON_VALUES = 1_000_000
 JSON_FIELDS = 320_000
 JSON_CONTAINERS = 200_000
 JSON_DEPTH = 200  # the parser's own

@@ -4,9 +4,10 @@ from app.models.surface import SurfaceType
 from pricing.calibration.surface import SurfaceFit, SurfaceMarket
 from pricing.compiled import floats
 from pricing.market.quotes import Market
-from pricing.models.local_vol.fitting import HIGHEST_MULTIPLE, LOWEST_MULTIPLE, fit_local_vol
+from pricing.models.local_vol.fitting import fit_local_vol
 from pricing.models.local_vol.lattice import Slice
 from pricing.models.local_vol.model import LocalVolSurface
+from pricing.models.local_vol.slice_fit import HIGHEST_MULTIPLE, LOWEST_MULTIPLE
 from pricing.models.surface import Curve
 from schemas.local_vol import LocalVolDocument, LocalVolSpec
 from schemas.models import ModelInfo

@@ -25,15 +25,10 @@ def main() -> None:
     from app.tasks.plan import outcome_of
 
     while True:
-        outcome = outcome_of(pickle.loads(inbox.get()))
-        reply, failed = (
-            pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL),
-            isinstance(outcome, Exception),
-        )
+        reply = pickle.dumps(outcome_of(pickle.loads(inbox.get())), pickle.HIGHEST_PROTOCOL)
         channel.sendall(FRAME_HEADER.pack(len(reply)) + reply)
-        del outcome, reply
-        if failed:  # its traceback is a cycle that holds the request
-            gc.collect()
+        del reply
+        gc.collect()  # cycles can hold large arrays, and with the rest frozen this is instant
 
 
 def _listen(channel: socket.socket, inbox: SimpleQueue[bytes]) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricing.calibration.surface import SurfaceMarket
-from pricing.compiled import Floats, kernel, lean_kernel
+from pricing.compiled import Floats, lean_kernel
 from pricing.market.layout import IS_NORMAL, QUOTE, SHIFT, STRIKE, WEIGHT
 from pricing.vanilla.vols import log_vega, vol_of_log_price
 
@@ -41,11 +41,3 @@ def vol_and_slope(pillar: Floats, i: int, log_price: float, expiry: float) -> tu
     return unit * vol, unit * math.exp(
         log_price - log_vega(vol, strike, 1.0, expiry, normal, shift)
     )
-
-
-@kernel
-def vols_and_slopes(pillar: Floats, prices: Floats, expiry: float) -> tuple[Floats, Floats]:
-    vols, slopes = np.empty(prices.size), np.empty(prices.size)
-    for i in range(prices.size):
-        vols[i], slopes[i] = vol_and_slope(pillar, i, math.log(prices[i]), expiry)
-    return vols, slopes

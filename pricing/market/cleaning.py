@@ -1,8 +1,10 @@
 """From raw quotes to the vols and weights of a fit, with an account of all that was left out."""
 
 import math
+import struct
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain
+from itertools import accumulate, chain, repeat
+from operator import is_, not_, or_
 from typing import Any, cast
 
 import numpy as np
@@ -126,6 +128,8 @@ def _fault(raw: RawSmile | PricingError) -> PricingError | None:
             "shift",
         )
     count = len(strikes)
+    if bids is asks is weights is is_call is None and quotes is not None and len(quotes) == count:
+        return None  # the usual smile of a cube
     for values in (quotes, bids, asks, weights, is_call):
         if values is not None and len(values) != count:
             field = next(shown for _, name, shown, _ in _COLUMNS if getattr(raw, name) is values)
@@ -142,11 +146,11 @@ def _flatten(raws: list[RawSmile], chains: Iterable[int]) -> tuple[Floats, Ints,
     counts = list(map(len, fields["strikes"]))
     starts = np.fromiter(accumulate(counts, initial=0), np.int64)
     table = np.empty((6, starts[-1]))
-    table[STRIKE] = np.fromiter(chain.from_iterable(fields["strikes"]), float, starts[-1])
+    table[STRIKE] = _joined(fields["strikes"], table.shape[1])
     absent = {}
     for row, name, _, default in _COLUMNS:
         columns: Sequence[Any] = fields[name]
-        absent[row] = [column is None for column in columns]
+        absent[row] = _are_none(columns)
         if all(absent[row]):
             table[row] = default
             continue
@@ -154,24 +158,37 @@ def _flatten(raws: list[RawSmile], chains: Iterable[int]) -> tuple[Floats, Ints,
             columns = [
                 [default] * n if c is None else c for c, n in zip(columns, counts, strict=True)
             ]
-        table[row] = np.fromiter(chain.from_iterable(columns), float, starts[-1])
+        table[row] = _joined(columns, table.shape[1])
     if any(fields["per_unit"]):
         table[QUOTE : ASK + 1] /= np.repeat([unit or 1.0 for unit in fields["per_unit"]], counts)
 
     terms = np.zeros((10, len(raws)))
     discounts = [discount or 1.0 for discount in fields["discount"]]
-    terms[: SHIFT + 1] = fields["forward"], fields["expiry"], discounts, fields["shift"]
-    flags = bytes(  # in the order of `layout`; numpy reads bytes ten times as fast as booleans
-        [kind == "normal_vol" for kind in fields["quote_type"]]
-        + [kind == "price" for kind in fields["quote_type"]]
-        + absent[QUOTE]
-        + [not (bid or ask) for bid, ask in zip(absent[BID], absent[ASK], strict=True)]
-        + [unit is None for unit in fields["per_unit"]]
+    numbers = (fields["forward"], fields["expiry"], discounts, fields["shift"])
+    terms[: SHIFT + 1] = _joined(numbers, 4 * len(raws)).reshape(4, -1)
+    kinds, one_sided = fields["quote_type"], bytes(map(or_, absent[BID], absent[ASK]))
+    flags = (  # in the order of `layout`; as bytes, which numpy reads far faster than booleans
+        bytes(map("normal_vol".__eq__, kinds)),
+        bytes(map("price".__eq__, kinds)),
+        absent[QUOTE],
+        bytes(map(not_, one_sided)),
+        _are_none(fields["per_unit"]),
     )
-    terms[IS_NORMAL:IS_RAW_CHAIN] = np.frombuffer(flags, np.uint8).reshape(5, -1)
+    terms[IS_NORMAL:IS_RAW_CHAIN] = np.frombuffer(b"".join(flags), np.uint8).reshape(5, -1)
     for number in chains:
         terms[IS_RAW_CHAIN, number] = 1.0
     return table, starts, np.ascontiguousarray(terms.T)
+
+
+def _joined(columns: Sequence[Any], count: int) -> Floats:
+    try:  # twice as fast as numpy at reading Python's floats, but it cannot take None
+        return np.frombuffer(struct.pack(f"{count}d", *chain.from_iterable(columns)))
+    except struct.error:
+        return np.fromiter(chain.from_iterable(columns), float, count)
+
+
+def _are_none(values: Sequence[object]) -> bytes:
+    return bytes(map(is_, values, repeat(None)))
 
 
 def _dropped(

@@ -35,7 +35,7 @@ def accurate_step(
     for j in range(1, size - 1):
         late, early = inertia[j] / double[j], double[j] / single[j]
         # A run that was too coarse to be in its asymptotic range must not be amplified for ever.
-        inertia[j] *= math.exp(math.log(min(max(late**5 / early, 1e-3), 1e3)) / 3.0)
+        inertia[j] *= _cube_root(min(max(late**5 / early, 1e-3), 1e3))
     inverse_pivot = np.empty(size)
     factorise(inverse_gap, inertia, inverse_pivot)
     advance(inverse_gap, inertia, inverse_pivot, probability, value)
@@ -66,3 +66,12 @@ def _inertia_of_run(
     for j in range(1, size - 1):
         inertia[j] = probability[j] / gain[j] * (1.0 - transfer[j] * pieces * whole[j])
     return inertia
+
+
+@kernel
+def _cube_root(x: float) -> float:
+    """Nearly every argument is close to 1, where two of Halley's steps beat exp and log."""
+    if abs(x - 1.0) > 0.05:
+        return math.exp(math.log(x) / 3.0)
+    root = (1.0 + 2.0 * x) / (2.0 + x)
+    return root * (root**3 + 2.0 * x) / (2.0 * root**3 + x)

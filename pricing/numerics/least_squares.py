@@ -33,7 +33,7 @@ COST, DAMPING, DAMPING_GROWTH, PREDICTED_GAIN, ITERATIONS, STOP, TOLERANCE = ran
 FIRST_DAMPING = 1e-4  # suits a start that is already close
 EXACT_COST = 1e-26
 # The search ends when a step promises less than this share of the cost...
-COST_TOLERANCE = 1e-11
+COST_TOLERANCE = 1e-10
 # ...and has converged if no variable alone then promises more than this, or ten times the above.
 STATIONARY_GAIN = 1e-6
 

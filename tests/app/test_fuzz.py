@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 from pathlib import Path
 
@@ -110,7 +111,7 @@ def test_schemathesis_finds_nothing(server, tmp_path):
         "--seed",
         "1",
         "--max-examples",
-        "25",
+        "60",
         "--phases",
         "examples,fuzzing",
     ]
@@ -122,5 +123,8 @@ def test_schemathesis_finds_nothing(server, tmp_path):
         "--suppress-health-check",
         "all",
     ]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=280)
+    env = os.environ | {"SCHEMATHESIS_HOOKS": str(Path(__file__).with_name("fuzz_hooks.py"))}
+    result = subprocess.run(
+        command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=280
+    )
     assert result.returncode == 0, result.stdout[-6000:]

@@ -72,7 +72,7 @@ def test_compressed_bodies_within_the_limit(capped):
     [
         (lambda: b'{"model":' + b"[" * 100_000, "nesting"),
         (lambda: b'{"strikes":[' + b"0," * 15_000_000 + b"0]}", "JSON values"),
-        (lambda: b'{"strikes":[' + b"{}," * 1_500_000 + b"0]}", "lists and objects"),
+        (lambda: b'{"strikes":[' + b"{}," * 900_000 + b"0]}", "lists and objects"),
         (lambda: b"{" + b",".join(b'"%d":0' % i for i in range(400_000)) + b"}", "JSON fields"),
     ],
 )
@@ -88,7 +88,7 @@ def test_refused_bodies_are_not_kept(capped):
 
 def test_a_great_many_faults_are_not_all_described(capped):
     fields = {str(i): 0 for i in range(300_000)}
-    for request in ({"model": MODEL, "strikes": ["x"] * 1_500_000}, fields):
+    for request in ({"model": MODEL, "strikes": ["x"] * 900_000}, fields):
         assert len(capped.http.post("/v1/price", json=request).content) < 1000
 
 

@@ -6,7 +6,7 @@ rises in time wherever the lattice does: everywhere.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ SPACING, EXTENT = 0.013, 14.0
 CORE_DEVIATIONS = 0.6
 # Nodes more than this many local deviations out are left alone: nothing gets that far.
 REACH = 13.0
-_NO_EXPOSURE = np.empty((0, 0))
+_PROBABILITY, _VALUE, _TOTAL = range(3)
 
 
 class Slice(NamedTuple):
@@ -42,9 +42,15 @@ class State(NamedTuple):
     expiry: float
     variance: float  # the squared local vol at the money, summed to expiry
     pieces: int  # of the step that led here
-    totals: Floats  # the local variance of each cell, summed to expiry
-    probability: Floats
-    value: Floats
+    rows: Floats  # the two below, and each cell's local variance summed to expiry
+
+    @property
+    def probability(self) -> Floats:
+        return cast(Floats, self.rows[_PROBABILITY])
+
+    @property
+    def value(self) -> Floats:
+        return cast(Floats, self.rows[_VALUE])
 
 
 def initial_state(first: Slice, expiry: float) -> State:
@@ -53,37 +59,61 @@ def initial_state(first: Slice, expiry: float) -> State:
     # money.
     window = 0.5 * float(first.vols.mean()) * math.sqrt(expiry)
     variance = cell_variances(
-        first.log_moneyness, first.vols, floats(0.0), floats(window), _NO_EXPOSURE
+        first.log_moneyness, first.vols, floats(0.0), floats(window), np.empty((0, 0))
     )
     core = CORE_DEVIATIONS * math.sqrt(variance[0] * expiry)
     lattice = Lattice(*_lattice(min(max(core, 1e-8), 2.0)))
-    totals, probability, value = np.zeros((3, lattice.nodes.size))
-    probability[probability.size // 2] = 1.0
-    return State(lattice, 0.0, 0.0, 0, totals, probability, value)
+    rows = np.zeros((3, lattice.nodes.size))
+    rows[_PROBABILITY, lattice.nodes.size // 2] = 1.0
+    return State(lattice, 0.0, 0.0, 0, rows)
 
 
-def _atm_variance(vols: Slice) -> float:
-    return float(np.interp(0.0, vols.log_moneyness, vols.vols)) ** 2
+@lean_kernel
+def _atm_variance(points: Floats, vols: Floats) -> float:
+    above = 0
+    while above < points.size - 1 and points[above] < 0.0:
+        above += 1
+    if above == 0 or points[above] < 0.0:
+        return float(vols[above] ** 2)
+    share = points[above] / (points[above] - points[above - 1])
+    return float((vols[above] + share * (vols[above - 1] - vols[above])) ** 2)
 
 
 def pieces_for(state: State, vols: Slice, expiry: float) -> int:
     """A step needs more pieces the more it adds to the time, or the ATM variance, gone by."""
-    added = _atm_variance(vols) * (expiry - state.expiry)
+    added = _atm_variance(*vols[1:]) * (expiry - state.expiry)
     share = max(1.0 - state.expiry / expiry, added / (state.variance + added))
     return 2 + round(4.0 * share + 14.0 * share**3 + 16.0 * share**24)
 
 
 def advanced(state: State, vols: Slice, expiry: float, pieces: int | None = None) -> State:
-    pieces = pieces or pieces_for(state, vols, expiry)
-    _, nodes, log_nodes, half_widths = state.lattice
-    variance = cell_variances(vols.log_moneyness, vols.vols, log_nodes, half_widths, _NO_EXPOSURE)
-    variance *= expiry - state.expiry
-    totals = state.totals + variance
-    live = slice(*_live_nodes(log_nodes, totals, vols.log_moneyness))
-    probability, value, nodes = state.probability.copy(), state.value.copy(), nodes[live]
-    accurate_step(nodes, variance[live] * nodes * nodes, pieces, probability[live], value[live])
-    spent = state.variance + _atm_variance(vols) * (expiry - state.expiry)
-    return State(state.lattice, expiry, spent, pieces, totals, probability, value)
+    pieces, years = pieces or pieces_for(state, vols, expiry), expiry - state.expiry
+    _, points, values = vols
+    rows = _advanced(*state.lattice[1:], state.rows, points, values, years, pieces)
+    spent = state.variance + _atm_variance(points, values) * years
+    return State(state.lattice, expiry, spent, pieces, rows)
+
+
+@kernel
+def _advanced(
+    nodes: Floats,
+    log_nodes: Floats,
+    half_widths: Floats,
+    before: Floats,
+    points: Floats,
+    vols: Floats,
+    years: float,
+    pieces: int,
+) -> Floats:
+    rows = before.copy()
+    variance = cell_variances(points, vols, log_nodes, half_widths, np.empty((0, 0)))
+    for j in range(nodes.size):
+        rows[_TOTAL, j] += variance[j] * years
+        variance[j] *= years * nodes[j] * nodes[j]
+    first, end = _live_nodes(log_nodes, rows[_TOTAL], points)
+    probability, value = rows[_PROBABILITY, first:end], rows[_VALUE, first:end]
+    accurate_step(nodes[first:end], variance[first:end], pieces, probability, value)
+    return rows
 
 
 @lean_kernel

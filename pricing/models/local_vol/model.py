@@ -109,6 +109,9 @@ class LocalVolSmile(Smile):
         moneyness = strikes / self.forward
         result = np.full(strikes.size, -math.inf)
         values = read(self._state, moneyness)[0]
+        if values.min(initial=1.0) > SMALLEST_RESOLVED:
+            result[:] = np.log(values) + math.log(self.forward)
+            return result
         resolved = values > SMALLEST_RESOLVED * np.clip(moneyness, 0.0, 1.0)
         result[resolved] = np.log(values[resolved])
         for side, wing in ((-1, (moneyness > 0.0) & (moneyness < 1.0)), (1, moneyness >= 1.0)):
