@@ -1,7 +1,9 @@
 """The `smilecal` command. Heavy imports wait inside the commands, so that --help is instant."""
 
 import os
+from collections.abc import Callable
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -9,11 +11,35 @@ import typer
 if TYPE_CHECKING:
     from app.settings import Settings
 
-cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+cli = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+_Url = Annotated[
+    str | None,
+    typer.Option(envvar="SMILECAL_URL", help="Use the service there, instead of this process."),
+]
+_ApiKey = Annotated[str | None, typer.Option(envvar="SMILECAL_API_KEY", help="For --url.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"smilecal {version('smilecal')}")
+        raise typer.Exit
 
 
 @cli.callback()
-def _before_any_command() -> None:
+def _before_any_command(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Calibrate smile models; get parameters, arbitrage-free densities and greeks."""
     # The pool is the parallelism. Workers inherit these before they import numpy.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -36,6 +62,98 @@ def serve(
     from app import server
 
     raise typer.Exit(server.serve(settings))
+
+
+@cli.command(no_args_is_help=True)
+def calibrate(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            exists=True,
+            dir_okay=False,
+            allow_dash=True,
+            help=(
+                "CSV, TSV, xlsx, xls or ods; or a JSON market, request or FX quotes. - is standard "
+                "input."
+            ),
+        ),
+    ],
+    model: Annotated[
+        str | None, typer.Option(help="Such as sabr, heston or local_vol.", show_default="sabr")
+    ] = None,
+    method: Annotated[str | None, typer.Option(help="Such as pde or hagan_normal.")] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter: beta=0.5.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Bound one: nu=0.1:2.")
+    ] = None,
+    shift: Annotated[float | None, typer.Option(help="The model's shift.")] = None,
+    match_atm: Annotated[bool, typer.Option("--match-atm", help="Hit the ATM vol.")] = False,
+    weighting: Annotated[
+        str | None, typer.Option(help="equal, vega or spread.", show_default="auto")
+    ] = None,
+    valuation_date: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Of the quotes, as 2030-06-28.")
+    ] = None,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="Supply what the file lacks: forward=101.5, expiry=3M, sheet=Vols, premium=coin. "
+            "An error names any that is needed.",
+        ),
+    ] = None,
+    json: Annotated[Path | None, typer.Option(help="Write the whole reply; - for stdout.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(help="Write a row for each quote; - for stdout.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fit as .png, .svg or .pdf.")] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 for a poor fit too.")] = False,
+    url: _Url = None,
+    api_key: _ApiKey = None,
+) -> None:
+    """Fit a model to a file of quotes. Exits 1 if the file is refused or any fit fails."""
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise typer.BadParameter("give a name that ends in .png, .svg or .pdf", param_hint="--plot")
+    spec = {"type": model, "method": method, "shift": shift, "match_atm": match_atm or None}
+    parameters = {
+        "fixed": _pairs(fix, "--fix", float),
+        "bounds": _pairs(bound, "--bound", _interval),
+    }
+    changes: dict[str, Any] = {"weighting": weighting} if weighting else {}
+    changes["model"] = {name: v for name, v in (spec | parameters).items() if v not in (None, {})}
+    reading = _pairs(read, "--read", str) | (
+        {"valuation_date": valuation_date} if valuation_date else {}
+    )
+
+    from app.commands.calibrate import Outputs, calibrate_file
+
+    outputs = Outputs(json=json, csv=csv, plot=plot, strict=strict)
+    calibrate_file(file, reading, changes, outputs, url, api_key)
+
+
+@cli.command(no_args_is_help=True)
+def batch(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            exists=True,
+            dir_okay=False,
+            allow_dash=True,
+            help="One calibration request a line. - is standard input.",
+        ),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="For the replies, one a line; - for stdout.")
+    ] = Path("-"),
+    url: _Url = None,
+    api_key: _ApiKey = None,
+) -> None:
+    """Run many calibrations. Exits 1 if any request is refused or any fit fails."""
+    from app.commands.batch import run_batch
+
+    run_batch(file, output, url, api_key)
 
 
 @cli.command()
@@ -74,6 +192,19 @@ def compile_kernels() -> None:
     from app import warmup
 
     warmup.compile_kernels()
+
+
+def _pairs(items: list[str] | None, flag: str, convert: Callable[[str], Any]) -> dict[str, Any]:
+    try:
+        pairs = (item.split("=", 1) for item in items or ())
+        return {name.strip().replace("-", "_"): convert(value) for name, value in pairs}
+    except ValueError:
+        raise typer.BadParameter("give it as --help shows", param_hint=flag) from None
+
+
+def _interval(text: str) -> list[float | None]:
+    low, high = text.split(":")
+    return [float(end) if end else None for end in (low, high)]
 
 
 def _settings(**flags: Any) -> "Settings":

@@ -6,11 +6,15 @@ from typing import NamedTuple
 from app.tasks.arbitrage import plan_arbitrage
 from app.tasks.calibrate import plan_calibrate
 from app.tasks.convert import plan_convert
+from app.tasks.fx import plan_fx
+from app.tasks.importing import plan_import, read_upload
 from app.tasks.plan import Task
 from app.tasks.price import plan_density, plan_price
 from app.tasks.surface import plan_surface
 from schemas.arbitrage import ArbitrageReply, ArbitrageRequest
 from schemas.calibration import CalibrateReply, CalibrateRequest
+from schemas.fx import FxReply, FxRequest
+from schemas.importing import ImportOptions, ImportReply
 from schemas.pricing import (
     ConvertRequest,
     Density,
@@ -37,7 +41,7 @@ class Endpoint(NamedTuple):
         """The synthetic requests in `app/samples` whose names begin with this route's."""
         samples = sorted(files("app").joinpath("samples").iterdir(), key=lambda file: file.name)
         return {
-            file.name.removeprefix(f"{self.name}-").removesuffix(".json"): file.read_bytes()
+            file.name.removeprefix(f"{self.name}-").rpartition(".")[0]: file.read_bytes()
             for file in samples
             if file.name.startswith(f"{self.name}-")
         }
@@ -48,6 +52,13 @@ CALIBRATE = Endpoint(
     "Fit a model to market smiles",
     Task(CalibrateRequest, plan_calibrate),
     CalibrateReply,
+)
+# Its body is a file, and its schema that of the query.
+IMPORT = Endpoint(
+    "import",
+    "Read a market from a CSV, TSV, xlsx, xls or ods file",
+    Task(ImportOptions, plan_import, read_upload),
+    ImportReply,
 )
 ENDPOINTS = (
     CALIBRATE,
@@ -73,4 +84,5 @@ ENDPOINTS = (
         Task(ConvertRequest, plan_convert),
         Quoted,
     ),
+    Endpoint("fx", "Turn FX quotes by delta into a market", Task(FxRequest, plan_fx), FxReply),
 )

@@ -1,8 +1,10 @@
 """Request bodies to schema objects, with errors that name the field and the cure."""
 
+import codecs
 from difflib import get_close_matches
 from types import UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from urllib.parse import parse_qsl
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -12,14 +14,15 @@ from schemas import limits
 from schemas.common import FieldError
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 def parse(schema: type[_Schema], body: bytes) -> _Schema:
+    if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell saves it
+        body = body.decode("utf-16", errors="replace").encode()
     if len(body) > limits.JSON_CONTAINERS:
         _check_size(body)
     try:
-        return schema.model_validate_json(body.removeprefix(_BYTE_ORDER_MARK))
+        return schema.model_validate_json(body.removeprefix(codecs.BOM_UTF8))
     except ValidationError as error:
         if error.error_count() > 1000:  # to describe them all would take more than the request did
             detail = (
@@ -27,6 +30,19 @@ def parse(schema: type[_Schema], body: bytes) -> _Schema:
             )
             raise Problem(422, "invalid_request", detail) from None
         raise _problem(schema, error.errors(include_url=False)) from None
+
+
+def parse_query(schema: type[_Schema], query: bytes) -> _Schema:
+    """A name given twice has its values joined by commas, and an empty value is none."""
+    values: dict[str, str] = {}
+    for name, value in parse_qsl(query.decode(errors="replace")):
+        values[name] = f"{values[name]},{value}" if name in values else value
+    try:
+        return schema.model_validate(values, strict=False)
+    except ValidationError as error:
+        problem = _problem(schema, error.errors(include_url=False)[:100])
+        errors: list[FieldError] = [{**e, "loc": ["query", *e["loc"]]} for e in problem.errors]
+        raise bad_fields(problem.code, errors) from None
 
 
 def _check_size(body: bytes) -> None:

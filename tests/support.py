@@ -4,32 +4,48 @@ import json
 import math
 from functools import partial
 from pathlib import Path
+from urllib.parse import urlencode
 
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from app.endpoints import ENDPOINTS
+from app.endpoints import ENDPOINTS, IMPORT
 from app.problems import Problem
+from app.tasks.importing import with_query
 from app.tasks.plan import attempt, outcome_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 SABR_METHODS = ["pde", "hagan_lognormal", "hagan_normal", "hagan_2014"]
-_ROUTES = {endpoint.name: (endpoint.task, TypeAdapter(endpoint.reply)) for endpoint in ENDPOINTS}
+_ROUTES = {
+    endpoint.name: (endpoint.task, TypeAdapter(endpoint.reply)) for endpoint in (*ENDPOINTS, IMPORT)
+}
 
 
-def outside_data(name):
+def outside_file(name):
     """Market data and reference tables that may not be redistributed."""
     if not (DATA / name).exists():
         pytest.skip("the outside data set is not beside this checkout")
-    return json.loads((DATA / name).read_text())
+    return DATA / name
+
+
+def outside_data(name):
+    return json.loads(outside_file(name).read_text())
 
 
 def call(route, **request):
     """The route's reply, checked against its schema."""
+    return _reply(route, json.dumps(request, default=lambda array: array.tolist()).encode())
+
+
+def import_file(content, **parameters):
+    content = content.encode() if isinstance(content, str) else content
+    return _reply("import", with_query(urlencode(parameters).encode(), content))
+
+
+def _reply(route, body):
     task, reply_schema = _ROUTES[route]
-    body = json.dumps(request, default=lambda array: array.tolist()).encode()
     outcome = outcome_of(partial(attempt, task, body, math.inf))
     if isinstance(outcome, Problem):
         outcome.add_note("\n".join(outcome.origin))

@@ -1,12 +1,14 @@
 """SABR in the service."""
 
 import math
+from dataclasses import asdict
+from typing import Any
 
 from app.models.base import Fitted, ModelType, Priced, constraints_of
 from app.problems import bad_field
 from pricing.market.layout import DISCOUNT, IS_NORMAL
 from pricing.market.quotes import Market
-from pricing.models.sabr.base import SabrParams
+from pricing.models.sabr.base import SabrParams, SabrSmile
 from pricing.models.sabr.fitting import (
     DEFAULT_BOUNDS,
     METHODS,
@@ -99,3 +101,9 @@ class Sabr(ModelType[SabrSpec, SabrDocument]):
 
     def seconds_to_solve(self, model: SabrSpec | SabrDocument) -> float:
         return 2e-3 if model.method == "pde" else 2e-5
+
+
+def sabr_document(smile: SabrSmile, method: str, discount: float) -> dict[str, Any]:
+    terms = {"expiry": smile.expiry, "forward": smile.forward, "discount": discount}
+    model = {"type": "sabr", "method": method, **terms, "shift": smile.shift}
+    return model | {"params": asdict(smile.params)}

@@ -49,13 +49,17 @@ def years_to(expiry: float | str, valuation_date: date | None) -> float:
     return years
 
 
+def years_of_tenor(text: str) -> float | None:
+    if not _TENOR.fullmatch(text):
+        return None
+    parts = [(float(count), *_YEAR_FRACTIONS[unit]) for count, unit in _TENOR_PART.findall(text)]
+    return sum(count * top / bottom for count, top, bottom in parts)
+
+
 def _years_of_text(expiry: str, valuation_date: date | None) -> float:
     text = expiry.strip().upper()
-    if _TENOR.fullmatch(text):
-        parts = [
-            (float(count), *_YEAR_FRACTIONS[unit]) for count, unit in _TENOR_PART.findall(text)
-        ]
-        return sum(count * top / bottom for count, top, bottom in parts)
+    if (years := years_of_tenor(text)) is not None:
+        return years
     try:
         day = date.fromisoformat(text)
     except ValueError:

@@ -50,17 +50,21 @@ def seal(call: Callable[[], _Output]) -> Sealed[_Output]:
 class Task(NamedTuple):
     schema: type[BaseModel]
     plan: Callable[[Any], Plan]
+    read: Callable[[bytes], object] | None = None  # for a body that is not the schema's JSON
+
+    def plan_for(self, body: bytes) -> Plan:
+        return self.plan(self.read(body) if self.read else parse(self.schema, body))
 
 
 def attempt(task: Task, body: bytes, budget: float) -> Chunks | Plan:
     """The reply if it takes no more than `budget` seconds, or else the plan for it."""
-    plan = task.plan(parse(task.schema, body))
+    plan = task.plan_for(body)
     return plan if plan.seconds > budget else plan.carry_out()
 
 
 def attempt_for_sharing(task: Task, body: bytes, budget: float) -> Chunks | Plan:
     """The same in a worker, which hands a plan back only if other workers can help with it."""
-    plan = task.plan(parse(task.schema, body))
+    plan = task.plan_for(body)
     if plan.seconds <= budget or len(plan.parts) == 1:
         return plan.carry_out()
     return plan._replace(parts=[seal(part) for part in plan.parts])

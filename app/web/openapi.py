@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import TypeAdapter
 
-from app.endpoints import CALIBRATE, ENDPOINTS, Endpoint
+from app.endpoints import CALIBRATE, ENDPOINTS, IMPORT, Endpoint
 from app.problems import MEDIA_TYPE
 from app.web.batch import NDJSON
 from app.web.guard import needs_key
@@ -53,6 +53,7 @@ def _document(app: FastAPI, has_keys: bool) -> dict[str, Any]:
     kinds = [
         ProblemDetails,
         BatchLine,
+        IMPORT.reply,
         *(kind for e in ENDPOINTS for kind in (e.task.schema, e.reply)),
     ]
     _, definitions = TypeAdapter.json_schemas(
@@ -62,7 +63,8 @@ def _document(app: FastAPI, has_keys: bool) -> dict[str, Any]:
     document["components"]["schemas"].update(definitions["$defs"])
     document["paths"]["/readyz"]["get"]["responses"]["503"] = _refusal("503")
     computing = {endpoint.path: {"post": _operation(endpoint)} for endpoint in ENDPOINTS}
-    document["paths"] = computing | {"/v1/batch": {"post": _batch()}} | document["paths"]
+    computing |= {IMPORT.path: {"post": _import()}, "/v1/batch": {"post": _batch()}}
+    document["paths"] = computing | document["paths"]
     if has_keys:
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         for path in filter(needs_key, document["paths"]):
@@ -88,17 +90,42 @@ def _batch() -> dict[str, Any]:
     }
 
 
+def _import() -> dict[str, Any]:
+    examples = {
+        name: {"summary": f"{name} (synthetic)", "value": body.decode()}
+        for name, body in IMPORT.examples().items()
+    }
+    content = {
+        "text/plain": {"schema": {"type": "string"}, "examples": examples},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    }
+    parameters = [
+        {
+            "name": name,
+            "in": "query",
+            "description": f.get("description", ""),
+            "schema": f["anyOf"][0],
+        }
+        for name, f in IMPORT.task.schema.model_json_schema()["properties"].items()
+    ]
+    return _described(IMPORT, content) | {"parameters": parameters}
+
+
 def _operation(endpoint: Endpoint) -> dict[str, Any]:
     examples = {
         name: {"summary": f"{name} (synthetic)", "value": orjson.loads(body)}
         for name, body in endpoint.examples().items()
     }
     request = {"schema": _reference(endpoint.task.schema), "examples": examples}
+    return _described(endpoint, {"application/json": request})
+
+
+def _described(endpoint: Endpoint, content: dict[str, Any]) -> dict[str, Any]:
     reply = {"application/json": {"schema": _reference(endpoint.reply)}}
     return {
         "operationId": endpoint.name,
         "summary": endpoint.summary,
-        "requestBody": {"required": True, "content": {"application/json": request}},
+        "requestBody": {"required": True, "content": content},
         "responses": {
             "200": {"description": "The result.", "content": reply},
             **{status: _refusal(status) for status in _REFUSALS},

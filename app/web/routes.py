@@ -8,11 +8,12 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.routing import Route
 
-from app.endpoints import ENDPOINTS
+from app.endpoints import ENDPOINTS, IMPORT
 from app.metrics import POOL_SIZE
 from app.models.registry import MODEL_TYPES
 from app.problems import Problem
 from app.settings import Settings
+from app.tasks.importing import with_query
 from app.tasks.plan import Task
 from app.web.batch import BatchRoute
 from app.web.bodies import read_body
@@ -33,6 +34,8 @@ def add_routes(app: FastAPI, settings: Settings, dispatcher: Dispatcher) -> None
             with admission.room_for_body() as grow_to:
                 async with time_limit(settings.time_limit):
                     body = await read_body(request, settings.max_body_bytes, grow_to)
+                    if task.read:
+                        body = with_query(request.scope["query_string"], body)
                     outcome = dispatcher.in_place(task, body)
                     if isinstance(outcome, list):
                         return ChunksResponse(outcome)
@@ -44,7 +47,7 @@ def add_routes(app: FastAPI, settings: Settings, dispatcher: Dispatcher) -> None
         return handle
 
     # Plain routes: the body is parsed wherever the work runs, which FastAPI cannot know.
-    for endpoint in ENDPOINTS:
+    for endpoint in (*ENDPOINTS, IMPORT):
         app.add_route(endpoint.path, handler(endpoint.task), methods=["POST"])
     app.router.routes.append(
         Route("/v1/batch", BatchRoute(settings, dispatcher, admission), methods=["POST"])

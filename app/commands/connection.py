@@ -1,0 +1,65 @@
+"""A client for a command, and its failures as messages and exit codes."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+import httpx
+import typer
+from rich.console import Console
+
+from app.client import Client, SmilecalError
+
+# Labels and messages quote users' files, so nothing printed is markup.
+stdout = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def printable(text: object) -> str:
+    """Without the control characters that a terminal would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "\ufffd", str(text))
+
+
+def fail(message: str) -> NoReturn:
+    stderr.print(f"error: {printable(message)}", style="red")
+    raise typer.Exit(1)
+
+
+def prepare_kernels() -> None:
+    from app import warmup
+
+    if not warmup.is_compiled():
+        stderr.print("Compiling the kernels. That takes about a minute, the first time only.")
+        warmup.compile_kernels()
+
+
+@contextmanager
+def connected(url: str | None, api_key: str | None) -> Iterator[Client]:
+    """To the service at `url`, or with none to this process."""
+    transport = None
+    if url is None:
+        from app.commands.local import LocalTransport
+
+        transport = LocalTransport()
+    address = url if url and "://" in url else f"http://{url or 'localhost'}"
+    try:
+        with Client(address, api_key=api_key, transport=transport) as client:
+            yield client
+    except SmilecalError as error:
+        fail(as_flags(error.detail) if error.code != "missing_parameter" else _questions(error))
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        fail(f"The service could not be reached: {error}. Check --url, or leave it out.")
+    except BrokenPipeError:
+        raise typer.Exit(141) from None
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}")
+
+
+def as_flags(message: str) -> str:
+    """An import's parameters, as this command spells them."""
+    return re.sub(r"the parameter `(\w+)`", lambda found: f"--read {found[1]}=...", message)
+
+
+def _questions(error: SmilecalError) -> str:
+    return as_flags(" ".join(fault["msg"] for fault in error.errors))

@@ -1,0 +1,107 @@
+"""Each smile's forward, discount and shift, from the parameters or the file."""
+
+import math
+from typing import NamedTuple
+
+from app.importing.account import bad_parameter
+from app.importing.cells import PERCENT, number
+from app.importing.expiries import Group
+from app.importing.headings import Role
+from app.importing.source import Source, few, typical
+from schemas.common import LARGEST, SMALLEST
+
+# No interest rate or yield written in decimals is larger.
+LARGEST_RATE = 0.25
+
+
+class Terms(NamedTuple):
+    forward: float | None
+    discount: float | None
+    shift: float | None
+
+
+def spot_of(source: Source) -> float | None:
+    stated = typical(n.written for n in source.numbers(source.table.records, Role.SPOT))
+    return source.options.spot or (stated if stated and SMALLEST <= stated <= LARGEST else None)
+
+
+def terms_of(
+    source: Source, groups: list[Group], spot: float | None, is_rates: bool, has_parity: list[bool]
+) -> list[Terms]:
+    """Where put-call parity can give the forward, it is left to do so rather than a rate."""
+    options, given = source.options, _given_forwards(source, groups)
+    forwards = _column(source, groups, Role.FORWARD, "forward" if is_rates else None)
+    discounts = _column(source, groups, Role.DISCOUNT, None)
+    shifts = _column(source, groups, Role.SHIFT, "shift" if is_rates else None)
+    rates = _column(source, groups, Role.RATE, "rate") if spot or not is_rates else {}
+    yields = _column(source, groups, Role.DIVIDEND_YIELD, "dividend_yield", also=Role.RATE)
+    terms = []
+    for place, (group, by_parity) in enumerate(zip(groups, has_parity, strict=True)):
+        rate = rates.get(place) if options.rate is None else options.rate
+        forward, discount = given.get(place, forwards.get(place)), discounts.get(place)
+        if discount is None and rate is not None and abs(rate) <= 1.0:
+            discount = math.exp(-rate * group.years)
+            source.account.note("Discounts are from the rate, compounded continuously.")
+        if forward is None and spot and discount and not by_parity:
+            income = yields.get(place) if options.dividend_yield is None else options.dividend_yield
+            if income is None:
+                source.account.assume("dividend_yield", "The underlying is taken to pay nothing.")
+            forward = spot * math.exp(-(income or 0.0) * group.years) / discount
+            source.account.note("Forwards are the spot, grown at the rate less the yield.")
+        terms.append(
+            Terms(forward, discount, shifts.get(place) if options.shift is None else options.shift)
+        )
+    return terms
+
+
+def ask_for_forwards(source: Source, lacking: list[Group], spot: float | None) -> None:
+    instead = "`rate`" if spot else "`spot` and `rate`"
+    source.account.ask(
+        "forward",
+        f"The file has no forward, nor prices of both calls and puts to imply one, for "
+        f"{len(lacking)} smiles: {few((group.id for group in lacking), 30)}. List one for each, in "
+        f"that order, or as `id:forward` pairs; for a stock, {instead} will do instead.",
+    )
+
+
+def _column(
+    source: Source, groups: list[Group], role: Role, parameter: str | None, also: Role | None = None
+) -> dict[int, float]:
+    """By smile. With a `parameter` it is an interest rate, which may well be in percent."""
+    numbers = {place: source.numbers(group.records, role) for place, group in enumerate(groups)}
+    per_unit = source.heading(role).per_unit
+    bare = [n for own in numbers.values() for n in own if n.per_unit is None]
+    if per_unit is None and parameter and bare and getattr(source.options, parameter) is None:
+        peers = source.numbers(source.table.records, also) if also else []
+        if max(abs(n.written) for n in bare + peers if n.per_unit is None) > LARGEST_RATE:
+            per_unit = PERCENT
+            source.account.assume(
+                parameter, f"{source.heading(role).text!r} is taken to be in percent."
+            )
+    values = {p: typical(n.in_decimals(per_unit or 1.0) for n in own) for p, own in numbers.items()}
+    return {place: value for place, value in values.items() if value is not None}
+
+
+def _given_forwards(source: Source, groups: list[Group]) -> dict[int, float]:
+    if source.options.forward is None:
+        return {}
+    places = {group.id.upper(): place for place, group in enumerate(groups)}
+    items, forwards = source.options.forward.split(","), {}
+    for place, item in enumerate(items):
+        name, _, text = item.strip().rpartition(":")
+        value = number(text.strip(), "point")
+        if value is None or (name and name.upper() not in places):
+            raise bad_parameter(
+                "forward",
+                f"{item[:40]!r} is neither a number nor `id:number`. The ids are "
+                f"{few(places, 30)}.",
+            )
+        forwards[places[name.upper()] if name else place] = value.in_decimals()
+    if ":" in source.options.forward or len(items) == len(groups):
+        return forwards
+    if len(items) > 1:
+        message = f"It has {len(items)} entries for {len(groups)} smiles: {few(places, 30)}."
+        raise bad_parameter("forward", message)
+    message = "Every smile was given the same forward. List one for each if they differ."
+    source.account.warn("same_forward", message)
+    return dict.fromkeys(range(len(groups)), forwards[0])
