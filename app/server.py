@@ -18,6 +18,7 @@ from app.web.guard import Guard
 from app.web.observer import Observer
 from app.web.openapi import add_docs
 from app.web.routes import add_routes
+from app.web.workbench import add_workbench
 from app.workers.dispatch import Dispatcher
 from app.workers.local import LocalPool
 from app.workers.pool import Pool
@@ -54,6 +55,7 @@ def create_app(settings: Settings, give_up: Callable[[], None]) -> FastAPI:
     )
     add_routes(app, settings, dispatcher)
     add_docs(app, bool(settings.api_keys))
+    add_workbench(app)
     # From the inside out.
     app.add_middleware(Guard, keys=[key.get_secret_value() for key in settings.api_keys])
     app.add_middleware(Compression)

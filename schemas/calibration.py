@@ -11,7 +11,7 @@ from schemas.market import Market
 from schemas.models import ModelDocument, ModelSpec
 from schemas.pricing import Density, Greeks
 
-Extra = Literal["density", "greeks"]
+Extra = Literal["density", "greeks", "spreads"]
 
 
 class CalibrateRequest(Request):
@@ -54,6 +54,9 @@ class FittedSmile(Reply):
     """Those used, absolute and increasing."""
     market_vols: list[float]
     model_vols: Numbers
+    bid_vols: NotRequired[Numbers]
+    """With `spreads`, for a smile that has them; null for a quote that lacks that side."""
+    ask_vols: NotRequired[Numbers]
     dropped: list[DroppedQuote]
     error: NotRequired[Message]
     """Why a surface was fitted without this smile. Its terms are then null."""

@@ -107,6 +107,8 @@ def _add_extras(
     view: FittedSmile, fitted: Fitted, number: int, include: list[Extra]
 ) -> list[Notice]:
     smile, quotes, notices = fitted.smile(number), fitted.market.smile(number), list[Notice]()
+    if "spreads" in include and np.isfinite(quotes.asks).any():
+        view["bid_vols"], view["ask_vols"] = quotes.bids.tolist(), quotes.asks.tolist()
     if "density" in include:
         try:
             view["density"], notices = density_view(smile)

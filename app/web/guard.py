@@ -13,12 +13,12 @@ from app.garbage import collect_soon
 from app.problems import Problem, internal_error
 from app.web.replies import problem_response
 
-_OPEN_PATHS = ("/healthz", "/readyz", "/docs", "/openapi.json")
+_OPEN_PATHS = ("/", "/healthz", "/readyz", "/docs", "/openapi.json")
 log = logging.getLogger("smilecal")
 
 
 def needs_key(path: str) -> bool:
-    return path not in _OPEN_PATHS and not path.startswith("/docs/assets/")
+    return path not in _OPEN_PATHS and not path.startswith(("/docs/assets/", "/workbench/"))
 
 
 class Guard:
