@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from schemas.common import FieldError
     from schemas.fx import FxReply
     from schemas.importing import ImportReply
+    from schemas.marking import BetaReply, MarkedModel
     from schemas.models import Catalogue
     from schemas.pricing import Density, PriceReply, Quoted, SurfaceReply
+    from schemas.risk import RiskReply
 
 __all__ = ["Client", "SmilecalError"]
 _JSON = {"content-type": "application/json"}
@@ -100,7 +102,7 @@ class Client:
         reply = self._post("calibrate", model=_spec(model), market=market, **fields)
         return cast("CalibrateReply", reply)
 
-    def price(self, model: object, strikes: Iterable[float], **fields: object) -> PriceReply:
+    def price(self, model: object, strikes: Iterable[float] = (), **fields: object) -> PriceReply:
         return cast("PriceReply", self._post("price", model=model, strikes=strikes, **fields))
 
     def density(self, model: object, **fields: object) -> Density:
@@ -117,6 +119,22 @@ class Client:
 
     def convert(self, **fields: object) -> Quoted:
         return cast("Quoted", self._post("convert", **fields))
+
+    def risk(self, positions: Iterable[object], **fields: object) -> RiskReply:
+        """With `model` and `market`, or with `documents`."""
+        if "model" in fields:
+            fields["model"] = _spec(fields["model"])
+        return cast("RiskReply", self._post("risk", positions=positions, **fields))
+
+    def remark(self, model: object, **fields: object) -> MarkedModel:
+        return cast("MarkedModel", self._post("remark", model=model, **fields))
+
+    def interpolate(self, models: Iterable[object], expiry: float, **fields: object) -> MarkedModel:
+        reply = self._post("interpolate", models=models, expiry=expiry, **fields)
+        return cast("MarkedModel", reply)
+
+    def beta(self, points: Iterable[object], **fields: object) -> BetaReply:
+        return cast("BetaReply", self._post("beta", points=points, **fields))
 
     def batch(self, requests: Iterable[Mapping[str, object] | bytes]) -> Iterator[BatchLine]:
         """Each line's reply as it finishes. A refused line has a `problem`; nothing is raised."""

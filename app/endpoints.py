@@ -8,13 +8,16 @@ from app.tasks.calibrate import plan_calibrate
 from app.tasks.convert import plan_convert
 from app.tasks.fx import plan_fx
 from app.tasks.importing import plan_import, read_upload
+from app.tasks.marking import plan_beta, plan_interpolate, plan_remark
 from app.tasks.plan import Task
 from app.tasks.price import plan_density, plan_price
+from app.tasks.risk.planning import plan_risk
 from app.tasks.surface import plan_surface
 from schemas.arbitrage import ArbitrageReply, ArbitrageRequest
 from schemas.calibration import CalibrateReply, CalibrateRequest
 from schemas.fx import FxReply, FxRequest
 from schemas.importing import ImportOptions, ImportReply
+from schemas.marking import BetaReply, BetaRequest, InterpolateRequest, MarkedModel, RemarkRequest
 from schemas.pricing import (
     ConvertRequest,
     Density,
@@ -25,6 +28,7 @@ from schemas.pricing import (
     SurfaceReply,
     SurfaceRequest,
 )
+from schemas.risk import RiskReply, RiskRequest
 
 
 class Endpoint(NamedTuple):
@@ -84,5 +88,24 @@ ENDPOINTS = (
         Task(ConvertRequest, plan_convert),
         Quoted,
     ),
+    Endpoint(
+        "risk",
+        "A book's value, greeks, quote sensitivities, hedges and scenarios",
+        Task(RiskRequest, plan_risk),
+        RiskReply,
+    ),
+    Endpoint(
+        "remark",
+        "Move a SABR document to a new forward and ATM vol",
+        Task(RemarkRequest, plan_remark),
+        MarkedModel,
+    ),
+    Endpoint(
+        "interpolate",
+        "SABR at an expiry between fitted ones",
+        Task(InterpolateRequest, plan_interpolate),
+        MarkedModel,
+    ),
+    Endpoint("beta", "Beta from a history of ATM vols", Task(BetaRequest, plan_beta), BetaReply),
     Endpoint("fx", "Turn FX quotes by delta into a market", Task(FxRequest, plan_fx), FxReply),
 )

@@ -1,5 +1,6 @@
 """How the mathematics tells its caller that something is doubtful or cannot be done."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -30,7 +31,7 @@ class InputError(PricingError):
     """The input is malformed, as opposed to well formed but impossible to fit or price."""
 
 
-def listing(numbers: list[float], most: int = 4) -> str:
+def listing(numbers: Sequence[float], most: int = 4) -> str:
     """A few numbers for a message."""
     shown = ", ".join(f"{number:.6g}" for number in numbers[:most])
     return shown if len(numbers) <= most else f"{shown} and {len(numbers) - most} more"

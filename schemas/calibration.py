@@ -11,15 +11,29 @@ from schemas.market import Market
 from schemas.models import ModelDocument, ModelSpec
 from schemas.pricing import Density, Greeks
 
-Extra = Literal["density", "greeks", "spreads"]
+Extra = Literal["density", "greeks", "spreads", "error_bars"]
 
 
-class CalibrateRequest(Request):
-    model: ModelSpec
-    market: Market
+class FitOptions(Request):
     weighting: Literal["auto", "equal", "vega", "spread"] = "auto"
     """`auto` is `spread` for a smile with bids and asks, else `equal`."""
+    error_source: Literal["residuals", "spreads"] = "residuals"
+    """What sets the size of the quotes' errors, for `error_bars`."""
+
+
+class CalibrateRequest(FitOptions):
+    model: ModelSpec
+    market: Market
     include: Many[Extra] = Field(default=["density", "greeks"])
+
+
+class ErrorBars(Reply):
+    """Of the model's vols."""
+
+    std_errors: Numbers
+    lower: Numbers
+    """With `upper`, a 95% confidence interval."""
+    upper: Numbers
 
 
 class Fit(Reply):
@@ -57,6 +71,7 @@ class FittedSmile(Reply):
     bid_vols: NotRequired[Numbers]
     """With `spreads`, for a smile that has them; null for a quote that lacks that side."""
     ask_vols: NotRequired[Numbers]
+    error_bars: NotRequired[ErrorBars]
     dropped: list[DroppedQuote]
     error: NotRequired[Message]
     """Why a surface was fitted without this smile. Its terms are then null."""

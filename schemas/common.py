@@ -1,5 +1,6 @@
 """Pieces that every route shares."""
 
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, with_config
@@ -27,6 +28,16 @@ Label = Text | Annotated[int, Field(ge=-(2**53), le=2**53)] | None
 Numbers = list[float | None]
 Column = Annotated[Many[float | None], Field(max_length=QUOTES)]
 OptionTypes = Annotated[Many[OptionType], Field(max_length=QUOTES)]
+
+
+def check_increasing(values: list[float], name: str) -> None:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError(f"`{name}` must be strictly increasing")
+
+
+def check_one_each(values: list[float] | None, name: str, count: int, of: str) -> None:
+    if values is not None and len(values) != count:
+        raise ValueError(f"`{name}` has {len(values)} entries for {count} `{of}`; give one each")
 
 
 class Request(BaseModel):

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.common import Request, Years
+from schemas.common import Request, Years, check_increasing, check_one_each
 from schemas.limits import EXPIRIES, SLICE_POINTS, Many
-from schemas.surface import SurfaceDocument, SurfaceSpec, check_increasing, check_one_each
+from schemas.surface import SurfaceDocument, SurfaceSpec
 
 
 class LocalVolSlice(Request):

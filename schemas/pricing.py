@@ -23,6 +23,7 @@ from schemas.common import (
 )
 from schemas.limits import EXPIRIES, STRIKES, Many
 from schemas.models import ModelDocument, SurfaceModel
+from schemas.payoffs import Payoff, PricedType
 
 Strikes = Annotated[Many[Level], Field(min_length=1, max_length=STRIKES)]
 
@@ -31,9 +32,12 @@ class PriceRequest(Request):
     model: ModelDocument
     expiry: Years | None = None
     """For surface models. A SABR document has its own."""
-    strikes: Strikes
-    option_type: OptionType | OptionTypes = "call"
-    """One for all strikes, or one for each."""
+    strikes: Annotated[Many[Level], Field(max_length=STRIKES)] = []
+    option_type: PricedType | Annotated[Many[PricedType], Field(max_length=STRIKES)] = "call"
+    """One for all strikes, or one for each. A digital call pays 1 above its strike, and a digital
+    put 1 at or below it."""
+    payoffs: Annotated[Many[Payoff], Field(max_length=STRIKES)] = []
+    """Piecewise-linear payoffs, beside the strikes or in their place."""
     vol_type: VolType | None = None
     """The vol in which greeks are defined. If absent, normal with no barrier and else Black."""
     include: Many[Literal["greeks"]] = Field(default=["greeks"])
@@ -76,7 +80,13 @@ class Quoted(Reply):
     warnings: list[Message]
 
 
+class PricedPayoffs(Reply):
+    prices: Numbers
+    greeks: NotRequired[Greeks]
+
+
 class PriceReply(Quoted):
+    payoffs: NotRequired[PricedPayoffs]
     vol_type: VolType
     """The vol in which the greeks are defined."""
     greeks: NotRequired[Greeks]

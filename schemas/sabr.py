@@ -68,3 +68,5 @@ class SabrDocument(Request):
     shift: NonNegative | None = None
     """With beta 0 and no shift there is no barrier. Otherwise it is at minus the shift."""
     params: SabrParams
+    spot: Positive | None = None
+    """Where the underlying of an exotic starts. It drifts to the forward."""

@@ -1,22 +1,11 @@
 """What all surface models share."""
 
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.common import Positive, Request, Years
+from schemas.common import Positive, Request, Years, check_increasing, check_one_each
 from schemas.limits import CURVE_POINTS, Many
-
-
-def check_increasing(values: list[float], name: str) -> None:
-    if any(later <= earlier for earlier, later in pairwise(values)):
-        raise ValueError(f"`{name}` must be strictly increasing")
-
-
-def check_one_each(values: list[float] | None, name: str, count: int, of: str) -> None:
-    if values is not None and len(values) != count:
-        raise ValueError(f"`{name}` has {len(values)} entries for {count} `{of}`; give one each")
 
 
 class Curve(Request):

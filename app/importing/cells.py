@@ -70,6 +70,8 @@ def number(cell: Cell, mark: Mark) -> Number | None:
     if not isinstance(cell, str):
         return Number(cell, None)
     found = _NUMBER.fullmatch(cell)
+    if found and found["unit"] == "%" and re.fullmatch(r"\d+[.,]\d{3}", found["digits"]):
+        mark = "point" if "." in found["digits"] else "comma"  # 3.472% is never thousands
     shape = found and _SHAPES[mark].fullmatch(found["digits"])
     if not (found and shape):
         return None
@@ -96,7 +98,9 @@ def decimal_mark(cells: Iterable[Cell], separator: str | None, account: Account)
                 doubtful += [cell] * (by_point != by_comma)
             elif by_point or by_comma:
                 votes["point" if by_point else "comma"] += 1
-    if votes["point"] != votes["comma"]:
+    # In a file that mixes the two, 1.234 could be either, whichever has the majority.
+    is_mixed = len(votes) == 2
+    if votes["point"] != votes["comma"] and not (doubtful and is_mixed):
         return votes.most_common(1)[0][0]
     if doubtful and (separator != "," or any("," in cell for cell in doubtful)):
         account.ask("decimal", f"The mark in {min(doubtful)!r} could be for decimals or thousands.")

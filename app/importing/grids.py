@@ -116,6 +116,8 @@ def _transposed(header: Row, body: list[Row], columns: list[int]) -> list[Row]:
 def _table(sheet: Sheet, above: list[Row], rows: list[Row], named: dict[str, Role]) -> Table:
     header, *body = rows
     strikes = _run(header, is_strike_label)
+    if not strikes:
+        raise unreadable("The grid has no strikes along the side that `rows` says. Leave it out.")
     table = Table(layout="grid", header_row=header.number, title=title_of(sheet.name, above))
     terms = _term_columns(header, body, strikes, named, table)
     others = [

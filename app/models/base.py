@@ -1,16 +1,20 @@
 """What the service needs of a model type: the glue between its schema and its mathematics."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
+from app.problems import bad_field
 from pricing.calibration.parameters import Constraints
 from pricing.calibration.report import FitReport
+from pricing.calibration.stages import Stage
 from pricing.compiled import Floats
 from pricing.market.quotes import Market
 from pricing.models.smile import Smile
+from pricing.models.surface import Surface
 from pricing.notices import Notice
 from schemas.calibration import Fit
 from schemas.models import ModelInfo
@@ -27,6 +31,8 @@ class Fitted(NamedTuple):
     documents: dict[int, Any]
     reports: dict[int, FitReport]
     smile: Callable[[int], Smile]  # by smile number
+    stages: Callable[[int], list[Stage]]  # by fit number
+    surface: Surface | None = None
 
 
 class Priced(NamedTuple):
@@ -44,7 +50,8 @@ class ModelType(ABC, Generic[Spec, Document]):
     def fit(self, spec: Spec, market: Market, spot: float | None) -> Fitted: ...
 
     @abstractmethod
-    def smile(self, document: Document, expiry: float | None) -> Priced: ...
+    def pricer(self, document: Document) -> Callable[[float | None], Priced]:
+        """From an expiry to the document's smile there."""
 
     def annotate(self, fit: Fit, document: dict[str, Any]) -> None:
         """Add to a reply's `fit` whatever only this model reports."""
@@ -55,6 +62,19 @@ class ModelType(ABC, Generic[Spec, Document]):
     @abstractmethod
     def seconds_to_solve(self, model: Spec | Document) -> float:
         """For one smile, before any strike is priced."""
+
+
+def one_expiry(smile: Smile, discount: float) -> Callable[[float | None], Priced]:
+    def priced(expiry: float | None) -> Priced:
+        if expiry is not None and not math.isclose(expiry, smile.expiry, rel_tol=1e-9):
+            message = (
+                f"This document prices its own expiry, {smile.expiry:g}. Leave `expiry` out, or "
+                "edit `model.expiry`."
+            )
+            raise bad_field("wrong_expiry", message, "expiry")
+        return Priced(smile, discount, [])
+
+    return priced
 
 
 def constraints_of(

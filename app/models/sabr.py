@@ -1,11 +1,10 @@
 """SABR in the service."""
 
-import math
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-from app.models.base import Fitted, ModelType, Priced, constraints_of
-from app.problems import bad_field
+from app.models.base import Fitted, ModelType, Priced, constraints_of, one_expiry
 from pricing.market.layout import DISCOUNT, IS_NORMAL
 from pricing.market.quotes import Market
 from pricing.models.sabr.base import SabrParams, SabrSmile
@@ -70,22 +69,12 @@ class Sabr(ModelType[SabrSpec, SabrDocument]):
                 "shift": fits.shifts[number],
                 "params": {"alpha": alpha, "beta": beta, "rho": rho, "nu": nu},
             }
-        return Fitted(fits.market, fits.model_vols, documents, reports, fits.smile)
+            if spot:
+                documents[number]["spot"] = spot
+        return Fitted(fits.market, fits.model_vols, documents, reports, fits.smile, fits.stages)
 
-    def smile(self, document: SabrDocument, expiry: float | None) -> Priced:
-        if expiry is not None and not math.isclose(expiry, document.expiry, rel_tol=1e-9):
-            message = (
-                f"A SABR document prices its own expiry, {document.expiry:g}. Leave `expiry` out, "
-                "or edit `model.expiry`."
-            )
-            raise bad_field("wrong_expiry", message, "expiry")
-        smile = METHODS[document.method](
-            params=SabrParams(**vars(document.params)),
-            forward=document.forward,
-            expiry=document.expiry,
-            shift=document.shift,
-        )
-        return Priced(smile, document.discount, [])
+    def pricer(self, document: SabrDocument) -> Callable[[float | None], Priced]:
+        return one_expiry(sabr_smile(document), document.discount)
 
     def seconds_to_fit(self, spec: SabrSpec, market: Market) -> float:
         if spec.method == "pde":
@@ -101,6 +90,15 @@ class Sabr(ModelType[SabrSpec, SabrDocument]):
 
     def seconds_to_solve(self, model: SabrSpec | SabrDocument) -> float:
         return 2e-3 if model.method == "pde" else 2e-5
+
+
+def sabr_smile(document: SabrDocument) -> SabrSmile:
+    return METHODS[document.method](
+        params=SabrParams(**vars(document.params)),
+        forward=document.forward,
+        expiry=document.expiry,
+        shift=document.shift,
+    )
 
 
 def sabr_document(smile: SabrSmile, method: str, discount: float) -> dict[str, Any]:

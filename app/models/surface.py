@@ -1,6 +1,7 @@
 """What the adapters of all surface models share."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from app.models.base import Fitted, ModelType, Priced, Spec
@@ -31,15 +32,17 @@ class SurfaceType(ModelType[Spec, Document]):
         )
         return self.surface_on(document, curve)
 
-    def smile(self, document: Document, expiry: float | None) -> Priced:
-        if expiry is None:
-            raise bad_field(
-                "missing_field", "A surface model needs an `expiry`, in years.", "expiry"
-            )
+    def pricer(self, document: Document) -> Callable[[float | None], Priced]:
         surface = self.surface(document)
-        return Priced(
-            surface.smile(expiry), surface.curve.discount(expiry), surface.curve.notices(expiry)
-        )
+
+        def priced(expiry: float | None) -> Priced:
+            if expiry is None:
+                message = "A surface model needs an `expiry`, in years."
+                raise bad_field("missing_field", message, "expiry")
+            curve = surface.curve
+            return Priced(surface.smile(expiry), curve.discount(expiry), curve.notices(expiry))
+
+        return priced
 
     def fit(self, spec: Spec, market: Market, spot: float | None) -> Fitted:
         try:
@@ -64,4 +67,6 @@ class SurfaceType(ModelType[Spec, Document]):
             {0: document},
             {0: fit.report},
             lambda number: fit.surface.smile(fit.market.smile(number).expiry),
+            lambda _: fit.stages(),
+            fit.surface,
         )

@@ -2,18 +2,21 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
+from app.models.base import Fitted
 from app.models.registry import MODEL_TYPES
 from app.problems import bad_field, too_large
 from app.tasks.market import cleaned_market
 from app.tasks.plan import Plan, encode
 from app.tasks.price import GREEK_SOLVES
-from app.tasks.results import failure, result_of_surface, results_by_smile
+from app.tasks.results import Extras, failure, result_of_surface, results_by_smile
 from app.tasks.views import smile_notices
 from pricing.market.quotes import Market, Weighting
 from pricing.notices import InputError, PricingError
 from schemas import limits
-from schemas.calibration import CalibrateRequest, Extra
+from schemas import market as wire
+from schemas.calibration import CalibrateRequest, Extra, FitOptions, Result
 from schemas.common import Label
 from schemas.models import ModelSpec
 
@@ -22,50 +25,75 @@ from schemas.models import ModelSpec
 PART_SECONDS = 0.08
 
 
+class Calibration(NamedTuple):
+    spec: ModelSpec
+    market: Market
+    spot: float | None
+    ids: list[Label]
+    weighting: str
+    extras: Extras
+
+    def seconds(self) -> float:
+        kind, count, include = MODEL_TYPES[self.spec.type], len(self.ids), self.extras.include
+        seconds, solve = (
+            kind.seconds_to_fit(self.spec, self.market),
+            kind.seconds_to_solve(self.spec),
+        )
+        if "greeks" in include:
+            seconds += GREEK_SOLVES * (count * solve + 1e-6 * self.market.indices.size)
+        if "density" in include:
+            seconds += count * (solve + 1e-3)
+        if "error_bars" in include:
+            seconds += count * (5.0 * solve + 5e-4)
+        return seconds
+
+    def portions(self, seconds: float) -> list[tuple[int, "Calibration"]]:
+        """For work of this length in all. Each comes with the number of its first smile."""
+        count, market = len(self.ids), self.market
+        size = math.ceil(count * PART_SECONDS / seconds)
+        if size >= count or MODEL_TYPES[self.spec.type].info["fits"] == "surface":
+            return [(0, self)]
+        ends = [(first, min(first + size, count)) for first in range(0, count, size)]
+        return [(a, self._replace(market=market.part(a, b), ids=self.ids[a:b])) for a, b in ends]
+
+
 def plan_calibrate(request: CalibrateRequest) -> Plan:
-    spec, include = request.model, request.include
-    kind = MODEL_TYPES[spec.type]
-    by_smile, count = kind.info["fits"] == "each_smile", len(request.market.smiles)
-    if not by_smile and count > limits.EXPIRIES:
-        raise too_large(limits.EXPIRIES, "smiles in one surface", "market", "smiles")
-    if "density" in include and count > limits.SMILES_WITH_DENSITIES:
-        raise too_large(
-            limits.SMILES_WITH_DENSITIES, "smiles when `include` has densities", "market", "smiles"
-        )
-    market, spot = cleaned_market(request.market, Weighting(request.weighting)), request.market.spot
-    ids = [smile.id for smile in request.market.smiles]
-    seconds = kind.seconds_to_fit(spec, market)
-    if "greeks" in include:
-        seconds += GREEK_SOLVES * (count * kind.seconds_to_solve(spec) + 1e-6 * market.indices.size)
-    if "density" in include:
-        seconds += count * (kind.seconds_to_solve(spec) + 1e-3)
-    size = math.ceil(count * PART_SECONDS / seconds) if by_smile else count
-    parts = [
-        partial(
-            _results, spec, _portion(market, first, size), spot, ids[first : first + size], include
-        )
-        for first in range(0, count, size)
-    ]
+    calibration = calibration_of(request.model, request.market, request, request.include)
+    seconds = calibration.seconds()
+    parts = [partial(_results, portion) for _, portion in calibration.portions(seconds)]
     return Plan(seconds, parts, b'{"results":[', b"]}")
 
 
-def _portion(market: Market, first: int, size: int) -> Market:
-    return market if size >= len(market) else market.part(first, min(first + size, len(market)))
+def calibration_of(
+    spec: ModelSpec, given: wire.Market, options: FitOptions, include: list[Extra]
+) -> Calibration:
+    count = len(given.smiles)
+    if MODEL_TYPES[spec.type].info["fits"] == "surface" and count > limits.EXPIRIES:
+        raise too_large(limits.EXPIRIES, "smiles in one surface", "market", "smiles")
+    if "density" in include and count > limits.SMILES_WITH_DENSITIES:
+        what = "smiles when `include` has densities"
+        raise too_large(limits.SMILES_WITH_DENSITIES, what, "market", "smiles")
+    market = cleaned_market(given, Weighting(options.weighting))
+    ids, extras = [smile.id for smile in given.smiles], Extras(include, options.error_source)
+    return Calibration(spec, market, given.spot, ids, options.weighting, extras)
 
 
-def _results(
-    spec: ModelSpec, market: Market, spot: float | None, ids: list[Label], include: list[Extra]
-) -> bytes:
-    """The results, as JSON without the brackets of their list."""
+def fit_and_report(calibration: Calibration) -> tuple[Fitted | PricingError, list[Result]]:
+    spec, market, spot, ids, _, extras = calibration
     kind = MODEL_TYPES[spec.type]
     try:
         fitted = kind.fit(spec, market, spot)
     except InputError as error:
         raise bad_field(error.code, error.message, "model", *error.path) from None
     except PricingError as error:  # a surface fails as a whole
-        return encode(failure(None, error, [], smile_notices(market)))
-    if kind.info["fits"] == "each_smile":
-        return encode(results_by_smile(fitted, ids, include))[1:-1]
-    result = result_of_surface(fitted, ids, include)
+        return error, [failure(None, error, [], smile_notices(market))]
+    if fitted.surface is None:
+        return fitted, results_by_smile(fitted, ids, extras)
+    result = result_of_surface(fitted, ids, extras)
     kind.annotate(result["fit"], fitted.documents[0])
-    return encode(result)
+    return fitted, [result]
+
+
+def _results(calibration: Calibration) -> bytes:
+    """The results, as JSON without the brackets of their list."""
+    return encode(fit_and_report(calibration)[1])[1:-1]

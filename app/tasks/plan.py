@@ -18,15 +18,27 @@ _Output = TypeVar("_Output")
 
 
 class Plan(NamedTuple):
-    """The reply is `head`, the parts' outputs joined by commas, and `tail`."""
+    """The reply is `head`, the parts' outputs joined by commas, and `tail`.
+
+    Or else `finish` makes it from those outputs, or makes a plan for more work.
+    """
 
     seconds: float
     parts: Sequence[Part]
     head: bytes = b""
     tail: bytes = b""
+    finish: "Callable[[Sequence[bytes]], bytes | Plan] | None" = None
 
     def carry_out(self) -> Chunks:
-        return self.assemble([part() for part in self.parts])
+        outputs = [part() for part in self.parts]
+        if self.finish is None:
+            return self.assemble(outputs)
+        outcome = self.finish(outputs)
+        return outcome.carry_out() if isinstance(outcome, Plan) else [outcome]
+
+    def sealed(self) -> "Plan":
+        finish = self.finish and seal(self.finish)
+        return self._replace(parts=[seal(part) for part in self.parts], finish=finish)
 
     def assemble(self, outputs: Sequence[bytes]) -> Chunks:
         separated = [piece for output in outputs for piece in (b",", output)][1:]
@@ -39,11 +51,11 @@ class Sealed(Generic[_Output]):
 
     pickled: bytes = field(repr=False)
 
-    def __call__(self) -> _Output:
-        return cast(_Output, pickle.loads(self.pickled)())
+    def __call__(self, *arguments: object) -> _Output:
+        return cast(_Output, pickle.loads(self.pickled)(*arguments))
 
 
-def seal(call: Callable[[], _Output]) -> Sealed[_Output]:
+def seal(call: Callable[..., _Output]) -> Sealed[_Output]:
     return Sealed(pickle.dumps(call, pickle.HIGHEST_PROTOCOL))
 
 
@@ -67,7 +79,14 @@ def attempt_for_sharing(task: Task, body: bytes, budget: float) -> Chunks | Plan
     plan = task.plan_for(body)
     if plan.seconds <= budget or len(plan.parts) == 1:
         return plan.carry_out()
-    return plan._replace(parts=[seal(part) for part in plan.parts])
+    return plan.sealed()
+
+
+def finish_for_sharing(
+    finish: Callable[[Sequence[bytes]], bytes | Plan], outputs: Sequence[bytes]
+) -> Chunks | Plan:
+    outcome = finish(outputs)
+    return outcome.sealed() if isinstance(outcome, Plan) else [outcome]
 
 
 def outcome_of(call: Callable[[], _Output]) -> _Output | Problem:

@@ -1,25 +1,29 @@
 """/v1/price and /v1/density."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from app.models.base import Priced
 from app.models.registry import MODEL_TYPES
-from app.problems import bad_field
+from app.problems import bad_field, too_large
+from app.tasks.payoffs import KINDS, payoff_notices, payoff_terms, terms_of
 from app.tasks.plan import Plan, encode
 from app.tasks.views import (
-    at_strikes,
     black_vol_notices,
-    call_flags,
+    check_length,
+    convention_of,
     density_view,
-    greeks_view,
+    greek_columns,
+    greek_notices,
     messages,
 )
-from pricing.compiled import floats
+from pricing.book.payoffs import Terms, replicate
+from pricing.compiled import Floats, floats
 from pricing.notices import PricingError
-from pricing.vanilla.conversion import option_prices
 from pricing.vanilla.vols import NORMAL
+from schemas import limits
 from schemas.models import ModelDocument
 from schemas.pricing import DensityRequest, PriceReply, PriceRequest
 
@@ -28,8 +32,13 @@ GREEK_SOLVES = 15
 
 
 def plan_price(request: PriceRequest) -> Plan:
+    count = len(request.strikes) + sum(len(payoff.points) for payoff in request.payoffs)
+    if count == 0:
+        raise bad_field("missing_field", "Give at least one strike, or `payoffs`.", "strikes")
+    if count > limits.STRIKES:
+        raise too_large(limits.STRIKES, "strikes and payoff points", "payoffs")
     solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)
-    seconds = (solve + 1e-6 * len(request.strikes)) * (GREEK_SOLVES if request.include else 1)
+    seconds = (solve + 1e-6 * count) * (GREEK_SOLVES if request.include else 1)
     return Plan(seconds, [partial(_price, request)])
 
 
@@ -39,40 +48,59 @@ def plan_density(request: DensityRequest) -> Plan:
 
 
 def _price(request: PriceRequest) -> bytes:
-    smile, discount, notices = _smile(request.model, request.expiry)
-    strikes, forward = floats(request.strikes), smile.forward
-    is_call = call_flags(request.option_type, strikes.size)
+    smile, discount, notices = priced_at(request.model, request.expiry)
+    strikes, count = floats(request.strikes), len(request.strikes)
+    terms = _terms(request, strikes)
+    book = replicate(terms, count + len(request.payoffs), smile)
+    prices, convention = discount * book.values(smile), convention_of(smile, request.vol_type)
     log_prices, black_vols = smile.log_prices(strikes), smile.vols(strikes, smile.black)
-    notices += smile.notices() + smile.strike_notices(strikes)
-    if (unpriced := np.isnan(log_prices)).any():
-        notices.append(smile.no_price_notice(at_strikes(strikes[unpriced])))
-    notices += black_vol_notices(black_vols, log_prices, strikes, forward, smile.black.shift)
-    convention = {None: smile.convention, "black": smile.black, "normal": NORMAL}[request.vol_type]
+    notices += payoff_notices(terms, book, prices, smile)
+    notices += black_vol_notices(black_vols, log_prices, strikes, smile.forward, smile.black.shift)
     reply: PriceReply = {
         "strikes": request.strikes,
-        "prices": option_prices(log_prices, strikes, forward, discount, is_call).tolist(),
+        "prices": prices[:count].tolist(),
         "black_vols": black_vols.tolist(),
         "normal_vols": smile.vols(strikes, NORMAL).tolist(),
         "vol_type": "normal" if convention.normal else "black",
         "warnings": [],
     }
+    if request.payoffs:
+        reply["payoffs"] = {"prices": prices[count:].tolist()}
     if request.include:
-        reply["greeks"], caveats = greeks_view(smile, strikes, is_call, discount, convention)
-        notices += caveats
+        rows = book.greeks(smile, discount, convention)
+        notices += greek_notices(smile, rows, book.first_strikes(), convention)
+        reply["greeks"] = greek_columns(rows[:, :count])
+        if request.payoffs:
+            reply["payoffs"]["greeks"] = greek_columns(rows[:, count:])
     reply["warnings"] = messages(notices)
     return encode(reply)
 
 
+def _terms(request: PriceRequest, strikes: Floats) -> Terms:
+    count, types = strikes.size, request.option_type
+    if isinstance(types, list):
+        check_length(len(types), count, "option_type")
+    kinds = [KINDS[name] for name in types] if isinstance(types, list) else KINDS[types]
+    options = Terms(np.arange(count), np.full(count, kinds, np.int64), strikes, np.ones(count))
+    if not request.payoffs:
+        return options
+    rows = [row for i, p in enumerate(request.payoffs) for row in payoff_terms(p, count + i)]
+    columns: list[Any] = [
+        np.concatenate(pair) for pair in zip(options, terms_of(rows), strict=True)
+    ]
+    return Terms(*columns)
+
+
 def _density(request: DensityRequest) -> bytes:
-    smile, _, notices = _smile(request.model, request.expiry)
+    smile, _, notices = priced_at(request.model, request.expiry)
     try:
         return encode(density_view(smile, notices)[0])
     except PricingError as error:
         raise bad_field(error.code, error.message, "model") from None
 
 
-def _smile(document: ModelDocument, expiry: float | None) -> Priced:
+def priced_at(document: ModelDocument, expiry: float | None) -> Priced:
     try:
-        return MODEL_TYPES[document.type].smile(document, expiry)
+        return MODEL_TYPES[document.type].pricer(document)(expiry)
     except PricingError as error:
         raise bad_field(error.code, error.message, "model", *error.path) from None

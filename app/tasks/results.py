@@ -1,9 +1,12 @@
 """Fits, as the results of a calibration reply."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from app.models.base import Fitted
 from app.tasks.views import density_view, dropped_view, greeks_view, messages, smile_notices
+from pricing.calibration.error_bars import error_bars
 from pricing.calibration.report import FitReport
 from pricing.market.layout import IS_NORMAL, QUOTE, STRIKE
 from pricing.notices import Notice, PricingError
@@ -11,8 +14,13 @@ from schemas.calibration import Extra, Fit, FittedSmile, Result
 from schemas.common import Label
 
 
-def results_by_smile(fitted: Fitted, ids: list[Label], include: list[Extra]) -> list[Result]:
-    market, results = fitted.market, list[Result]()
+class Extras(NamedTuple):
+    include: list[Extra]
+    error_source: str
+
+
+def results_by_smile(fitted: Fitted, ids: list[Label], extras: Extras) -> list[Result]:
+    market, results, include = fitted.market, list[Result](), extras.include
     for number, smile in enumerate(_fitted_smiles(fitted, ids)):
         notices = market.notices.get(number, [])
         if number in market.errors:
@@ -22,12 +30,13 @@ def results_by_smile(fitted: Fitted, ids: list[Label], include: list[Extra]) -> 
             continue
         if include:
             notices = notices + _add_extras(smile, fitted, number, include)
+            notices += _add_error_bars({number: smile}, fitted, number, extras)
         results.append(_success(smile["id"], fitted, number, [smile], notices))
     return results
 
 
-def result_of_surface(fitted: Fitted, ids: list[Label], include: list[Extra]) -> Result:
-    market, smiles = fitted.market, _fitted_smiles(fitted, ids)
+def result_of_surface(fitted: Fitted, ids: list[Label], extras: Extras) -> Result:
+    market, smiles, include = fitted.market, _fitted_smiles(fitted, ids), extras.include
     for number, error in market.errors.items():
         smiles[number].update({"expiry": None, "forward": None, "discount": None})
         smiles[number]["error"] = messages([error])[0]
@@ -36,7 +45,8 @@ def result_of_surface(fitted: Fitted, ids: list[Label], include: list[Extra]) ->
         for number in (market.usable() if include else ())
         for notice in _add_extras(smiles[number], fitted, number, include)
     ]
-    return _success(None, fitted, 0, smiles, smile_notices(market, caveats))
+    notices = _add_error_bars({i: smiles[i] for i in market.usable()}, fitted, 0, extras)
+    return _success(None, fitted, 0, smiles, smile_notices(market, caveats) + notices)
 
 
 def failure(
@@ -121,3 +131,30 @@ def _add_extras(
         )
         notices += caveats
     return notices
+
+
+def _add_error_bars(
+    views: dict[int, FittedSmile], fitted: Fitted, fit: int, extras: Extras
+) -> list[Notice]:
+    if "error_bars" not in extras.include:
+        return []
+    from_spreads, is_complete = extras.error_source == "spreads", True
+    errors, widths = error_bars(fitted.market, fitted.stages(fit), from_spreads)
+    for number, view in views.items():
+        span = fitted.market.span(number)
+        vols = fitted.model_vols[span]
+        is_complete &= bool(np.isfinite(widths[span]).all())
+        view["error_bars"] = {
+            "std_errors": errors[span].tolist(),
+            "lower": (vols - widths[span]).tolist(),
+            "upper": (vols + widths[span]).tolist(),
+        }
+    if is_complete:
+        return []
+    cause, other = (
+        ("there are no bids and asks", "residuals")
+        if from_spreads
+        else ("the model has as much freedom as there are quotes", "spreads")
+    )
+    message = f"Error bars are null where {cause}. Try `error_source` `{other}`."
+    return [Notice("no_std_errors", message)]

@@ -1,7 +1,6 @@
 """A smile's prices, greeks and density as reply fields, with a warning for every null."""
 
 from collections.abc import Iterable
-from dataclasses import fields
 from typing import cast
 
 import numpy as np
@@ -12,10 +11,10 @@ from pricing.market.quotes import Dropped, Market
 from pricing.models.smile import Smile
 from pricing.notices import Notice, PricingError, listing
 from pricing.risk.density import density
-from pricing.risk.greeks import greeks
-from pricing.vanilla.vols import VolConvention
+from pricing.risk.greeks import GREEKS, greeks
+from pricing.vanilla.vols import NORMAL, VolConvention
 from schemas.calibration import DroppedQuote
-from schemas.common import Message, OptionType
+from schemas.common import Message, OptionType, VolType
 from schemas.pricing import Density, Greeks
 
 
@@ -90,30 +89,50 @@ def black_vol_notices(
     return notices
 
 
+def convention_of(smile: Smile, vol_type: VolType | None) -> VolConvention:
+    return {None: smile.convention, "black": smile.black, "normal": NORMAL}[vol_type]
+
+
 def greeks_view(
     smile: Smile, strikes: Floats, is_call: Flags, discount: float, convention: VolConvention
 ) -> tuple[Greeks, list[Notice]]:
     result = greeks(smile, strikes, is_call, discount, convention)
-    columns = {field.name: getattr(result, field.name) for field in fields(result)}
-    dynamics, notices = smile.dynamics, []
+    rows = np.array([getattr(result, name) for name in GREEKS])
+    return greek_columns(rows), greek_notices(smile, rows, strikes, convention)
+
+
+def greek_columns(rows: Floats) -> Greeks:
+    return cast(Greeks, dict(zip(GREEKS, rows.tolist(), strict=True)))
+
+
+def absent_greeks(smile: Smile) -> list[str]:
+    dynamics = smile.dynamics
     scales = {"vanna": dynamics.correlation_scale, "volga": dynamics.vol_of_vol_scale}
-    absent = [name for name, scale in scales.items() if scale is None]
-    if absent:
+    return [name for name, scale in scales.items() if scale is None]
+
+
+def greek_notices(
+    smile: Smile, rows: Floats, strikes: Floats, convention: VolConvention
+) -> list[Notice]:
+    """Why any of these greeks, a row for each of `GREEKS`, is null."""
+    gaps, notices = ~np.isfinite(rows), []
+    if not gaps.any():
+        return []
+    if absent := absent_greeks(smile):
         message = (
             f"This model has no parameter for {' or '.join(absent)} to measure, so that is null. "
             "See `vanna_spot` and `volga_atm`."
         )
         notices.append(Notice("no_such_parameter", message))
-    gaps = {name: ~np.isfinite(column) for name, column in columns.items() if name not in absent}
-    if names := [name for name, gap in gaps.items() if gap.any()]:
-        where = at_strikes(strikes[np.any(list(gaps.values()), axis=0)])
+        gaps[[name in absent for name in GREEKS]] = False
+    if names := [name for name, gap in zip(GREEKS, gaps, strict=True) if gap.any()]:
         message = (
-            f"{', '.join(names)}: null at {where}, because a price or {convention.name} vol does "
-            "not exist there, at the forward, or after a small move. Try the other `vol_type`, "
-            "or check the model's parameters."
+            f"{', '.join(names)}: null at {at_strikes(strikes[gaps.any(axis=0)])}, because a price "
+            f"or {convention.name} vol does not exist there, at the forward, or after a small "
+            "move. Try the other `vol_type`, or check the model's parameters."
         )
         notices.append(Notice("no_greek", message))
-    return cast(Greeks, {name: column.tolist() for name, column in columns.items()}), notices
+    return notices
 
 
 def density_view(smile: Smile, caveats: Iterable[Notice] = ()) -> tuple[Density, list[Notice]]:

@@ -7,7 +7,15 @@ from functools import partial
 from typing import Literal
 
 from app.problems import Problem
-from app.tasks.plan import Chunks, Plan, Task, attempt, attempt_for_sharing, outcome_of
+from app.tasks.plan import (
+    Chunks,
+    Plan,
+    Task,
+    attempt,
+    attempt_for_sharing,
+    finish_for_sharing,
+    outcome_of,
+)
 from app.warmup import is_compiled, warm_up
 from app.workers.local import ensure_compiled
 from app.workers.pool import Pool
@@ -66,22 +74,28 @@ class Dispatcher:
         self, task: Task, body: bytes, plan: Plan | None, deferral: float = 0.0
     ) -> Chunks:
         """`deferral` makes the work count as that much longer, and so wait behind others."""
+        outcome: Chunks | Plan
         if plan is None:
             call = partial(attempt_for_sharing, task, body, UNSHARED_SECONDS)
             outcome = await self.pool.run(call, deferral + SECONDS_PER_BYTE * len(body))
-            if not isinstance(outcome, Plan):
-                return outcome
-            plan = outcome
-        return await self._share_out(plan, deferral + plan.seconds)
+        else:
+            outcome = plan
+        while isinstance(outcome, Plan):
+            if len(outcome.parts) == 1:
+                return await self.pool.run(outcome.carry_out, deferral + outcome.seconds)
+            outputs = await self._share_out(outcome, deferral + outcome.seconds)
+            if outcome.finish is None:
+                return outcome.assemble(outputs)
+            finish = partial(finish_for_sharing, outcome.finish, outputs)
+            outcome = await self.pool.run(finish, deferral)
+        return outcome
 
     def _check_started(self) -> None:
         if not self._started.is_set():
             raise Problem(503, self._phase, _NOT_READY[self._phase], retry_after=2)
 
-    async def _share_out(self, plan: Plan, seconds: float) -> Chunks:
+    async def _share_out(self, plan: Plan, seconds: float) -> list[bytes]:
         """Queue only enough parts to keep the workers busy, so that other requests get turns."""
-        if len(plan.parts) == 1:
-            return plan.assemble([await self.pool.run(plan.parts[0], seconds)])
         outputs = [b""] * len(plan.parts)
         waiting = iter(enumerate(plan.parts))
 
@@ -95,4 +109,4 @@ class Dispatcher:
                     lanes.create_task(work_through())
         except* Problem as problems:
             raise problems.exceptions[0] from None
-        return plan.assemble(outputs)
+        return outputs

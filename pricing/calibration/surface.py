@@ -1,6 +1,7 @@
 """What every surface fit shares: the check that a market is one underlying, and its curve."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Generic, TypeVar
@@ -8,6 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from pricing.calibration.report import FitReport
+from pricing.calibration.stages import Stage
 from pricing.compiled import Flags, Floats, Ints
 from pricing.market.layout import DISCOUNT, EXPIRY, FORWARD, IS_NORMAL, QUOTE, STRIKE, WEIGHT
 from pricing.market.quotes import Market
@@ -59,6 +61,7 @@ class SurfaceFit(Generic[_Model]):
     market: Market
     model_vols: Floats
     report: FitReport
+    stages: Callable[[], list[Stage]]
 
 
 def one_surface(market: Market, spot: float | None) -> SurfaceMarket:

@@ -66,6 +66,10 @@ class Quotes:
     asks: Floats
     weights: Floats
 
+    def time_values(self, vols: Floats) -> Floats:
+        """Undiscounted, at these vols for its strikes."""
+        return np.exp(self.convention.log_prices(vols, self.strikes, self.forward, self.expiry))
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Market:

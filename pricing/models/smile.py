@@ -33,6 +33,7 @@ class Dynamics:
     such parameter.
     """
 
+    level: float
     level_scale: float
     correlation_scale: float | None = None
     vol_of_vol_scale: float | None = None
@@ -82,6 +83,9 @@ class Smile(ABC):
 
     def atm_price(self) -> float:
         return float(self.prices(floats(self.forward))[0])
+
+    def atm_vol(self, convention: VolConvention) -> float:
+        return float(self.vols(floats(self.forward), convention)[0])
 
     def tails_and_densities(self, strikes: Floats, spacing: Floats) -> tuple[Floats, Floats]:
         """The chance of ending beyond each strike, away from the forward, and the density there.

@@ -5,7 +5,7 @@ gives the other side.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -33,6 +33,9 @@ class Greeks:
     volga: Floats  # 3.8b; NaN where it has no vol of vol
     vanna_spot: Floats
     volga_atm: Floats
+
+
+GREEKS = tuple(field.name for field in fields(Greeks))
 
 
 def greeks(

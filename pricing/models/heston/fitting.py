@@ -5,7 +5,7 @@ kappa theta or sigma / kappa is constant are straight, and so is Feller's condit
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from pricing.calibration.search import (
     record,
     residual_scales,
 )
+from pricing.calibration.stages import Stage
 from pricing.calibration.surface import SurfaceFit, SurfaceMarket
 from pricing.calibration.vol_errors import (
     MARKET_VOL,
@@ -71,7 +72,8 @@ def fit_heston(
     if sample is not whole:
         best = whole.search(best.values)
     notices = list(quoted.notices)
-    if enforce_feller and feller_ratio(HestonParams(*best.values.tolist())) < 1.0:
+    feller_binds = enforce_feller and feller_ratio(HestonParams(*best.values.tolist())) < 1.0
+    if feller_binds:
         best = _on_feller_boundary(whole, best.values)
         message = (
             "Feller's condition binds, so the fit is worse than it could be. Leave it out to "
@@ -91,7 +93,22 @@ def fit_heston(
         0
     ]
     report.notices.extend(notices + _undetermined(best, space, len(expiries)))
-    return SurfaceFit(surface=surface, market=quoted.market, model_vols=model_vols, report=report)
+    stage = Stage(
+        smiles=quoted.market.usable(),
+        values=best.values,
+        lower=space.lower[0],
+        upper=space.upper[0],
+        scales=np.append(best.values[:RHO], 1.0 - abs(best.values[RHO])),
+        model_of=lambda _, values: replace(surface, params=HestonParams(*values.tolist())),
+        constraint=(lambda model: feller_ratio(model.params)) if feller_binds else None,
+    )
+    return SurfaceFit(
+        surface=surface,
+        market=quoted.market,
+        model_vols=model_vols,
+        report=report,
+        stages=lambda: [stage],
+    )
 
 
 @dataclass(frozen=True, slots=True)

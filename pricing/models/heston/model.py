@@ -45,6 +45,7 @@ class HestonSmile(Smile):
         # The size of sigma that bends the smile: mean reversion damps its effect.
         typical_sigma = math.sqrt(mean_variance / expiry) * (1.0 + params.kappa * expiry)
         return Dynamics(
+            level=params.v0,
             level_scale=max(params.v0, min(mean_variance, 1e3 * params.v0)),
             correlation_scale=1.0 - abs(params.rho),
             vol_of_vol_scale=max(params.sigma, 0.1 * typical_sigma),

@@ -7,6 +7,7 @@ Elsewhere it is taken to be tiny, unless the quotes prove unable to be fitted th
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -24,16 +25,18 @@ from pricing.models.local_vol.model import LocalVolSurface
 from pricing.models.local_vol.slice_fit import (
     HIGHEST_MULTIPLE,
     LOWEST_MULTIPLE,
-    MOST_POINTS,
+    Probe,
     SliceFit,
     SliceProblem,
 )
+from pricing.models.local_vol.stages import local_vol_stages
 from pricing.notices import Notice, listing
 
 # The noise assumed of quotes with no spread, as a share of their vol: a table's, and a chain's.
 TABLE_NOISE, CHAIN_NOISE = 4e-5, 3e-3
-# A table that cannot be fitted has a bad quote or two, so its noise is this share of its misfit.
-TABLE_SHARE = 0.35
+# A table that cannot be fitted has a bad quote or two. Its noise is a share of its misfit, beyond
+# what the penalties alone may come to.
+TABLE_SHARE, USUAL_MISFIT = 0.37, 3e-4
 
 
 def fit_local_vol(quoted: SurfaceMarket, smoothing: float = 1.0) -> SurfaceFit[LocalVolSurface]:
@@ -66,7 +69,13 @@ def fit_local_vol(quoted: SurfaceMarket, smoothing: float = 1.0) -> SurfaceFit[L
         )
         report.notices.append(Notice("at_bound", message))
     report.notices.extend(quoted.notices)
-    return SurfaceFit(surface=surface, market=quoted.market, model_vols=model_vols, report=report)
+    return SurfaceFit(
+        surface=surface,
+        market=quoted.market,
+        model_vols=model_vols,
+        report=report,
+        stages=partial(local_vol_stages, quoted, surface, fits),
+    )
 
 
 _NO_PARAMETERS = parameter_space({}, Constraints())
@@ -76,7 +85,7 @@ def _fit_slice(
     pillar: Floats, half_spreads: Floats, expiry: float, before: SliceFit | None, smoothing: float
 ) -> SliceFit:
     problem = SliceProblem.of(pillar, expiry, before)
-    is_table, known = pillar.shape[1] <= MOST_POINTS, half_spreads > 0.0
+    is_table, known = problem.is_table, half_spreads > 0.0
     if has_spreads := known.any():
         spread = math.sqrt(np.mean(problem.weights[known] * half_spreads[known] ** 2))
         noise = smoothing * spread / problem.level
@@ -86,9 +95,11 @@ def _fit_slice(
     if before is None:
         guess = np.log(problem.solve(guess, noise, rough=True).vols.vols)
     fit = problem.solve(guess, noise)
-    seen = max(fit.misfit * (TABLE_SHARE if is_table else 1.0), TABLE_NOISE)
+    share, usual = (TABLE_SHARE, USUAL_MISFIT) if is_table else (1.0, 0.0)
+    seen = max(share * (fit.misfit - usual), TABLE_NOISE)
     if has_spreads or (smoothing == 1.0 and 0.5 * noise < seen < 2.0 * noise):
         return fit
     # A fit that chased noise is far from a smooth one, so these steps start out cautious.
     refit = problem.solve(np.log(fit.vols.vols), smoothing * seen, damping=0.03)
-    return refit._replace(iterations=fit.iterations + refit.iterations)
+    probe = Probe(fit, share * fit.misfit / seen) if seen > TABLE_NOISE else None
+    return refit._replace(iterations=fit.iterations + refit.iterations, probe=probe)

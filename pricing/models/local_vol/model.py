@@ -58,6 +58,23 @@ class LocalVolSurface(Surface):
         """Take over the solves that a fit has made, from the initial state on."""
         self._states[:] = states
 
+    def up_to(self, count: int) -> "LocalVolSurface | None":
+        """With only its first slices."""
+        if count == 0:
+            return None
+        self.state_at(self.slices[count - 1].expiry)
+        surface = replace(self, slices=self.slices[:count], unmoved=self)
+        surface.remember(self._states[: count + 1])
+        return surface
+
+    def continuing(self, earlier: "LocalVolSurface | None", added: Slice) -> "LocalVolSurface":
+        """A variation on this surface: another one's slices and solves, and one slice more."""
+        surface = replace(self, slices=(*(earlier.slices if earlier else ()), added), unmoved=self)
+        if earlier:
+            earlier.state_at(earlier.slices[-1].expiry)
+            surface.remember(earlier._states[: len(earlier.slices) + 1])
+        return surface
+
     def moved(self, log_forward: float, level: float) -> "LocalVolSurface":
         """With every forward moved and the vol held at each absolute level, then scaled."""
         key = (log_forward, level)
@@ -132,7 +149,7 @@ class LocalVolSmile(Smile):
 
     @property
     def dynamics(self) -> Dynamics:
-        return Dynamics(level_scale=1.0)
+        return Dynamics(level=1.0, level_scale=1.0)
 
     def moved(self, move: Move) -> "LocalVolSmile":
         surface = self.surface.moved(math.log1p(move.forward / self.forward), move.level)

@@ -36,7 +36,8 @@ LOWEST_MULTIPLE, HIGHEST_MULTIPLE = 0.02, 25.0
 INDEPENDENT_QUOTES = 40
 # The weight of the penalty on curvature. Those on change in level and in slope have weight 1.
 CURVATURE = 0.4
-COST_TOLERANCE, MOST_ITERATIONS = 2e-2, 60
+# Any looser, and a refit would not move with the quotes as the optimum does, to within 1%.
+COST_TOLERANCE, MOST_ITERATIONS = 1e-3, 60
 # The first slice takes many pieces, so it is first brought near with these few.
 ROUGH_PIECES, ROUGH_ITERATIONS = 6, 3
 # The Jacobian is kept until some log vol has moved by this much.
@@ -47,10 +48,21 @@ class SliceFit(NamedTuple):
     vols: Slice
     start: State
     end: State
-    misfit: float  # the weighted root mean square of its errors, as a share of the vols
+    misfit: float  # the length of its `measured` residuals, as a share of the vols
     iterations: int
     stop: int
     at_bound: bool
+    log_vols: Floats
+    problem: "SliceProblem"
+    noise: float
+    probe: "Probe | None" = None
+
+
+class Probe(NamedTuple):
+    """A first fit, whose misfit set the noise of the final one."""
+
+    fit: SliceFit
+    elasticity: float  # of that noise to that misfit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -79,9 +91,8 @@ class SliceProblem:
         # Local vol is about twice as steep as implied vol.
         level = _forward_vol(before.end, expiry, atm_vol) if before else atm_vol
         guess = np.log(level * (np.interp(points, log_strikes, implied) / atm_vol) ** 2)
-        earlier = np.log(np.interp(points, *before.vols[1:])) if before else None
         memory = before.vols.expiry / expiry if before else 0.0
-        penalty, target = _penalties(np.arcsinh(points / deviation), earlier, memory)
+        penalty = _penalties(np.arcsinh(points / deviation), memory)
         weights = pillar[QUOTE_WEIGHT] * (log_strikes.size / pillar[QUOTE_WEIGHT].sum())
         return cls(
             pillar=pillar,
@@ -93,8 +104,28 @@ class SliceProblem:
             atm_vol=atm_vol,
             guess=guess,
             penalty=penalty,
-            target=target,
+            target=_target(points, penalty, before.vols if before else None),
         )
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return math.log(LOWEST_MULTIPLE * self.atm_vol), math.log(HIGHEST_MULTIPLE * self.atm_vol)
+
+    @property
+    def is_table(self) -> bool:
+        return self.weights.size <= MOST_POINTS
+
+    @property
+    def measured(self) -> slice:
+        """The residuals that show the noise. A table is interpolated, so its penalties do too."""
+        return slice(None if self.is_table else self.weights.size)
+
+    def stiffness(self, noise: float) -> float:
+        """The factor on the penalties."""
+        return max(noise, 1e-7) / math.sqrt(min(self.weights.size, INDEPENDENT_QUOTES))
+
+    def target_after(self, earlier: Slice | None) -> Floats:
+        return _target(self.points, self.penalty, earlier)
 
     def solve(
         self, guess: Floats, noise: float, rough: bool = False, damping: float = FIRST_DAMPING
@@ -102,7 +133,7 @@ class SliceProblem:
         """`noise` is a share of the vols."""
         pillar, expiry, count = self.pillar, self.expiry, self.weights.size
         scales = np.sqrt(self.weights / count) / self.level
-        stiffness = max(noise, 1e-7) / math.sqrt(min(count, INDEPENDENT_QUOTES))
+        stiffness = self.stiffness(noise)
         penalty, target = stiffness * self.penalty, stiffness * self.target
         moneyness, log_strikes = pillar[MONEYNESS], np.log(pillar[MONEYNESS])
         latest: list[tuple[Slice, State, State, Floats]] = []
@@ -121,17 +152,14 @@ class SliceProblem:
 
         def jacobian_at(x: Floats, residuals: Floats) -> Floats:
             vols, start, end, slopes = latest[0]
-            accepted[:] = [(vols, start, end, math.sqrt(residuals[:count] @ residuals[:count]))]
+            accepted[:] = [(vols, start, end, math.hypot(*residuals[self.measured].tolist()))]
             if not linearised or np.abs(x - linearised[0][0]).max() > STALE_AFTER:
                 gradients = log_price_gradients(start, vols, min(end.pieces + 3, 20), log_strikes)
                 jacobian = np.concatenate([gradients * slopes, penalty], axis=1)
                 linearised[:] = [(x.copy(), jacobian)]
             return linearised[0][1]
 
-        lower, upper = (
-            np.full(guess.size, math.log(m * self.atm_vol))
-            for m in (LOWEST_MULTIPLE, HIGHEST_MULTIPLE)
-        )
+        lower, upper = (np.full(guess.size, bound) for bound in self.bounds)
         search = minimise(
             residuals_at,
             jacobian_at,
@@ -149,8 +177,8 @@ class SliceProblem:
                 "them.",
             )
         at_bound = bool(((search.x <= lower) | (search.x >= upper)).any())
-        progress = search.progress
-        return SliceFit(*accepted[0], int(progress[ITERATIONS]), int(progress[STOP]), at_bound)
+        iterations, stop = int(search.progress[ITERATIONS]), int(search.progress[STOP])
+        return SliceFit(*accepted[0], iterations, stop, at_bound, search.x, self, noise)
 
 
 @kernel
@@ -197,7 +225,7 @@ def _forward_vol(state: State, expiry: float, atm_vol: float) -> float:
     return math.sqrt(min(max(variance, 0.25 * atm_vol**2), 4.0 * atm_vol**2))
 
 
-def _penalties(places: Floats, earlier: Floats | None, memory: float) -> tuple[Floats, Floats]:
+def _penalties(places: Floats, memory: float) -> Floats:
     """Columns that give the penalties' residuals, each weighted by the length it stands for."""
     identity, gaps = np.eye(places.size), places[1:] - places[:-1]
     slopes = (identity[:, 1:] - identity[:, :-1]) / gaps
@@ -205,10 +233,14 @@ def _penalties(places: Floats, earlier: Floats | None, memory: float) -> tuple[F
     lengths[1:-1] = 0.5 * (gaps[1:] + gaps[:-1])
     lengths[: gaps.size][:1], lengths[1:][-1:] = gaps[:1], gaps[-1:]
     curvatures = (slopes[:, 1:] - slopes[:, :-1]) * (CURVATURE / np.sqrt(lengths[1:-1]))
-    if earlier is None:
-        return curvatures, np.zeros(curvatures.shape[1])
     changes = (identity * (memory * np.sqrt(lengths)), slopes * (memory * np.sqrt(gaps)))
-    penalty = np.concatenate([curvatures, *changes], axis=1)
-    target = earlier @ penalty
-    target[: curvatures.shape[1]] = 0.0
-    return penalty, target
+    return np.concatenate([curvatures, *(changes if memory else ())], axis=1)
+
+
+def _target(points: Floats, penalty: Floats, earlier: Slice | None) -> Floats:
+    """No curvature, and no change from the slice before."""
+    if earlier is None:
+        return np.zeros(penalty.shape[1])
+    target: Floats = np.log(np.interp(points, *earlier[1:])) @ penalty
+    target[: max(points.size - 2, 0)] = 0.0
+    return target

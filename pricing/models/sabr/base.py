@@ -39,6 +39,7 @@ class SabrSmile(Smile):
         params = self.params
         backbone = (self.forward + (self.shift or 0.0)) ** params.beta
         return Dynamics(
+            level=params.alpha,
             level_scale=params.alpha,
             correlation_scale=1.0 - abs(params.rho),
             vol_of_vol_scale=max(params.nu, 0.1 / math.sqrt(self.expiry)),

@@ -14,8 +14,9 @@ from pricing.calibration.eligibility import eligible
 from pricing.calibration.parameters import Constraints, ParameterSpace, parameter_space
 from pricing.calibration.report import FitReport, report_fits
 from pricing.calibration.search import Optima, empty_optima, record
-from pricing.compiled import Floats, Ints
-from pricing.market.atm import atm_vol
+from pricing.calibration.stages import OneSmile, Stage
+from pricing.compiled import Floats, Ints, floats
+from pricing.market.atm import atm_vol, atm_vol_slopes
 from pricing.market.layout import EXPIRY, IS_NORMAL, QUOTE, SHIFT, WEIGHT
 from pricing.market.quotes import Market
 from pricing.models.sabr.base import SabrParams, SabrSmile
@@ -69,6 +70,7 @@ class SabrFits:
     shifts: list[float | None]
     optima: Optima
     space: ParameterSpace
+    match_atm: bool
 
     def smile(self, number: int) -> SabrSmile:
         return self._smile_of(number, self.optima.values[number])
@@ -78,6 +80,27 @@ class SabrFits:
         return report_fits(
             market, market.starts, self.model_vols, self.optima, self.space, market.errors
         )
+
+    def stages(self, number: int) -> list[Stage]:
+        quotes, values = self.market.smile(number), self.optima.values[number]
+        alpha, _, rho, nu = values.tolist()
+        stage = Stage(
+            smiles=[number],
+            values=values,
+            lower=self.space.lower[number],
+            upper=self.space.upper[number],
+            scales=floats([alpha, 0.3, 1.0 - abs(rho), max(nu, 0.1 / math.sqrt(quotes.expiry))]),
+            model_of=lambda _, moved: OneSmile(self._smile_of(number, moved)),
+        )
+        if not self.match_atm:
+            return [stage]
+        return [
+            replace(
+                stage,
+                constraint=lambda model: model.only.atm_vol(quotes.convention),
+                constraint_slopes=atm_vol_slopes(quotes),
+            )
+        ]
 
     def _smile_of(self, number: int, values: Floats) -> SabrSmile:
         alpha, beta, rho, nu = values.tolist()
@@ -126,6 +149,7 @@ def fit_sabr(market: Market, options: SabrOptions) -> SabrFits:
         shifts=shifts.tolist() if always_shifted else [shift or None for shift in shifts.tolist()],
         optima=optima,
         space=space,
+        match_atm=options.match_atm,
     )
     for number in foreign.tolist() if issubclass(kind, FormulaSmile) else range(len(market)):
         if number not in market.errors:

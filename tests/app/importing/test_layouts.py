@@ -358,3 +358,11 @@ def test_what_is_no_market_is_refused(content, words):
     with pytest.raises(Problem, match=words) as caught:
         import_file(content, **DATED)
     assert caught.value.code == "unreadable_file"
+
+
+def test_a_file_that_mixes_decimal_marks_is_never_read_in_thousands_quietly():
+    cube = "Normal vols (bp)\nExpiry;Tenor;Forward;-50bp;ATM;+50bp\n1Y;5Y;3.472%;99,5;98,8;101,7\n"
+    assert import_file(cube)["market"]["smiles"][0]["forward"] == 0.03472
+    grid = "Expiry;Forward;1.1;1.2;1.3\n1Y;1.234;12,5%;11,5%;12,1%\n2Y;1.241;12,6%;11,7%;12,2%\n"
+    with pytest.raises(Problem, match="decimal"):
+        import_file(grid)

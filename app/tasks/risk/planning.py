@@ -1,0 +1,86 @@
+"""Cutting a risk request into parts."""
+
+import math
+from functools import partial
+
+from app.models.registry import MODEL_TYPES
+from app.problems import too_large
+from app.tasks.calibrate import PART_SECONDS, calibration_of
+from app.tasks.plan import Part, Plan
+from app.tasks.price import GREEK_SOLVES
+from app.tasks.risk.holdings import Holding, holdings_of
+from app.tasks.risk.parts import value_documents, value_market
+from app.tasks.risk.totals import Layout, add_up
+from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
+from schemas import limits
+from schemas.risk import RiskRequest
+
+# Matching a scenario's ATM vol prices this many smiles.
+SCENARIO_SOLVES = 5
+
+
+def plan_risk(request: RiskRequest) -> Plan:
+    instruments = request.hedge.instruments if request.hedge else []
+    rules = HedgeRules(request.hedge.neutralise, request.hedge.delta) if request.hedge else None
+    wishes = Wishes(request.vol_type, rules, request.scenarios)
+    solves = GREEK_SOLVES + SCENARIO_SOLVES * len(
+        ladder(request.scenarios) if request.scenarios else ()
+    )
+    parts: list[Part]
+    if request.model and request.market:
+        calibration = calibration_of(request.model, request.market, request, request.include)
+        count, kind = len(calibration.ids), MODEL_TYPES[request.model.type]
+        is_surface = [kind.info["fits"] == "surface"] * count
+        holdings = holdings_of(request.positions, instruments, calibration.ids, is_surface, True)
+        _check_ladder(request, holdings, calibration.market.indices.size)
+        each = solves * (kind.seconds_to_solve(request.model) + 5e-5)
+        seconds = calibration.seconds() + each * len(holdings)
+        by_source: list[list[Holding]] = [[] for _ in range(count)]
+        for holding in holdings:
+            by_source[holding.source].append(holding)
+        parts = [
+            partial(
+                value_market,
+                portion,
+                first,
+                [holding for own in by_source[first : first + len(portion.ids)] for holding in own],
+                wishes,
+                request.quote_sensitivities,
+            )
+            for first, portion in calibration.portions(seconds)
+        ]
+    else:
+        documents = request.documents or []
+        kinds = [MODEL_TYPES[saved.model.type] for saved in documents]
+        ids, is_surface = [d.id for d in documents], [k.info["fits"] == "surface" for k in kinds]
+        holdings = holdings_of(request.positions, instruments, ids, is_surface, False)
+        _check_ladder(request, holdings, 0)
+        seconds = solves * sum(
+            kinds[h.source].seconds_to_solve(documents[h.source].model) + 5e-5 for h in holdings
+        )
+        size = max(math.ceil(len(holdings) * 4.0 * PART_SECONDS / (seconds or 1.0)), 1)
+        portions = [holdings[first : first + size] for first in range(0, len(holdings) or 1, size)]
+        parts = [
+            partial(value_documents, {h.source: documents[h.source] for h in some}, some, wishes)
+            for some in portions
+        ]
+    layout = Layout(
+        len(request.positions),
+        len(instruments),
+        wishes,
+        request.market is not None,
+        request.market is not None and request.quote_sensitivities,
+    )
+    return Plan(seconds + 2e-3, parts, finish=partial(add_up, layout))
+
+
+def _check_ladder(request: RiskRequest, holdings: list[Holding], quotes: int) -> None:
+    if request.scenarios is None:
+        return
+    count = len(ladder(request.scenarios))
+    if count * len(holdings) > limits.SCENARIO_SMILES:
+        raise too_large(limits.SCENARIO_SMILES, "scenarios times smiles", "scenarios")
+    strikes = quotes or sum(holding.terms.strikes.size for holding in holdings)
+    if request.scenarios.smiles and count * strikes > limits.SCENARIO_VOLS:
+        what = "scenarios times strikes, unless `scenarios.smiles` is false"
+        raise too_large(limits.SCENARIO_VOLS, what, "scenarios")

@@ -1,0 +1,132 @@
+"""European payoffs as calls, puts, forwards and cash, so that any smile can price them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Flags, Floats, Ints
+from pricing.models.smile import Smile
+from pricing.notices import Notice, listing
+from pricing.numerics.special import SQRT_TWO_PI
+from pricing.risk.greeks import GREEKS, greeks
+from pricing.vanilla.conversion import option_prices
+from pricing.vanilla.vols import VolConvention
+
+CALL, PUT, DIGITAL_CALL, DIGITAL_PUT, FORWARD, CASH = range(6)
+# A digital is a spread this many ATM deviations each way, which is exact to 1e-7 of its payout.
+HALF_WIDTH = 1e-3
+_DELTAS = np.array([name.startswith("delta") for name in GREEKS])
+
+
+class Terms(NamedTuple):
+    """Each term is an amount of one of the kinds above, and is part of its owner's payoff."""
+
+    owners: Ints
+    kinds: Ints
+    strikes: Floats
+    amounts: Floats
+
+
+def piecewise_linear(
+    points: Sequence[float], values: Sequence[float], slope_below: float, slope_above: float
+) -> list[tuple[int, float, float]]:
+    """Kinds, strikes and amounts. A point given twice is a jump, and pays its first value."""
+    terms, slope = [(CASH, points[0], values[0]), (PUT, points[0], -slope_below)], 0.0
+    for left, right, low, high in zip(points, points[1:], values, values[1:], strict=False):
+        if left == right:
+            terms.append((DIGITAL_CALL, left, high - low))
+        else:
+            terms.append((CALL, left, (high - low) / (right - left) - slope))
+            slope = (high - low) / (right - left)
+    terms.append((CALL, points[-1], slope_above - slope))
+    return [term for term in terms if term[2]]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Replication:
+    """Several payoffs on one smile. Values are undiscounted, and move only with the smile."""
+
+    owners: Ints
+    strikes: Floats
+    is_call: Flags
+    amounts: Floats
+    cash: Floats  # this and the next are by owner
+    forwards: Floats
+
+    def values(self, smile: Smile) -> Floats:
+        return self.values_from(smile.log_prices(self.strikes), smile.forward)
+
+    def values_from(self, log_prices: Floats, forward: float) -> Floats:
+        options = option_prices(log_prices, self.strikes, forward, 1.0, self.is_call)
+        return self._by_owner(options) + self.cash + self.forwards * forward
+
+    def greeks(self, smile: Smile, discount: float, convention: VolConvention) -> Floats:
+        """A row for each of `GREEKS`."""
+        options = greeks(smile, self.strikes, self.is_call, discount, convention)
+        rows = np.array([self._by_owner(getattr(options, name)) for name in GREEKS])
+        rows[_DELTAS] += discount * self.forwards
+        return rows
+
+    def first_strikes(self) -> Floats:
+        """One strike of each payoff, to name it by."""
+        strikes = np.zeros(self.cash.size)
+        strikes[self.owners[::-1]] = self.strikes[::-1]
+        return strikes
+
+    def _by_owner(self, figures: Floats) -> Floats:
+        return np.bincount(self.owners, self.amounts * figures, self.cash.size).astype(float)
+
+
+def replicate(terms: Terms, count: int, smile: Smile) -> Replication:
+    """`count` is the number of owners."""
+    owners, kinds, strikes, amounts = terms
+    units = np.where(kinds == FORWARD, amounts, 0.0)
+    cash, vanilla = np.where(kinds == CASH, amounts, -units * strikes), kinds <= PUT
+    legs = [(owners[vanilla], strikes[vanilla], kinds[vanilla] == CALL, amounts[vanilla])]
+    if (digital := (kinds == DIGITAL_CALL) | (kinds == DIGITAL_PUT)).any():
+        low, high, is_call = _spreads(strikes[digital], smile)
+        # The out-of-the-money digital keeps its accuracy, and the other is cash less that.
+        is_own = is_call == (kinds[digital] == DIGITAL_CALL)
+        cash[digital] = np.where(is_own, 0.0, amounts[digital])
+        sold_high = amounts[digital] * np.where(is_own == is_call, 1.0, -1.0) / (high - low)
+        legs += [(owners[digital], low, is_call, sold_high)]
+        legs += [(owners[digital], high, is_call, -sold_high)]
+    leg_owners, leg_strikes, leg_calls, leg_amounts = map(np.concatenate, zip(*legs, strict=True))
+    return Replication(
+        owners=leg_owners,
+        strikes=leg_strikes,
+        is_call=leg_calls,
+        amounts=leg_amounts,
+        cash=np.bincount(owners, cash, count).astype(float),
+        forwards=np.bincount(owners, units, count).astype(float),
+    )
+
+
+def digital_notices(terms: Terms, smile: Smile) -> list[Notice]:
+    strikes = terms.strikes[(terms.kinds == DIGITAL_CALL) | (terms.kinds == DIGITAL_PUT)]
+    if not strikes.size:
+        return []
+    each = np.arange(strikes.size)
+    calls = Terms(each, np.full(each.size, DIGITAL_CALL), strikes, np.ones(each.size))
+    impossible = np.abs(replicate(calls, each.size, smile).values(smile) - 0.5) > 0.5 + 1e-9
+    if not impossible.any():
+        return []
+    message = (
+        f"The chance of ending above {listing(strikes[impossible].tolist())} is not between 0 and "
+        "1: this formula's prices hold arbitrage there. Use a method that is free of it."
+    )
+    return [Notice("negative_density", message)]
+
+
+def _spreads(strikes: Floats, smile: Smile) -> tuple[Floats, Floats, Flags]:
+    """No spread straddles the barrier, whose mass belongs to a digital put struck on it."""
+    deviation = SQRT_TWO_PI * np.nan_to_num(smile.atm_price())
+    half = np.maximum(HALF_WIDTH * deviation, 1e-12 * np.abs(strikes))
+    low, high = strikes - half, strikes + half
+    if (barrier := smile.barrier) is not None:
+        half = np.minimum(half, HALF_WIDTH * np.abs(strikes - barrier))
+        least = 1e-11 * max(smile.forward - barrier, abs(barrier))
+        low, high = strikes - half, np.maximum(strikes + half, strikes + least * (half < least))
+    return low, high, strikes >= smile.forward

@@ -1,0 +1,172 @@
+"""A book of positions, and its risk."""
+
+from typing import Annotated, Literal, NotRequired, Self
+
+from pydantic import Field, model_validator
+
+from schemas.calibration import Extra, FitOptions, Result
+from schemas.common import Label, Level, Message, Numbers, Reply, Request, VolType, Years
+from schemas.limits import HEDGE_INSTRUMENTS, LADDER_RUNGS, POSITIONS, SMILES, Many
+from schemas.market import Market
+from schemas.models import ModelDocument, ModelSpec
+from schemas.payoffs import Payoff, PricedType
+from schemas.pricing import Greeks
+
+DynamicsName = Literal["model", "bartlett", "sticky_atm", "sticky_strike"]
+DeltaName = Literal["delta", "delta_bartlett", "delta_sticky_atm", "delta_sticky_strike"]
+HedgedGreek = Literal["vega", "vanna", "volga", "gamma", "theta", "vanna_spot", "volga_atm"]
+Moves = Annotated[Many[Level], Field(min_length=1, max_length=LADDER_RUNGS)]
+
+
+class Instrument(Request):
+    smile: Label = None
+    """The `id` of a smile or a document. Not needed where there is only one."""
+    expiry: Years | None = None
+    """For a surface: any expiry, in place of a smile's."""
+    strike: Level | None = None
+    option_type: PricedType | Literal["forward"] = "call"
+    """A digital call pays 1 above the strike, and a digital put 1 at or below it."""
+    payoff: Payoff | None = None
+    """In place of `strike` and `option_type`."""
+
+
+class Position(Instrument):
+    quantity: Level = 1.0
+
+
+class SavedModel(Request):
+    id: Label = None
+    model: ModelDocument
+
+
+class HedgeRequest(Request):
+    instruments: Annotated[Many[Instrument], Field(max_length=HEDGE_INSTRUMENTS)] = []
+    """Each hedges the positions on its own smile."""
+    neutralise: Annotated[Many[HedgedGreek], Field(max_length=7)] | None = None
+    """In order of priority. If absent: vega, vanna and volga, or for a model that lacks the last
+    two, `vanna_spot` and `volga_atm`."""
+    delta: DeltaName = "delta_bartlett"
+    """The one that the forward neutralises."""
+
+
+class ScenarioRequest(Request):
+    forward_moves: Moves = [0.0]
+    move_type: Literal["absolute", "relative"] = "absolute"
+    """A `relative` move of 0.01 is 1% of each forward."""
+    vol_moves: Moves = [0.0]
+    """Added to each ATM vol, in that smile's own kind of vol."""
+    dynamics: Annotated[Many[DynamicsName], Field(min_length=1, max_length=4)] = [
+        "model",
+        "bartlett",
+        "sticky_atm",
+        "sticky_strike",
+    ]
+    smiles: bool = True
+    """Whether to return the smiles after each move."""
+
+
+class RiskRequest(FitOptions):
+    """Give `model` and `market`, or else `documents`."""
+
+    model: ModelSpec | None = None
+    market: Market | None = None
+    documents: Annotated[Many[SavedModel], Field(min_length=1, max_length=SMILES)] | None = None
+    positions: Annotated[Many[Position], Field(max_length=POSITIONS)]
+    include: Many[Extra] = []
+    """Extras for the calibration's `results`."""
+    quote_sensitivities: bool = True
+    vol_type: VolType | None = None
+    """Of greeks and vol moves. If absent, each smile's own."""
+    hedge: HedgeRequest | None = None
+    scenarios: ScenarioRequest | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if not (self.model is None) == (self.market is None) != (self.documents is None):
+            raise ValueError("give `model` and `market`, or else `documents`")
+        return self
+
+
+class GreekTotals(Reply):
+    delta: float | None
+    delta_bartlett: float | None
+    delta_sticky_atm: float | None
+    delta_sticky_strike: float | None
+    gamma: float | None
+    theta: float | None
+    vega: float | None
+    vanna: float | None
+    volga: float | None
+    vanna_spot: float | None
+    volga_atm: float | None
+
+
+class SmileName(Reply):
+    id: Label
+    expiry: float | None
+
+
+class SmileRisk(SmileName):
+    forward: float | None
+    vol_type: VolType | None
+    value: float | None
+    greeks: GreekTotals
+    error: NotRequired[Message]
+    """Why its positions have no value."""
+
+
+class PositionRisks(Reply):
+    """One entry for each position, times its quantity."""
+
+    values: Numbers
+    greeks: Greeks
+
+
+class QuoteSensitivities(Reply):
+    id: Label
+    strikes: list[float]
+    values: Numbers
+    """The change in the book's value per unit move of each quoted vol, with the model refitted."""
+
+
+class SmileHedge(SmileName):
+    forwards: float | None
+    """Contracts struck at today's forward, and settled like the options."""
+    neutralised: list[str]
+    left: GreekTotals
+
+
+class HedgeReply(Reply):
+    quantities: Numbers
+    """One for each instrument."""
+    cost: float | None
+    left: GreekTotals
+    smiles: list[SmileHedge]
+
+
+class MovedSmile(SmileName):
+    forward: float
+    strikes: list[float]
+    vols: Numbers
+
+
+class Scenario(Reply):
+    dynamics: DynamicsName
+    forward_move: float
+    vol_move: float
+    pnl: float | None
+    smiles: NotRequired[list[MovedSmile]]
+
+
+class RiskReply(Reply):
+    value: float | None
+    greeks: GreekTotals
+    smiles: list[SmileRisk]
+    """Those with positions or hedge instruments."""
+    positions: PositionRisks
+    quote_sensitivities: NotRequired[list[QuoteSensitivities]]
+    hedge: NotRequired[HedgeReply]
+    scenarios: NotRequired[list[Scenario]]
+    results: NotRequired[list[Result]]
+    """The calibration's."""
+    warnings: list[Message]

@@ -1,0 +1,161 @@
+"""Quote sensitivities against bumping each quote and fitting again."""
+
+import copy
+
+import numpy as np
+import pytest
+
+from tests.support import (
+    call,
+    codes,
+    fit_all,
+    heston,
+    outside_data,
+    price,
+    sabr,
+    smile_of,
+    surface_quotes,
+)
+
+
+def noisy(smiles, size, seed=1):
+    random = np.random.default_rng(seed)
+    for number, smile in enumerate(smiles):
+        factors = 1 + size * random.normal(size=len(smile["quotes"]))
+        smile |= {"id": f"s{number}", "quotes": (smile["quotes"] * factors).tolist()}
+    return smiles
+
+
+def book_on(smiles):
+    """Options between the quotes and beyond them, and a digital, on every other smile."""
+    positions = []
+    for smile in smiles[::-2]:
+        strikes, forward = sorted(smile["strikes"]), smile["forward"]
+        for share, kind, quantity in ((0.3, "put", -2), (0.55, "call", 3), (1.03, "call", 1)):
+            strike = strikes[0] + share * (strikes[-1] - strikes[0])
+            positions.append({"strike": strike, "option_type": kind, "quantity": quantity})
+        size = 0.05 * (strikes[-1] - strikes[0])
+        positions.append({"strike": forward * 1.01, "option_type": "digital_put", "quantity": size})
+        for position in positions[-4:]:
+            position["smile"] = smile["id"]
+    return positions
+
+
+def refitted_value(smiles, positions, **options):
+    """Through the calibration and price routes alone."""
+    results, total = fit_all(smiles, **options), 0.0
+    for number, smile in enumerate(smiles):
+        if held := [position for position in positions if position["smile"] == smile["id"]]:
+            result = results[number if len(results) > 1 else 0]
+            expiry = result["smiles"][number if len(results) == 1 else 0]["expiry"]
+            strikes, kinds = ([p[name] for p in held] for name in ("strike", "option_type"))
+            prices = price(result["model"], strikes, option_type=kinds, expiry=expiry)["prices"]
+            total += np.dot(prices, [position["quantity"] for position in held])
+    return total
+
+
+def worst_gap(smiles, model_type="sabr", weighting="auto", bump=1e-3, most=None, **spec):
+    """As a share of the largest sensitivity. `most` limits the quotes that are bumped."""
+    positions = book_on(smiles)
+    request = {"model": {"type": model_type, **spec}, "market": {"smiles": smiles}}
+    reply = call("risk", positions=positions, weighting=weighting, **request)
+    options = {"model_type": model_type, "weighting": weighting, **spec}
+    assert reply["value"] == pytest.approx(refitted_value(smiles, positions, **options), rel=1e-10)
+    found = [
+        (number, smiles[number]["strikes"].index(strike), value)
+        for number, entry in enumerate(reply["quote_sensitivities"])
+        for strike, value in zip(entry["strikes"], entry["values"], strict=True)
+    ]
+    largest, gaps = max(abs(value) for *_, value in found), []
+    if most:
+        found = sorted(found, key=lambda entry: -abs(entry[2]))[: 3 * most : 3]
+    for number, index, value in found:
+        step, values = bump * smiles[number]["quotes"][index], []
+        for move in (step, -step):
+            moved = copy.deepcopy(smiles)
+            for name in {"quotes", "bids", "asks"} & moved[number].keys():
+                moved[number][name][index] += move
+            values.append(refitted_value(moved, positions, **options))
+        gaps.append(abs((values[0] - values[1]) / (2 * step) - value) / largest)
+    return max(gaps)
+
+
+def rates_smile():
+    model = sabr(0.04, 0.5, -0.3, 0.5, 0.02, 3.0, shift=0.01)
+    smile = smile_of(model, [0.002, 0.008, 0.013, 0.018, 0.023, 0.03, 0.04, 0.055])
+    return noisy([smile | {"discount": 4.2}], 0.02)
+
+
+SABR_FITS = {
+    "pde": {},
+    "formula": {"method": "hagan_lognormal"},
+    "foreign formula": {"method": "hagan_2014"},
+    "match_atm": {"match_atm": True},
+    "match_atm, bound": {
+        "match_atm": True,
+        "method": "hagan_lognormal",
+        "bounds": {"nu": [0, 0.3]},
+    },
+    "bound": {"bounds": {"rho": [-0.1, 0.5]}},
+    "nu at 0": {"fixed": {"nu": 0}},
+    "free beta": {"bounds": {"beta": [0, 1]}, "method": "hagan_lognormal"},
+    "vega weights": {"weighting": "vega"},
+}
+
+
+@pytest.mark.parametrize("options", SABR_FITS.values(), ids=SABR_FITS)
+def test_sabr(options):
+    assert worst_gap(rates_smile(), **options) < 0.01
+
+
+def test_sabr_with_weights_spreads_and_a_dropped_quote():
+    (smile,) = rates_smile()
+    halves = np.linspace(0.002, 0.01, 8)
+    smile |= {"bids": list(smile["quotes"] - halves), "asks": list(smile["quotes"] + halves)}
+    smile["weights"], smile["quotes"][1] = [1, 1, 3, 0, 0.5, 2, 1, 1], None
+    assert worst_gap([smile]) < 0.01
+
+
+def equity_surface(noise):
+    return noisy(surface_quotes(heston(0.04, 1.2, 0.06, 0.8, -0.6)), noise)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"bounds": {"kappa": [2, 9]}}, {"enforce_feller": True}, {"weighting": "vega"}],
+    ids=str,
+)
+def test_heston(options):
+    assert worst_gap(equity_surface(0.02), "heston", most=8, **options) < 0.01
+
+
+@pytest.mark.parametrize("noise", [0, 0.004])
+def test_local_vol(noise):
+    assert worst_gap(equity_surface(noise), "local_vol") < 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "model_type", "count"),
+    [
+        ("dax_2002", "heston", 8),
+        ("kahale_spx_1995", "local_vol", 5),
+        ("sx5e_2010", "local_vol", 12),
+        ("dax_2002", "local_vol", 8),
+        ("btc_deribit_2026-05-21", "local_vol", 5),
+    ],
+)
+def test_real_surfaces(name, model_type, count):
+    smiles = noisy(outside_data(f"market/{name}.json")["smiles"][:count], 0)
+    assert worst_gap(smiles, model_type, most=6) < 0.01
+
+
+def test_a_failed_smile_costs_only_its_own_figures_and_the_totals():
+    good, bad = rates_smile()[0], {"id": "bad", "quotes": [0.3] + [None] * 7}
+    request = {"model": {"type": "sabr"}, "market": {"smiles": [good, good | bad]}}
+    alone = call("risk", positions=book_on([good]), **request)
+    both = call("risk", positions=[*book_on([good]), {"smile": "bad", "strike": 0.02}], **request)
+    assert (both["value"], both["positions"]["values"][-1]) == (None, None)
+    assert "smile_failed" in codes(both)
+    assert both["smiles"][0]["value"] == alone["value"]
+    assert both["quote_sensitivities"][0] == alone["quote_sensitivities"][0]
+    assert both["quote_sensitivities"][1]["values"] == [None]
