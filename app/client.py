@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from schemas.marking import BetaReply, MarkedModel
     from schemas.models import Catalogue
     from schemas.pricing import Density, PriceReply, Quoted, SurfaceReply
+    from schemas.reduction import ReduceReply
     from schemas.risk import RiskReply
 
 __all__ = ["Client", "SmilecalError"]
@@ -135,6 +136,9 @@ class Client:
 
     def beta(self, points: Iterable[object], **fields: object) -> BetaReply:
         return cast("BetaReply", self._post("beta", points=points, **fields))
+
+    def reduce(self, model: object, expiry: float, **fields: object) -> ReduceReply:
+        return cast("ReduceReply", self._post("reduce", model=model, expiry=expiry, **fields))
 
     def batch(self, requests: Iterable[Mapping[str, object] | bytes]) -> Iterator[BatchLine]:
         """Each line's reply as it finishes. A refused line has a `problem`; nothing is raised."""

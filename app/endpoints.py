@@ -11,6 +11,7 @@ from app.tasks.importing import plan_import, read_upload
 from app.tasks.marking import plan_beta, plan_interpolate, plan_remark
 from app.tasks.plan import Task
 from app.tasks.price import plan_density, plan_price
+from app.tasks.reduce import plan_reduce
 from app.tasks.risk.planning import plan_risk
 from app.tasks.surface import plan_surface
 from schemas.arbitrage import ArbitrageReply, ArbitrageRequest
@@ -28,6 +29,7 @@ from schemas.pricing import (
     SurfaceReply,
     SurfaceRequest,
 )
+from schemas.reduction import ReduceReply, ReduceRequest
 from schemas.risk import RiskReply, RiskRequest
 
 
@@ -107,5 +109,11 @@ ENDPOINTS = (
         MarkedModel,
     ),
     Endpoint("beta", "Beta from a history of ATM vols", Task(BetaRequest, plan_beta), BetaReply),
+    Endpoint(
+        "reduce",
+        "The effective SABR model of another stochastic vol model",
+        Task(ReduceRequest, plan_reduce),
+        ReduceReply,
+    ),
     Endpoint("fx", "Turn FX quotes by delta into a market", Task(FxRequest, plan_fx), FxReply),
 )

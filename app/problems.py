@@ -1,9 +1,11 @@
 """Refusals, as RFC 9457 problem details."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from http import HTTPStatus
 
 from app.logs import describe
+from pricing.notices import PricingError
 from schemas.common import FieldError, ProblemDetails
 
 MEDIA_TYPE = "application/problem+json"
@@ -56,3 +58,12 @@ def bad_fields(code: str, errors: Sequence[FieldError]) -> Problem:
 
 def bad_field(code: str, message: str, *loc: str | int) -> Problem:
     return bad_fields(code, [{"loc": list(loc), "msg": message}])
+
+
+@contextmanager
+def blaming(*loc: str | int) -> Iterator[None]:
+    """Refuse the request if the mathematics cannot go on, naming this field or one within it."""
+    try:
+        yield
+    except PricingError as error:
+        raise bad_field(error.code, error.message, *loc, *error.path) from None

@@ -10,6 +10,7 @@ from benchmarks.harness import body_of, poster, race, ratio_header, ratio_row, s
 from pricing.market.cleaning import clean
 from pricing.market.quotes import RawSmile
 from pricing.models.sabr.fitting import SabrOptions, fit_sabr
+from pricing.models.sabr.methods import METHODS
 from tests.servers import running_server
 
 
@@ -19,7 +20,7 @@ def our_fits(smiles, method):
         RawSmile(s["expiry"], s["forward"], s["quote_type"], s["strikes"], s["quotes"])
         for s in smiles
     ]
-    return fit_sabr(clean(raw), SabrOptions(method=method))
+    return fit_sabr(clean(raw), SabrOptions(method=METHODS[method]))
 
 
 def quantlib_fits(smiles):

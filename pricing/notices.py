@@ -45,3 +45,13 @@ def needs_shift(forward: float, barrier: float) -> PricingError:
         "or use beta 0 with no shift and any method but hagan_lognormal.",
         "shift",
     )
+
+
+def not_martingale(lost: float, forward: float, cause: str) -> list[Notice]:
+    """`lost` is the amount by which the mean at expiry falls short of the forward."""
+    size = f"{lost:.3g}" if lost > 1e-12 * forward else "less than 1e-12 of it"
+    message = (
+        f"{cause} the forward is not a martingale: its mean at expiry falls short by {size}. Puts "
+        "are their expected payoffs. Calls keep put-call parity, and so exceed theirs by that much."
+    )
+    return [Notice("not_martingale", message)]

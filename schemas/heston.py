@@ -41,6 +41,7 @@ class HestonBounds(Request):
 
 class HestonSpec(SurfaceSpec):
     type: Literal["heston"]
+    method: None = None
     fixed: HestonValues | None = None
     initial: HestonValues | None = None
     """One more starting point to try. None is needed."""
@@ -51,6 +52,7 @@ class HestonSpec(SurfaceSpec):
 
 class HestonDocument(SurfaceDocument):
     type: Literal["heston"]
+    method: None = None
     params: HestonParams
 
 

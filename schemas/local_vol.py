@@ -4,15 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from schemas.common import Request, Years, check_increasing, check_one_each
-from schemas.limits import EXPIRIES, SLICE_POINTS, Many
-from schemas.surface import SurfaceDocument, SurfaceSpec
+from schemas.common import Request, check_increasing, check_one_each
+from schemas.limits import SLICE_POINTS, Many
+from schemas.surface import Slice, Slices, SurfaceDocument, SurfaceSpec
 
 
-class LocalVolSlice(Request):
-    """Holds from the previous expiry to its own; linear between its points and flat outside."""
+class LocalVolSlice(Slice):
+    """Linear between its points and flat outside them."""
 
-    expiry: Years
     log_moneyness: Annotated[
         Many[Annotated[float, Field(ge=-700.0, le=700.0)]],
         Field(min_length=1, max_length=SLICE_POINTS),
@@ -28,21 +27,17 @@ class LocalVolSlice(Request):
 
 
 class LocalVolParams(Request):
-    slices: Annotated[Many[LocalVolSlice], Field(min_length=1, max_length=EXPIRIES)]
-    """The last one also holds beyond its expiry."""
-
-    @model_validator(mode="after")
-    def _is_in_order(self) -> Self:
-        check_increasing([piece.expiry for piece in self.slices], "expiry")
-        return self
+    slices: Slices[LocalVolSlice]
 
 
 class LocalVolSpec(SurfaceSpec):
     type: Literal["local_vol"]
+    method: None = None
     smoothing: Annotated[float, Field(ge=0.0, le=1e9)] | None = None
     """A multiple of the automatic smoothing: 0 fits as closely as it can, 10 is much smoother."""
 
 
 class LocalVolDocument(SurfaceDocument):
     type: Literal["local_vol"]
+    method: None = None
     params: LocalVolParams

@@ -4,15 +4,21 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from schemas.cev import CevDocument, CevSpec
 from schemas.common import Reply
+from schemas.dynamic_sabr import DynamicSabrDocument, DynamicSabrSpec
 from schemas.heston import HestonDocument, HestonSpec
+from schemas.hull_white import HullWhiteDocument, HullWhiteSpec
 from schemas.local_vol import LocalVolDocument, LocalVolSpec
 from schemas.sabr import SabrDocument, SabrSpec
 
 _BY_TYPE = Field(discriminator="type")
-ModelSpec = Annotated[SabrSpec | HestonSpec | LocalVolSpec, _BY_TYPE]
-SurfaceModel = Annotated[HestonDocument | LocalVolDocument, _BY_TYPE]
-ModelDocument = Annotated[SabrDocument | HestonDocument | LocalVolDocument, _BY_TYPE]
+_Surfaces = HestonDocument | LocalVolDocument | DynamicSabrDocument | HullWhiteDocument
+ModelSpec = Annotated[
+    SabrSpec | CevSpec | HestonSpec | LocalVolSpec | DynamicSabrSpec | HullWhiteSpec, _BY_TYPE
+]
+SurfaceModel = Annotated[_Surfaces, _BY_TYPE]
+ModelDocument = Annotated[SabrDocument | CevDocument | _Surfaces, _BY_TYPE]
 
 
 class MethodInfo(Reply):

@@ -114,6 +114,14 @@ class Density(Reply):
     """The mass at the barrier or below the first point, and the mass above the last."""
     arbitrage_free: bool
     negative_regions: list[tuple[float, float]]
+    default_probability: NotRequired[float]
+    """For exact CEV: the chance of having been absorbed at the barrier."""
+    ray_pdf: NotRequired[Numbers]
+    """For method `ray`: Jordan and Tier's own density, which is not that of their prices."""
+    boundary_layer_pdf: NotRequired[Numbers]
+    """Theirs near the barrier, or near infinity for beta above 1."""
+    matched_pdf: NotRequired[Numbers]
+    """The two joined into one that holds everywhere."""
     warnings: list[Message]
 
 

@@ -14,21 +14,27 @@ from schemas.common import (
     Years,
 )
 
-SabrMethod = Literal["pde", "hagan_lognormal", "hagan_normal", "hagan_2014"]
-Beta = Annotated[float, Field(ge=0.0, le=1.0, allow_inf_nan=False)]
+SabrMethod = Literal[
+    "pde", "hagan_lognormal", "hagan_normal", "hagan_2014", "universal", "ray", "two_factor"
+]
+Alpha = Annotated[float, Field(ge=1e-150, le=1e150)]
+Beta = Annotated[float, Field(ge=-10.0, le=4.0, allow_inf_nan=False)]
+AlphaBounds = tuple[NonNegative | None, Alpha | None] | None
+BetaBounds = tuple[Beta | None, Beta | None] | None
 
 
 class SabrParams(Request):
     """dF = A (F + shift)^beta dW, dA = nu A dZ, dW dZ = rho dt, A(0) = alpha."""
 
-    alpha: Annotated[float, Field(ge=1e-30, le=1e30)]
+    alpha: Alpha
     beta: Beta
+    """From 0 to 1, but for method `ray`."""
     rho: Correlation
     nu: NonNegative
 
 
 class SabrValues(Request):
-    alpha: Positive | None = None
+    alpha: Alpha | None = None
     beta: Beta | None = None
     rho: Correlation | None = None
     nu: NonNegative | None = None
@@ -37,36 +43,51 @@ class SabrValues(Request):
 class SabrBounds(Request):
     """Each is `[lower, upper]`; null keeps the default at that end."""
 
-    alpha: tuple[NonNegative | None, Positive | None] | None = None
-    beta: tuple[Beta | None, Beta | None] | None = None
+    alpha: AlphaBounds = None
+    beta: BetaBounds = None
     rho: tuple[CorrelationBound | None, CorrelationBound | None] | None = None
     nu: tuple[NonNegative | None, NonNegative | None] | None = None
 
 
-class SabrSpec(Request):
+class SmileSpec(Request):
+    """What the models that fit each smile share."""
+
+    shift: NonNegative | None = None
+    """The forward is absorbed at minus this. If absent, the smile's own where that is positive."""
+    match_atm: bool = False
+    """Solve alpha from the ATM vol, so that it is hit exactly."""
+    objective: Literal["vol", "price"] = "vol"
+    """The errors whose squares are minimised."""
+
+
+class SmileDocument(Request):
+    expiry: Years
+    forward: Level
+    discount: Positive = 1.0
+    shift: NonNegative | None = None
+    """With beta 0 and no shift there is no barrier. Otherwise it is at minus the shift."""
+    spot: Positive | None = None
+    """Where the underlying of an exotic starts. It drifts to the forward."""
+
+
+class SabrSettings(Request):
     type: Literal["sabr"]
     method: SabrMethod = "pde"
-    """`pde` is free of arbitrage; the others are Hagan's explicit formulas."""
+    """`pde` and `two_factor` are free of arbitrage; the others are explicit formulas."""
+    cap: Annotated[float, Field(gt=1.0, le=1e6)] | None = None
+    """For `pde` and `universal`: the most that the stochastic vol may multiply the local vol by."""
+    boundary_correction: bool = False
+    """For `universal`: take off the put that reflection in the barrier calls for."""
+
+
+class SabrSpec(SmileSpec, SabrSettings):
     fixed: SabrValues | None = None
     """Parameters to hold. Beta is held anyway unless `bounds` names it: at 0.5 with a positive
     shift, else at 0 for normal vols, else at 1."""
     initial: SabrValues | None = None
     """One more starting point to try. None is needed."""
     bounds: SabrBounds | None = None
-    shift: NonNegative | None = None
-    """The forward is absorbed at minus this. If absent, the smile's own where that is positive."""
-    match_atm: bool = False
-    """Solve alpha from the ATM vol, so that it is hit exactly."""
 
 
-class SabrDocument(Request):
-    type: Literal["sabr"]
-    method: SabrMethod = "pde"
-    expiry: Years
-    forward: Level
-    discount: Positive = 1.0
-    shift: NonNegative | None = None
-    """With beta 0 and no shift there is no barrier. Otherwise it is at minus the shift."""
+class SabrDocument(SmileDocument, SabrSettings):
     params: SabrParams
-    spot: Positive | None = None
-    """Where the underlying of an exotic starts. It drifts to the forward."""

@@ -1,11 +1,13 @@
 """What all surface models share."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from schemas.common import Positive, Request, Years, check_increasing, check_one_each
-from schemas.limits import CURVE_POINTS, Many
+from schemas.limits import CURVE_POINTS, EXPIRIES, Many
+
+_Slice = TypeVar("_Slice", bound="Slice")
 
 
 class Curve(Request):
@@ -24,14 +26,27 @@ class Curve(Request):
 
 
 class SurfaceSpec(Request):
-    """These models have one method, no shift and no ATM matching; the fields take only defaults."""
+    """These models have no shift and no ATM matching; the fields take only their defaults."""
 
-    method: None = None
     shift: None = None
     match_atm: Literal[False] = False
 
 
 class SurfaceDocument(Request):
-    method: None = None
     curve: Curve
     spot: Positive | None = None
+
+
+class Slice(Request):
+    expiry: Years
+    """The slice holds from the previous expiry to this one. The last also holds beyond."""
+
+
+def _in_order(slices: list[_Slice]) -> list[_Slice]:
+    check_increasing([piece.expiry for piece in slices], "expiry")
+    return slices
+
+
+Slices = Annotated[
+    Many[_Slice], Field(min_length=1, max_length=EXPIRIES), AfterValidator(_in_order)
+]

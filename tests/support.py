@@ -17,7 +17,7 @@ from app.tasks.plan import attempt, outcome_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
-SABR_METHODS = ["pde", "hagan_lognormal", "hagan_normal", "hagan_2014"]
+SABR_METHODS = ["pde", "hagan_lognormal", "hagan_normal", "hagan_2014", "universal"]
 _ROUTES = {
     endpoint.name: (endpoint.task, TypeAdapter(endpoint.reply)) for endpoint in (*ENDPOINTS, IMPORT)
 }
@@ -72,7 +72,27 @@ def sabr(alpha, beta, rho, nu, forward=1.0, expiry=1.0, **more):
 
 def heston(v0, kappa, theta, sigma, rho, forward=100):
     params = {"v0": v0, "kappa": kappa, "theta": theta, "sigma": sigma, "rho": rho}
-    return {"type": "heston", "params": params, "curve": {"expiries": [50], "forwards": [forward]}}
+    return {"type": "heston", "params": params, "curve": flat_curve(forward)}
+
+
+def cev(alpha, beta, forward=1.0, expiry=1.0, **more):
+    params = {"alpha": alpha, "beta": beta}
+    return {"type": "cev", "forward": forward, "expiry": expiry, "params": params, **more}
+
+
+def hull_white(v0, mu, xi, rho, forward=100, **more):
+    params, curve = {"v0": v0, "mu": mu, "xi": xi, "rho": rho}, flat_curve(forward)
+    return {"type": "hull_white", "params": params, "curve": curve, **more}
+
+
+def dynamic_sabr(beta, *slices, forward=100, **more):
+    slices = [dict(zip(("expiry", "alpha", "rho", "nu"), piece, strict=True)) for piece in slices]
+    params = {"beta": beta, "slices": slices}
+    return {"type": "dynamic_sabr", "params": params, "curve": flat_curve(forward), **more}
+
+
+def flat_curve(forward):
+    return {"expiries": [50], "forwards": [forward]}
 
 
 def local_vol(*slices):

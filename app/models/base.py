@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
@@ -17,7 +17,7 @@ from pricing.models.smile import Smile
 from pricing.models.surface import Surface
 from pricing.notices import Notice
 from schemas.calibration import Fit
-from schemas.models import ModelInfo
+from schemas.models import ModelInfo, ParameterInfo
 
 Spec = TypeVar("Spec")
 Document = TypeVar("Document")
@@ -75,6 +75,15 @@ def one_expiry(smile: Smile, discount: float) -> Callable[[float | None], Priced
         return Priced(smile, discount, [])
 
     return priced
+
+
+def parameter_infos(
+    descriptions: Mapping[str, str], bounds: Mapping[str, Sequence[float | None]]
+) -> list[ParameterInfo]:
+    return [
+        {"name": name, "description": description, "bounds": list(bounds[name])}
+        for name, description in descriptions.items()
+    ]
 
 
 def constraints_of(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from app.models.base import constraints_of
+from app.models.base import constraints_of, parameter_infos
 from app.models.surface import SurfaceType
 from pricing.calibration.surface import SurfaceFit, SurfaceMarket
 from pricing.market.quotes import Market
@@ -29,10 +29,7 @@ _INFO: ModelInfo = {
     "fits": "surface",
     "default_method": None,
     "methods": [],
-    "parameters": [
-        {"name": name, "description": _PARAMETERS[name], "bounds": list(bounds)}
-        for name, bounds in DEFAULT_BOUNDS.items()
-    ],
+    "parameters": parameter_infos(_PARAMETERS, DEFAULT_BOUNDS),
 }
 
 

@@ -3,10 +3,13 @@
 from typing import Any
 
 from app.models.base import ModelType
+from app.models.dynamic_sabr import DynamicSabr
 from app.models.heston import Heston
+from app.models.hull_white import HullWhite
 from app.models.local_vol import LocalVol
-from app.models.sabr import Sabr
+from app.models.sabr import CEV, SABR
 
 MODEL_TYPES: dict[str, ModelType[Any, Any]] = {
-    kind.info["type"]: kind for kind in (Sabr(), Heston(), LocalVol())
+    kind.info["type"]: kind
+    for kind in (SABR, CEV, Heston(), LocalVol(), DynamicSabr(), HullWhite())
 }

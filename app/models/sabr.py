@@ -1,104 +1,142 @@
-"""SABR in the service."""
+"""SABR in the service, and CEV, which is SABR with no vol of vol."""
 
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from app.models.base import Fitted, ModelType, Priced, constraints_of, one_expiry
+from app.models.base import Fitted, ModelType, Priced, constraints_of, one_expiry, parameter_infos
 from pricing.market.layout import DISCOUNT, IS_NORMAL
 from pricing.market.quotes import Market
-from pricing.models.sabr.base import SabrParams, SabrSmile
-from pricing.models.sabr.fitting import (
-    DEFAULT_BOUNDS,
-    METHODS,
-    MOST_TOTAL_NU,
-    SabrOptions,
-    fit_sabr,
-)
-from schemas.models import ModelInfo
+from pricing.models import cev
+from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
+from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
+from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile
+from pricing.models.sabr.methods import METHODS
+from pricing.notices import InputError
+from schemas.cev import CevDocument, CevSpec
 from schemas.sabr import SabrDocument, SabrSpec
 
-_METHODS = {
-    "pde": "The effective forward equation of Hagan et al. (2014), eq. 3.3.",
-    "hagan_lognormal": "The Black vol of Hagan et al. (2002), eq. 2.17.",
-    "hagan_normal": "The normal vol of Hagan et al. (2002), eq. B.67.",
-    "hagan_2014": "The normal vol of Hagan et al. (2014), eq. E.2.",
-}
-_PARAMETERS = {
-    "alpha": "Today's vol, in units of (forward + shift)^(1 - beta).",
-    "beta": "The backbone's exponent. Held unless `bounds` names it.",
-    "rho": "The correlation of the forward with its vol.",
-    "nu": f"The vol of vol. A fit keeps nu sqrt(expiry) within {MOST_TOTAL_NU:g} unless bounded.",
-}
-_INFO: ModelInfo = {
-    "type": "sabr",
-    "description": "dF = A (F + shift)^beta dW, dA = nu A dZ, dW dZ = rho dt, A(0) = alpha.",
-    "fits": "each_smile",
-    "default_method": "pde",
-    "methods": [
-        {"name": name, "description": _METHODS[name], "arbitrage_free": name == "pde"}
-        for name in METHODS
-    ],
-    "parameters": [
-        {"name": name, "description": _PARAMETERS[name], "bounds": list(bounds)}
-        for name, bounds in DEFAULT_BOUNDS.items()
-    ],
-}
+Spec = SabrSpec | CevSpec
+Document = SabrDocument | CevDocument
+_SETTINGS = ("cap", "boundary_correction")
+_ALPHA = "Today's vol, in units of (forward + shift)^(1 - beta)."
 
 
-class Sabr(ModelType[SabrSpec, SabrDocument]):
-    info = _INFO
+@dataclass
+class SabrFamily(ModelType[Spec, Document]):
+    """The first of `methods` is the default."""
 
-    def fit(self, spec: SabrSpec, market: Market, spot: float | None) -> Fitted:
-        constraints = constraints_of(spec.fixed, spec.bounds, spec.initial)
+    name: str
+    description: str
+    methods: Mapping[str, type[SabrSmile]]
+    parameters: Mapping[str, str]
+    holds_beta: bool
+
+    def __post_init__(self) -> None:
+        default = next(iter(self.methods))
+        bounds = default_bounds(self.methods[default])
+        self.info = {
+            "type": self.name,
+            "description": self.description,
+            "fits": "each_smile",
+            "default_method": default,
+            "methods": [
+                {"name": name, "description": m.description, "arbitrage_free": m.arbitrage_free}
+                for name, m in self.methods.items()
+            ],
+            "parameters": parameter_infos(self.parameters, bounds),
+        }
+
+    def fit(self, spec: Spec, market: Market, spot: float | None) -> Fitted:
         options = SabrOptions(
-            method=spec.method, constraints=constraints, shift=spec.shift, match_atm=spec.match_atm
+            method=self.methods[spec.method],
+            settings=self._settings(spec),
+            constraints=constraints_of(spec.fixed, spec.bounds, spec.initial),
+            shift=spec.shift,
+            match_atm=spec.match_atm,
+            in_prices=spec.objective == "price",
+            holds_beta=self.holds_beta,
         )
         fits = fit_sabr(market, options)
         reports = fits.reports()
         terms, values = market.terms[:, : DISCOUNT + 1].tolist(), fits.optima.values.tolist()
-        documents = {}
+        documents, extras = {}, {**options.settings, **({"spot": spot} if spot else {})}
         for number in reports:
-            (forward, expiry, discount), (alpha, beta, rho, nu) = terms[number], values[number]
+            forward, expiry, discount = terms[number]
             documents[number] = {
-                "type": "sabr",
+                "type": self.name,
                 "method": spec.method,
                 "expiry": expiry,
                 "forward": forward,
                 "discount": discount,
                 "shift": fits.shifts[number],
-                "params": {"alpha": alpha, "beta": beta, "rho": rho, "nu": nu},
+                "params": dict(zip(self.parameters, values[number], strict=False)),
+                **extras,
             }
-            if spot:
-                documents[number]["spot"] = spot
         return Fitted(fits.market, fits.model_vols, documents, reports, fits.smile, fits.stages)
 
-    def pricer(self, document: SabrDocument) -> Callable[[float | None], Priced]:
-        return one_expiry(sabr_smile(document), document.discount)
+    def smile(self, document: Document) -> SabrSmile:
+        method, params = self.methods[document.method], vars(document.params)
+        for name, value in params.items():
+            check_parameter(method, name, value, "params")
+        return method(
+            params=SabrParams(**{"rho": 0.0, "nu": 0.0} | params),
+            forward=document.forward,
+            expiry=document.expiry,
+            shift=document.shift,
+            **self._settings(document),
+        )
 
-    def seconds_to_fit(self, spec: SabrSpec, market: Market) -> float:
-        if spec.method == "pde":
-            return 1e-2 * len(market)
+    def pricer(self, document: Document) -> Callable[[float | None], Priced]:
+        return one_expiry(self.smile(document), document.discount)
+
+    def seconds_to_fit(self, spec: Spec, market: Market) -> float:
+        method = self.methods[spec.method]
+        if not issubclass(method, FormulaSmile) or spec.objective == "price":
+            return (2e-3 + 5.0 * method.seconds) * len(market)
         # Only a formula in the quotes' own kind of vol is fitted wholly in compiled code.
         normal = market.terms[:, IS_NORMAL].tolist()
-        if spec.method == "hagan_lognormal":
+        if method.formula == LOGNORMAL_2002:
             compiled = not any(normal) and spec.shift is None
         else:
             compiled = all(normal)
         per_smile = 2e-3 if not compiled else 2e-4 if spec.match_atm else 2e-5
         return per_smile * len(market) + 2e-6 * market.indices.size
 
-    def seconds_to_solve(self, model: SabrSpec | SabrDocument) -> float:
-        return 2e-3 if model.method == "pde" else 2e-5
+    def seconds_to_solve(self, model: Spec | Document) -> float:
+        return self.methods[model.method].seconds
+
+    def _settings(self, model: Spec | Document) -> dict[str, Any]:
+        given = {name: value for name in _SETTINGS if (value := vars(model).get(name))}
+        for name in given:
+            takers = [key for key, m in self.methods.items() if name in (f.name for f in fields(m))]
+            if model.method not in takers:
+                message = f"`{name}` is for method `{'` or `'.join(takers)}`. Leave it out."
+                raise InputError("conflicting_constraints", message, name)
+        return given
 
 
-def sabr_smile(document: SabrDocument) -> SabrSmile:
-    return METHODS[document.method](
-        params=SabrParams(**vars(document.params)),
-        forward=document.forward,
-        expiry=document.expiry,
-        shift=document.shift,
-    )
+SABR = SabrFamily(
+    "sabr",
+    "dF = A (F + shift)^beta dW, dA = nu A dZ, dW dZ = rho dt, A(0) = alpha.",
+    METHODS,
+    {
+        "alpha": _ALPHA,
+        "beta": "The backbone's exponent. Held unless `bounds` names it.",
+        "rho": "The correlation of the forward with its vol.",
+        "nu": (
+            f"The vol of vol. A fit keeps nu sqrt(expiry) within {MOST_TOTAL_NU:g} unless bounded."
+        ),
+    },
+    holds_beta=True,
+)
+CEV = SabrFamily(
+    "cev",
+    "dF = alpha (F + shift)^beta dW.",
+    cev.METHODS,
+    {"alpha": _ALPHA, "beta": "The backbone's exponent."},
+    holds_beta=False,
+)
 
 
 def sabr_document(smile: SabrSmile, method: str, discount: float) -> dict[str, Any]:

@@ -61,6 +61,8 @@ class SurfaceType(ModelType[Spec, Document]):
             },
             "spot": spot,
         }
+        if method := vars(spec)["method"] or self.info["default_method"]:
+            document["method"] = method
         return Fitted(
             fit.market,
             fit.model_vols,

@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from app.models.registry import MODEL_TYPES
-from app.models.sabr import sabr_smile
+from app.models.sabr import SABR
 from app.problems import bad_field
 from app.tasks.plan import Plan, encode
 from app.tasks.views import convention_of, messages
@@ -57,7 +56,7 @@ def plan_beta(request: BetaRequest) -> Plan:
 
 
 def _seconds(document: SabrDocument) -> float:
-    return _SOLVES * MODEL_TYPES["sabr"].seconds_to_solve(document)
+    return _SOLVES * SABR.seconds_to_solve(document)
 
 
 @contextmanager
@@ -71,7 +70,7 @@ def _blaming(otherwise: str) -> Iterator[None]:
 
 def _remark(request: RemarkRequest) -> bytes:
     with _blaming("model"):
-        old = sabr_smile(request.model)
+        old = SABR.smile(request.model)
     convention = convention_of(old, request.vol_type)
     forward = old.forward if request.forward is None else request.forward
     vol = request.atm_vol or old.atm_vol(convention)
@@ -86,7 +85,7 @@ def _remark(request: RemarkRequest) -> bytes:
 
 def _interpolate(request: InterpolateRequest, early: SabrDocument, late: SabrDocument) -> bytes:
     with _blaming("models"):
-        ends = sabr_smile(early), sabr_smile(late)
+        ends = SABR.smile(early), SABR.smile(late)
         convention = convention_of(ends[0], request.vol_type)
         smile = between(*ends, request.expiry, request.forward, request.atm_vol, convention)
     share = (request.expiry - early.expiry) / (late.expiry - early.expiry)

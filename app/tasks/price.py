@@ -7,7 +7,7 @@ import numpy as np
 
 from app.models.base import Priced
 from app.models.registry import MODEL_TYPES
-from app.problems import bad_field, too_large
+from app.problems import bad_field, blaming, too_large
 from app.tasks.payoffs import KINDS, payoff_notices, payoff_terms, terms_of
 from app.tasks.plan import Plan, encode
 from app.tasks.views import (
@@ -21,7 +21,6 @@ from app.tasks.views import (
 )
 from pricing.book.payoffs import Terms, replicate
 from pricing.compiled import Floats, floats
-from pricing.notices import PricingError
 from pricing.vanilla.vols import NORMAL
 from schemas import limits
 from schemas.models import ModelDocument
@@ -93,14 +92,10 @@ def _terms(request: PriceRequest, strikes: Floats) -> Terms:
 
 def _density(request: DensityRequest) -> bytes:
     smile, _, notices = priced_at(request.model, request.expiry)
-    try:
+    with blaming("model"):
         return encode(density_view(smile, notices)[0])
-    except PricingError as error:
-        raise bad_field(error.code, error.message, "model") from None
 
 
 def priced_at(document: ModelDocument, expiry: float | None) -> Priced:
-    try:
+    with blaming("model"):
         return MODEL_TYPES[document.type].pricer(document)(expiry)
-    except PricingError as error:
-        raise bad_field(error.code, error.message, "model", *error.path) from None

@@ -6,11 +6,11 @@ import numpy as np
 
 from app.models.registry import MODEL_TYPES
 from app.models.surface import SurfaceType
-from app.problems import bad_field, too_large
+from app.problems import blaming, too_large
 from app.tasks.plan import Plan, encode
 from app.tasks.views import messages
 from pricing.compiled import floats
-from pricing.notices import Notice, PricingError, listing
+from pricing.notices import Notice, listing
 from pricing.risk.dupire import dupire_vols
 from schemas import limits
 from schemas.pricing import SurfaceReply, SurfaceRequest
@@ -27,7 +27,8 @@ def plan_surface(request: SurfaceRequest) -> Plan:
 def _surface(request: SurfaceRequest) -> bytes:
     kind = MODEL_TYPES[request.model.type]
     assert isinstance(kind, SurfaceType)
-    surface = kind.surface(request.model)
+    with blaming("model"):
+        surface = kind.surface(request.model)
     reply: SurfaceReply = {
         "expiries": request.expiries,
         "forwards": [],
@@ -39,10 +40,8 @@ def _surface(request: SurfaceRequest) -> bytes:
     notices: dict[tuple[int, str], Notice] = {}
     incomplete = []
     for expiry in request.expiries:
-        try:
+        with blaming("model"):
             smile = surface.smile(expiry)
-        except PricingError as error:
-            raise bad_field(error.code, error.message, "model", *error.path) from None
         strikes = floats(request.strikes) * (
             smile.forward if request.strike_type == "moneyness" else 1.0
         )

@@ -147,4 +147,6 @@ def density_view(smile: Smile, caveats: Iterable[Notice] = ()) -> tuple[Density,
         "negative_regions": result.negative_regions,
         "warnings": messages([*caveats, *smile.notices(), *result.notices]),
     }
+    for name, value in smile.density_extras(result.points).items():
+        cast(dict[str, object], view)[name] = np.asarray(value).tolist()
     return view, result.notices

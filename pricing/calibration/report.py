@@ -104,7 +104,7 @@ def _caveats(
             std_errors[name] = math.nan
             message = (
                 f"`{name}` is at its bound {value:.6g}, so it has no standard error. Check the "
-                f"quotes, or widen `bounds.{name}` if the model allows."
+                f"quotes, or widen `bounds.{name.rpartition('.')[2]}` if the model allows."
             )
             notices.append(Notice("at_bound", message))
         elif math.isnan(std_errors[name]):

@@ -9,6 +9,7 @@ import numpy as np
 from pricing.compiled import Floats, Ints, kernel, lean_kernel
 from pricing.numerics.least_squares import (
     COST,
+    COST_TOLERANCE,
     ITERATIONS,
     STOP,
     Search,
@@ -94,6 +95,7 @@ def search_by_bumping(
     upper: Floats,
     searched: Ints,
     parameters_of: Callable[[Floats], Floats] = np.copy,
+    tolerance: float = COST_TOLERANCE,
 ) -> Optimum:
     """Fit the `searched` parameters from `start`.
 
@@ -123,5 +125,6 @@ def search_by_bumping(
             gradients[:, row] = (parameters_of(bumped) - parameters_of(best)) / step
         return jacobian
 
-    search = minimise(residuals_at, jacobian_at, start[searched], lower[searched], upper[searched])
+    box = (start[searched], lower[searched], upper[searched])
+    search = minimise(residuals_at, jacobian_at, *box, tolerance=tolerance)
     return optimum_of(search, parameters_of(best), gradients, scales)

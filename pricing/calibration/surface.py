@@ -41,13 +41,18 @@ class SurfaceMarket:
         columns[:] = columns[self.market.table[STRIKE, columns].argsort(kind="stable")]
         return columns
 
-    def model_vols(self, surface: Surface) -> Floats:
+    def trial_vols(self, surface: Surface) -> Floats:
+        """NaN where the model has none."""
         vols = np.empty(self.market.indices.size)
         for expiry, numbers in zip(self.curve.expiries, self.smiles_by_expiry, strict=True):
             smile = surface.smile(expiry)
             for number in numbers:
                 quotes = self.market.smile(number)
                 vols[self.market.span(number)] = smile.vols(quotes.strikes, quotes.convention)
+        return vols
+
+    def model_vols(self, surface: Surface) -> Floats:
+        vols = self.trial_vols(surface)
         if not np.isfinite(vols).all():
             raise PricingError(
                 "no_fit", "The best fit found has no vol at some quotes. Check them."

@@ -18,6 +18,7 @@ from pricing.market.cleaning import clean
 from pricing.market.quotes import QuoteType, RawSmile
 from pricing.models.sabr.base import SabrSmile
 from pricing.models.sabr.fitting import SabrOptions, fit_sabr
+from pricing.models.sabr.formulas import HaganLognormalSmile
 from pricing.notices import PricingError
 from pricing.numerics.least_squares import COST, minimise
 from pricing.vanilla.conversion import option_prices
@@ -60,7 +61,7 @@ def pillar_smile(terms: FxTerms, quotes: BrokerQuotes, strangles: Floats) -> Pil
         message = "The strikes of these quotes are out of order. Check them and their conventions."
         raise PricingError("no_strike", message, "deltas")
     raw = RawSmile(terms.expiry, terms.forward, QuoteType.BLACK_VOL, strikes, vols, per_unit=1.0)
-    fits = fit_sabr(clean([raw]), SabrOptions(method="hagan_lognormal"))
+    fits = fit_sabr(clean([raw]), SabrOptions(method=HaganLognormalSmile))
     if fits.market.errors or fits.market.dropped:
         raise _no_smile()
     return PillarSmile(strikes=strikes, vols=vols, strangles=strangles, sabr=fits.smile(0))

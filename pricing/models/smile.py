@@ -6,6 +6,7 @@ has a better way.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class Smile(ABC):
 
     forward: float
     expiry: float
+    safe_method: ClassVar[str] = "pde"  # what to use where an explicit formula fails
 
     @abstractmethod
     def log_prices(self, strikes: Floats) -> Floats:
@@ -106,6 +108,10 @@ class Smile(ABC):
     def barrier_mass(self) -> float:
         """The chance of having been absorbed, where the model knows it."""
         return 0.0
+
+    def density_extras(self, points: Floats) -> dict[str, float | Floats]:
+        """Whatever more a model has to say of its distribution, by name."""
+        return {}
 
     def notices(self) -> list[Notice]:
         """Caveats that hold for every number from this smile."""

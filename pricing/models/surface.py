@@ -57,3 +57,13 @@ class Surface(ABC):
 
     @abstractmethod
     def smile(self, expiry: float) -> Smile: ...
+
+
+def outside_slices(expiry: float, first: float, last: float) -> list[Notice]:
+    if first * (1.0 - 1e-9) <= expiry <= last * (1.0 + 1e-9):
+        return []
+    message = (
+        f"The slices run from expiry {first:.6g} to {last:.6g}; outside that, the nearest one is "
+        "assumed to hold. Calibrate to quotes nearer this expiry to do better."
+    )
+    return [Notice("extrapolated", message)]

@@ -58,7 +58,7 @@ def density(smile: Smile) -> Density:
     regions = _runs(points, negative)
     notices = lower_notices + upper_notices
     if regions:
-        notices.append(_negative_notice(regions, float(masses[masses < 0.0].sum())))
+        notices.append(_negative_notice(smile, regions, float(masses[masses < 0.0].sum())))
     return Density(
         points=points,
         pdf=pdf,
@@ -165,10 +165,10 @@ def _runs(points: Floats, negative: np.ndarray) -> list[tuple[float, float]]:
     return list(zip(changes[::2], changes[1::2], strict=True))
 
 
-def _negative_notice(regions: list[tuple[float, float]], mass: float) -> Notice:
+def _negative_notice(smile: Smile, regions: list[tuple[float, float]], mass: float) -> Notice:
     where = " and ".join(f"from {low:.6g} to {high:.6g}" for low, high in regions[:3])
     return Notice(
         "negative_density",
         f"This formula implies a negative density {where}, with probability {mass:.3g} in all: its "
-        "prices hold butterfly arbitrage. Use method `pde`, which cannot.",
+        f"prices hold butterfly arbitrage. Use method `{smile.safe_method}`, which cannot.",
     )

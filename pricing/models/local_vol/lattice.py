@@ -42,7 +42,7 @@ class State(NamedTuple):
     expiry: float
     variance: float  # the squared local vol at the money, summed to expiry
     pieces: int  # of the step that led here
-    rows: Floats  # the two below, and each cell's local variance summed to expiry
+    rows: Floats  # the three below; the last is each cell's local variance summed to expiry
 
     @property
     def probability(self) -> Floats:
@@ -51,6 +51,10 @@ class State(NamedTuple):
     @property
     def value(self) -> Floats:
         return cast(Floats, self.rows[_VALUE])
+
+    @property
+    def total(self) -> Floats:
+        return cast(Floats, self.rows[_TOTAL])
 
 
 def initial_state(first: Slice, expiry: float) -> State:
@@ -83,6 +87,10 @@ def pieces_for(state: State, vols: Slice, expiry: float) -> int:
     """A step needs more pieces the more it adds to the time, or the ATM variance, gone by."""
     added = _atm_variance(*vols[1:]) * (expiry - state.expiry)
     share = max(1.0 - state.expiry / expiry, added / (state.variance + added))
+    return pieces_for_share(share)
+
+
+def pieces_for_share(share: float) -> int:
     return 2 + round(4.0 * share + 14.0 * share**3 + 16.0 * share**24)
 
 

@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from pricing.models.smile import Dynamics, Move, Smile
-from pricing.notices import needs_shift
+from pricing.notices import InputError, needs_shift
+from pricing.vanilla.vols import NORMAL, VolConvention
+
+# For the methods that go beyond 0 to 1. Jordan and Tier (2011) fit index options with -4.3.
+WIDE_BETAS = (-10.0, 4.0)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -21,6 +26,14 @@ class SabrParams:
 class SabrSmile(Smile):
     """With beta 0 and no shift there is no barrier; otherwise it is at minus the shift."""
 
+    # What a method says of itself.
+    description: ClassVar[str]
+    arbitrage_free: ClassVar[bool] = False
+    seconds: ClassVar[float] = 2e-5  # roughly, for one smile before any strike is priced
+    betas: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    zero_parameters: ClassVar[tuple[str, ...]] = ()
+    needs_barrier: ClassVar[bool] = False  # Black's formula has one even where the model has none
+
     params: SabrParams
     forward: float
     expiry: float
@@ -32,17 +45,26 @@ class SabrSmile(Smile):
 
     @property
     def barrier(self) -> float | None:
-        return barrier_of(self.params.beta, self.shift)
+        return barrier_of(1.0 if self.needs_barrier else self.params.beta, self.shift)
+
+    @property
+    def convention(self) -> VolConvention:
+        return NORMAL if barrier_of(self.params.beta, self.shift) is None else self.black
+
+    @property
+    def height(self) -> float:
+        """The forward plus the shift."""
+        return self.forward + (self.shift or 0.0)
 
     @property
     def dynamics(self) -> Dynamics:
-        params = self.params
-        backbone = (self.forward + (self.shift or 0.0)) ** params.beta
+        params, absent = self.params, self.zero_parameters
+        backbone, least_nu = self.height**params.beta, 0.1 / math.sqrt(self.expiry)
         return Dynamics(
             level=params.alpha,
             level_scale=params.alpha,
-            correlation_scale=1.0 - abs(params.rho),
-            vol_of_vol_scale=max(params.nu, 0.1 / math.sqrt(self.expiry)),
+            correlation_scale=None if "rho" in absent else 1.0 - abs(params.rho),
+            vol_of_vol_scale=None if "nu" in absent else max(params.nu, least_nu),
             level_per_forward=params.rho * params.nu / backbone,
         )
 
@@ -60,3 +82,14 @@ class SabrSmile(Smile):
 
 def barrier_of(beta: float, shift: float | None) -> float | None:
     return None if beta == 0.0 and shift is None else 0.0 - (shift or 0.0)
+
+
+def check_parameter(method: type[SabrSmile], name: str, value: float, field: str) -> None:
+    """Refuse a value that the model allows and this method does not."""
+    low, high = method.betas
+    if name == "beta" and not low <= value <= high:
+        message = f"This method takes a beta from {low:g} to {high:g}. `ray` and `cev` take more."
+        raise InputError("out_of_range", message, f"{field}.beta")
+    if name in method.zero_parameters and value != 0.0:
+        message = f"This method holds `{name}` at 0. Set it to 0, or use another method."
+        raise InputError("conflicting_constraints", message, f"{field}.{name}")

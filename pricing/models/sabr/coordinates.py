@@ -17,6 +17,7 @@ class Scaled(NamedTuple):
     rho: float
     nu: float
     barrier: bool
+    cap: float  # on the stochastic vol effect (Hagan et al. 2016, eq. 1.28); inf for none
 
 
 @inline_kernel
@@ -40,6 +41,13 @@ def zeta_over_x(zeta: float, argument: float) -> float:
     return 1.0 if abs(zeta) < 1e-300 else abs(zeta) / math.log1p(argument)
 
 
+@inline_kernel
+def within_cap(zeta: float, rho: float, cap: float) -> float:
+    """The nearest zeta at which sqrt(1 + 2 rho zeta + zeta^2) is at most the cap."""
+    reach = math.sqrt(cap * cap - 1.0 + rho * rho)
+    return min(max(zeta, -rho - reach), reach - rho)
+
+
 @kernel
 def deviations_of_level(model: Scaled, level: float) -> float:
     """y of eq. D.3."""
@@ -47,8 +55,10 @@ def deviations_of_level(model: Scaled, level: float) -> float:
     if model.barrier:
         log_level = math.log(level)
         z = log_level * exprel((1.0 - model.beta) * log_level) / model.alpha
-    zeta = -model.nu * z
-    return z / zeta_over_x(zeta, smile_argument(zeta, model.rho)[0])
+    zeta, beyond = within_cap(model.nu * z, model.rho, model.cap), 0.0
+    if zeta != model.nu * z:
+        z, beyond = zeta / model.nu, (z - zeta / model.nu) / model.cap
+    return z / zeta_over_x(zeta, smile_argument(-zeta, model.rho)[0]) + beyond
 
 
 @kernel
@@ -58,9 +68,14 @@ def level_of_deviations(model: Scaled, y: float) -> tuple[float, float, float]:
     up, down = 0.5 * (1.0 + model.rho), 0.5 * (1.0 - model.rho)
     if angle < 0.0:
         up, down = down, up
-    relative = exprel(abs(angle))
-    growth = 1.0 + abs(angle) * relative
-    z = y * relative * (up + down / growth)
+    angle, beyond = abs(angle), 0.0
+    if model.cap < math.inf:
+        widest = math.log((model.cap + math.sqrt(model.cap**2 - 4.0 * up * down)) / (2.0 * up))
+        if angle > widest:
+            angle, y, beyond = widest, y * widest / angle, y * (1.0 - widest / angle) * model.cap
+    relative = exprel(angle)
+    growth = 1.0 + angle * relative
+    z = y * relative * (up + down / growth) + beyond
     diffusion = model.alpha * (up * growth + down / growth)
     if not model.barrier:
         return z, diffusion, 0.0

@@ -37,8 +37,8 @@ def in_own_time(model: Scaled) -> tuple[Scaled, float]:
     """The model on a clock that absorbs exp(rho nu alpha Gamma t) at the forward, and that rate."""
     rate = model.rho * model.nu * model.alpha * model.beta
     stretch = math.sqrt(exprel(rate))
-    own = Scaled(model.alpha * stretch, model.beta, model.rho, model.nu * stretch, model.barrier)
-    return own, rate
+    alpha, nu = model.alpha * stretch, model.nu * stretch
+    return Scaled(alpha, model.beta, model.rho, nu, model.barrier, model.cap), rate
 
 
 @kernel
@@ -52,9 +52,9 @@ def difficulty(model: Scaled) -> float:
 
 
 @kernel
-def solve_effective_equation(model: Scaled) -> Floats:
-    """The price curve at expiry, in the scaled units of `coordinates`."""
-    own, rate = in_own_time(model)
+def coefficients(model: Scaled) -> tuple[Floats, Floats, Floats, Floats]:
+    """The nodes in deviations and as levels; the diffusion in own time, and its rate of growth."""
+    own, _ = in_own_time(model)
     to_lowest = deviations_of_level(own, LOWEST_LEVEL if model.barrier else -HIGHEST_LEVEL)
     reaches_barrier = model.barrier and to_lowest > -REACH
     y = _grid(max(to_lowest, -REACH), min(deviations_of_level(own, HIGHEST_LEVEL), REACH), own.nu)
@@ -63,7 +63,14 @@ def solve_effective_equation(model: Scaled) -> Floats:
     for j in range(1 if reaches_barrier else 0, y.size):
         levels[j], diffusion[j], gamma = level_of_deviations(own, y[j])
         growth[j] = model.rho * model.nu * model.alpha * (gamma - model.beta)
+    return y, levels, diffusion, growth
 
+
+@kernel
+def solve_effective_equation(model: Scaled) -> Floats:
+    """The price curve at expiry, in the scaled units of `coordinates`."""
+    y, levels, diffusion, growth = coefficients(model)
+    rate, reaches_barrier = in_own_time(model)[1], model.barrier and levels[0] == 0.0
     # A Brownian motion that the two ends have wholly absorbed would be no use as a yardstick.
     variance = 1.0 / (1.0 + (y[-1] - y[0]) ** -2)
     log_ratio = np.zeros(y.size)

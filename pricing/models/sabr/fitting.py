@@ -5,13 +5,15 @@ for, or not in the quotes' own kind of vol, its optimum is the start of a fit th
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pricing.calibration.eligibility import eligible
-from pricing.calibration.parameters import Constraints, ParameterSpace, parameter_space
+from pricing.calibration.parameters import Constraints, Interval, ParameterSpace, parameter_space
 from pricing.calibration.report import FitReport, report_fits
 from pricing.calibration.search import Optima, empty_optima, record
 from pricing.calibration.stages import OneSmile, Stage
@@ -19,16 +21,14 @@ from pricing.compiled import Floats, Ints, floats
 from pricing.market.atm import atm_vol, atm_vol_slopes
 from pricing.market.layout import EXPIRY, IS_NORMAL, QUOTE, SHIFT, WEIGHT
 from pricing.market.quotes import Market
-from pricing.models.sabr.base import SabrParams, SabrSmile
+from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
+from pricing.models.sabr.explicit import ExplicitSmile
 from pricing.models.sabr.formula_fit import ATM_VOL, FORMULA, MODEL_SHIFT, SKIP, fit_formulas
 from pricing.models.sabr.formula_search import ALPHA, BETA, NU, SMALLEST_ALPHA
 from pricing.models.sabr.formulas import (
     LOGNORMAL_2002,
     NORMAL_2014,
     FormulaSmile,
-    Hagan2014Smile,
-    HaganLognormalSmile,
-    HaganNormalSmile,
     formula_convention,
 )
 from pricing.models.sabr.pde import PdeSmile
@@ -36,41 +36,35 @@ from pricing.models.sabr.refinement import refine
 from pricing.notices import InputError, Notice, PricingError
 from pricing.numerics.least_squares import Stop
 
-METHODS: dict[str, type[SabrSmile]] = {
-    "pde": PdeSmile,
-    "hagan_lognormal": HaganLognormalSmile,
-    "hagan_normal": HaganNormalSmile,
-    "hagan_2014": Hagan2014Smile,
-}
-DEFAULT_BOUNDS = {
-    "alpha": (SMALLEST_ALPHA, math.inf),
-    "beta": (0.0, 1.0),
-    "rho": (-0.9999, 0.9999),
-    "nu": (0.0, math.inf),
-}
+# Alpha goes with a power of the forward, which a beta far outside 0 to 1 makes extreme.
+SMALLEST_WIDE_ALPHA = 1e-150
 # Unless the caller bounds nu, nu sqrt(expiry) stays below this. Steep smiles would run on for ever.
 MOST_TOTAL_NU = 6.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SabrOptions:
-    method: str = "pde"
+    """`settings` are the method's own fields, such as a cap."""
+
+    method: type[SabrSmile] = PdeSmile
+    settings: Mapping[str, Any] = field(default_factory=dict)
     constraints: Constraints = field(default_factory=Constraints)
     shift: float | None = None
     match_atm: bool = False
+    in_prices: bool = False
+    holds_beta: bool = True  # unless it is bounded
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SabrFits:
     """The fits of a market's smiles, by number. Those in `market.errors` failed."""
 
-    method: str
+    options: SabrOptions
     market: Market  # the quotes that were used
     model_vols: Floats  # one for each of them
     shifts: list[float | None]
     optima: Optima
     space: ParameterSpace
-    match_atm: bool
 
     def smile(self, number: int) -> SabrSmile:
         return self._smile_of(number, self.optima.values[number])
@@ -91,8 +85,9 @@ class SabrFits:
             upper=self.space.upper[number],
             scales=floats([alpha, 0.3, 1.0 - abs(rho), max(nu, 0.1 / math.sqrt(quotes.expiry))]),
             model_of=lambda _, moved: OneSmile(self._smile_of(number, moved)),
+            in_prices=self.options.in_prices,
         )
-        if not self.match_atm:
+        if not self.options.match_atm:
             return [stage]
         return [
             replace(
@@ -106,20 +101,29 @@ class SabrFits:
         alpha, beta, rho, nu = values.tolist()
         forward, expiry = self.market.terms[number, : EXPIRY + 1].tolist()
         params = SabrParams(alpha=alpha, beta=beta, rho=rho, nu=nu)
-        kind = METHODS[self.method]
-        return kind(params=params, forward=forward, expiry=expiry, shift=self.shifts[number])
+        kind, settings, shift = self.options.method, self.options.settings, self.shifts[number]
+        return kind(params=params, forward=forward, expiry=expiry, shift=shift, **settings)
+
+
+def default_bounds(method: type[SabrSmile]) -> dict[str, Interval]:
+    return {
+        "alpha": (SMALLEST_ALPHA if method.betas == (0.0, 1.0) else SMALLEST_WIDE_ALPHA, math.inf),
+        "beta": method.betas,
+        "rho": (-0.9999, 0.9999),
+        "nu": (0.0, math.inf),
+    }
 
 
 def fit_sabr(market: Market, options: SabrOptions) -> SabrFits:
-    market, kind = market.copy(), METHODS[options.method]
+    market, kind = market.copy(), options.method
     shifts = (
         market.terms[:, SHIFT] if options.shift is None else np.full(len(market), options.shift)
     )
     space = _space(market, options, shifts)
     # With beta free the barrier must not vanish just as beta reaches 0.
     always_shifted = options.shift is not None or BETA in space.fitted
-    has_barrier = (space.upper[:, BETA] > 0.0) | (shifts > 0.0)
-    has_barrier |= always_shifted or kind is HaganLognormalSmile
+    has_barrier = (space.upper[:, BETA] != 0.0) | (shifts > 0.0)
+    has_barrier |= always_shifted or kind.needs_barrier
     market = eligible(market, np.where(has_barrier, -shifts, -np.inf), max(len(space.fitted), 1))
 
     plan = np.empty((len(market), 3))
@@ -143,15 +147,15 @@ def fit_sabr(market: Market, options: SabrOptions) -> SabrFits:
     )
     bounds = (space.lower, space.upper, space.initial, searched)
     fits = SabrFits(
-        method=options.method,
+        options=options,
         market=market,
         model_vols=fit_formulas(table, market.starts, market.terms, plan, *bounds, optima),
         shifts=shifts.tolist() if always_shifted else [shift or None for shift in shifts.tolist()],
         optima=optima,
         space=space,
-        match_atm=options.match_atm,
     )
-    for number in foreign.tolist() if issubclass(kind, FormulaSmile) else range(len(market)):
+    is_final = issubclass(kind, FormulaSmile) and not options.in_prices
+    for number in foreign.tolist() if is_final else range(len(market)):
         if number not in market.errors:
             _refine(fits, number, float(targets[number]), searched)
     for number in (optima.stops == Stop.NO_VALID_START.value).nonzero()[0].tolist():
@@ -164,10 +168,13 @@ def _space(market: Market, options: SabrOptions, shifts: Floats) -> ParameterSpa
     if options.match_atm and "alpha" in constraints.fixed:
         message = "`match_atm` sets alpha, so alpha cannot be fixed too. Leave one of them out."
         raise InputError("conflicting_constraints", message, "fixed.alpha")
-    default_beta = "beta" not in constraints.bounds and "beta" not in constraints.fixed
+    _check_constraints(options.method, constraints)
+    held = dict.fromkeys(options.method.zero_parameters, 0.0)
+    default_beta = options.holds_beta and "beta" not in {*constraints.bounds, *constraints.fixed}
     if default_beta:
-        constraints = replace(constraints, fixed={**constraints.fixed, "beta": 0.0})
-    space = parameter_space(DEFAULT_BOUNDS, constraints, len(market))
+        held["beta"] = 0.0
+    constraints = replace(constraints, fixed={**constraints.fixed, **held})
+    space = parameter_space(default_bounds(options.method), constraints, len(market))
     if default_beta:
         betas = np.where(shifts > 0.0, 0.5, 1.0 - market.terms[:, IS_NORMAL])
         space.lower[:, BETA] = space.upper[:, BETA] = betas
@@ -182,6 +189,16 @@ def _space(market: Market, options: SabrOptions, shifts: Floats) -> ParameterSpa
         usual = MOST_TOTAL_NU / np.sqrt(market.terms[:, EXPIRY])
         space.upper[:, NU] = np.maximum(usual, 2.0 * space.lower[:, NU])
     return space
+
+
+def _check_constraints(method: type[SabrSmile], constraints: Constraints) -> None:
+    for name, value in constraints.fixed.items():
+        check_parameter(method, name, value, "fixed")
+    for end in constraints.bounds.get("beta", ()):
+        if end is not None:
+            check_parameter(method, "beta", end, "bounds")
+    if "beta" in constraints.initial:
+        check_parameter(method, "beta", constraints.initial["beta"], "initial")
 
 
 def _atm_vols(market: Market) -> Floats:
@@ -220,7 +237,8 @@ def _refine(fits: SabrFits, number: int, target: float, searched: Ints) -> None:
     start, lower, upper = fits.optima.values[number], space.lower[number], space.upper[number]
     smile_of = partial(fits._smile_of, number)
     level = quotes.forward + (fits.shifts[number] or 0.0)
-    optimum = refine(smile_of, quotes, level, target, start, space.initial, lower, upper, searched)
+    box = (space.initial, lower, upper, searched)
+    optimum = refine(smile_of, quotes, fits.options.in_prices, level, target, start, *box)
     record(fits.optima, number, optimum)
     smile = fits.smile(number)
     vols = fits.model_vols[market.span(number)] = smile.vols(quotes.strikes, quotes.convention)
@@ -233,7 +251,8 @@ def _refine(fits: SabrFits, number: int, target: float, searched: Ints) -> None:
 def _no_fit(kind: type[SabrSmile], match_atm: bool) -> PricingError:
     goal = "match the ATM vol and give" if match_atm else "give"
     message = f"No parameters within the constraints were found that {goal} a vol at every quote."
-    if issubclass(kind, FormulaSmile):
-        cure = "The explicit formula has broken down there. Use method `pde`, or loosen `fixed`"
-        return PricingError("formula_breakdown", f"{message} {cure} and `bounds`.")
+    if issubclass(kind, ExplicitSmile):
+        cure = f"Use method `{kind.safe_method}`, or loosen `fixed` and `bounds`."
+        message += f" The explicit formula has broken down there. {cure}"
+        return PricingError("formula_breakdown", message)
     return PricingError("no_fit", f"{message} Loosen `fixed` and `bounds`, or raise the `shift`.")

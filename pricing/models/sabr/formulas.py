@@ -9,15 +9,14 @@ shift.
 """
 
 import math
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from pricing.compiled import Floats, inline_kernel, kernel
-from pricing.models.sabr.base import SabrSmile, barrier_of
 from pricing.models.sabr.coordinates import smile_argument, zeta_over_x
-from pricing.notices import Notice, listing
+from pricing.models.sabr.explicit import ExplicitSmile
+from pricing.notices import Notice
 from pricing.numerics.special import exprel, log_ratio
 from pricing.vanilla.vols import NORMAL, VolConvention
 
@@ -161,85 +160,40 @@ def formula_convention(formula: int, shift: float | None) -> VolConvention:
     return VolConvention(False, shift or 0.0) if formula == LOGNORMAL_2002 else NORMAL
 
 
-@dataclass(frozen=True, kw_only=True)
-class FormulaSmile(SabrSmile):
+class FormulaSmile(ExplicitSmile):
+    """One of the formulas whose whole fit is compiled."""
+
     formula: ClassVar[int]
 
-    def vols(self, strikes: Floats, convention: VolConvention) -> Floats:
-        if convention != formula_convention(self.formula, self.shift):
-            return super().vols(strikes, convention)
-        vols = self._own_vols(strikes)
-        if self.barrier is not None:
-            vols[strikes <= self.barrier] = 0.0 if convention.normal else math.nan
-        return vols
-
-    def log_prices(self, strikes: Floats) -> Floats:
-        convention = formula_convention(self.formula, self.shift)
-        result = convention.log_prices(self._own_vols(strikes), strikes, self.forward, self.expiry)
-        if self.barrier is not None:
-            result[strikes <= self.barrier] = -math.inf
-        return result
-
-    def no_price_notice(self, where: str) -> Notice:
-        return Notice(
-            "formula_breakdown",
-            f"The explicit formula has broken down at {where}: it gives no positive vol there. "
-            "Use method `pde`.",
-        )
-
-    def strike_notices(self, strikes: Floats) -> list[Notice]:
-        if self.barrier is None:
-            return []
-        too_dear = self.prices(strikes) > np.maximum(
-            np.minimum(strikes, self.forward) - self.barrier, 0.0
-        ) * (1.0 + 1e-12)
-        if not too_dear.any():
-            return []
-        message = (
-            f"The explicit formula has broken down at {listing(strikes[too_dear].tolist())}: its "
-            "prices there are more than the options can be worth. Use method `pde`."
-        )
-        return [Notice("formula_breakdown", message)]
+    @property
+    def own_convention(self) -> VolConvention:
+        return formula_convention(self.formula, self.shift)
 
     def notices(self) -> list[Notice]:
-        params, level = self.params, self.forward + (self.shift or 0.0)
+        params, level = self.params, self.height
         atm_terms = strike_terms(self.formula, level, level, params.beta)
         if params.alpha <= largest_alpha(atm_terms, params.rho, params.nu, self.expiry):
             return []
-        message = (
-            "The explicit formula has broken down for these parameters: its ATM vol does not "
-            "rise all the way with alpha, so its vols and greeks mean little. Use method `pde`."
-        )
-        return [Notice("formula_breakdown", message)]
+        how = "its ATM vol does not rise all the way with alpha, so its vols and greeks mean little"
+        return [self.breakdown(f"for these parameters: {how}")]
 
-    def _own_vols(self, strikes: Floats) -> Floats:
+    def own_vols(self, strikes: Floats) -> Floats:
         params = self.params
         values = (params.alpha, params.beta, params.rho, params.nu)
         return _vols(self.formula, strikes, self.forward, self.expiry, self.shift or 0.0, values)
 
 
 class HaganLognormalSmile(FormulaSmile):
-    """Hagan et al. (2002), eq. 2.17."""
-
+    description = "The Black vol of Hagan et al. (2002), eq. 2.17."
     formula = LOGNORMAL_2002
-
-    @property
-    def barrier(self) -> float:
-        """Black's formula has one even where the model has none."""
-        return 0.0 - (self.shift or 0.0)
-
-    @property
-    def convention(self) -> VolConvention:
-        return NORMAL if barrier_of(self.params.beta, self.shift) is None else self.black
+    needs_barrier = True
 
 
 class HaganNormalSmile(FormulaSmile):
-    """Hagan et al. (2002), eq. B.67."""
-
+    description = "The normal vol of Hagan et al. (2002), eq. B.67."
     formula = NORMAL_2002
 
 
 class Hagan2014Smile(FormulaSmile):
-    """Hagan et al. (2014), eq. E.2."""
-
+    description = "The normal vol of Hagan et al. (2014), eq. E.2."
     formula = NORMAL_2014

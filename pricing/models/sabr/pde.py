@@ -1,6 +1,7 @@
 """Arbitrage-free SABR (Hagan et al. 2014), as a smile."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -30,7 +31,15 @@ _solve = lru_cache(maxsize=16)(solve_effective_equation)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PdeSmile(SabrSmile):
+class CurveSmile(SabrSmile):
+    """A method that solves for a price curve on the effective equation's grid."""
+
+    arbitrage_free = True
+
+    @property
+    @abstractmethod
+    def _curve(self) -> Floats: ...
+
     def log_prices(self, strikes: Floats) -> Floats:
         scaled: Floats = self._read(strikes)[0]
         return scaled + math.log(self._unit)
@@ -42,19 +51,6 @@ class PdeSmile(SabrSmile):
     def barrier_mass(self) -> float:
         absorbs = self.barrier is not None and self._curve[NODE, 0] == 0.0 and self.params.beta < 1
         return math.exp(self._curve[LOG_TAIL, 0]) if absorbs else 0.0
-
-    def notices(self) -> list[Notice]:
-        own, _ = in_own_time(self._scaled)
-        total_vol = own.alpha if self.params.beta > 0.0 else 0.0
-        if total_vol <= MOST_TOTAL_VOL and abs(own.nu) <= MOST_TOTAL_VOL_OF_VOL:
-            return []
-        message = (
-            f"Over this expiry the vol comes to {own.alpha:.3g} and the vol of vol to "
-            f"{own.nu:.3g}. The PDE's stated accuracy holds up to {MOST_TOTAL_VOL:g} and "
-            f"{MOST_TOTAL_VOL_OF_VOL:g}; here vols may be off by a few percent. Check the "
-            "parameters, or bound `nu`."
-        )
-        return [Notice("pde_accuracy", message)]
 
     def strike_notices(self, strikes: Floats) -> list[Notice]:
         origin = self.forward if self.barrier is None else self.barrier
@@ -76,21 +72,46 @@ class PdeSmile(SabrSmile):
             return max(self.params.alpha * math.sqrt(self.expiry), 5e-324)
         return self.forward - self.barrier
 
-    @cached_property
+    @property
     def _scaled(self) -> Scaled:
         params, root = self.params, math.sqrt(self.expiry)
         if self.barrier is None:
-            return Scaled(1.0, 0.0, params.rho, params.nu * root, False)
+            return Scaled(1.0, 0.0, params.rho, params.nu * root, False, math.inf)
         alpha = params.alpha * root * self._unit**params.beta / self._unit
-        return Scaled(alpha, params.beta, params.rho, params.nu * root, True)
-
-    @cached_property
-    def _curve(self) -> Floats:
-        return _solve(self._scaled)
+        return Scaled(alpha, params.beta, params.rho, params.nu * root, True, math.inf)
 
     def _read(self, strikes: Floats) -> Floats:
         origin = self.forward if self.barrier is None else self.barrier
         return _read(self._curve, self._scaled, strikes, origin, self._unit)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PdeSmile(CurveSmile):
+    description = "The effective forward equation of Hagan et al. (2014), eq. 3.3."
+    seconds = 2e-3
+
+    cap: float = math.inf
+
+    def notices(self) -> list[Notice]:
+        own, _ = in_own_time(self._scaled)
+        total_vol = own.alpha if self.params.beta > 0.0 else 0.0
+        if total_vol <= MOST_TOTAL_VOL and abs(own.nu) <= MOST_TOTAL_VOL_OF_VOL:
+            return []
+        message = (
+            f"Over this expiry the vol comes to {own.alpha:.3g} and the vol of vol to "
+            f"{own.nu:.3g}. The PDE's stated accuracy holds up to {MOST_TOTAL_VOL:g} and "
+            f"{MOST_TOTAL_VOL_OF_VOL:g}; here vols may be off by a few percent. Check the "
+            "parameters, or bound `nu`."
+        )
+        return [Notice("pde_accuracy", message)]
+
+    @cached_property
+    def _scaled(self) -> Scaled:
+        return super()._scaled._replace(cap=self.cap)
+
+    @cached_property
+    def _curve(self) -> Floats:
+        return _solve(self._scaled)
 
 
 @kernel

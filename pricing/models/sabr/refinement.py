@@ -20,6 +20,7 @@ _TYPICAL = floats([0.0, 1.0, 1.0, 1.0])
 def refine(
     smile_of: Callable[[Floats], Smile],
     quotes: Quotes,
+    in_prices: bool,
     level: float,
     atm_vol: float,
     start: Floats,
@@ -30,8 +31,9 @@ def refine(
 ) -> Optimum:
     """`level` is forward plus shift. `atm_vol` is NaN unless alpha is to be solved from it."""
     strikes = np.append(quotes.strikes, quotes.forward)
-    scales = residual_scales(quotes.vols, quotes.weights)
-
+    figures: Callable[[Floats], Floats] = quotes.time_values if in_prices else np.asarray
+    targets = figures(quotes.vols)
+    scales = residual_scales(targets, quotes.weights)
     pivot = alpha_pivot(level, atm_vol, lower, upper)
 
     def parameters_of(coordinates: Floats) -> Floats:
@@ -44,20 +46,21 @@ def refine(
 
     def evaluate(coordinates: Floats) -> Floats:
         if math.isnan(atm_vol):
-            return vols_of(coordinates)[:-1]
-        return _match_atm(vols_of, coordinates, atm_vol, lower[ALPHA], upper[ALPHA])[:-1]
+            return figures(vols_of(coordinates)[:-1])
+        return figures(_match_atm(vols_of, coordinates, atm_vol, lower[ALPHA], upper[ALPHA])[:-1])
 
     def search_from(values: Floats) -> Optimum:
         first = np.clip(values, lower, upper)
         first[ALPHA] /= pivot ** (1.0 - first[BETA])
         return search_by_bumping(
-            evaluate, quotes.vols, scales, first, _TYPICAL, lower, upper, searched, parameters_of
+            evaluate, targets, scales, first, _TYPICAL, lower, upper, searched, parameters_of
         )
 
     best = search_from(start)
     starts = [] if np.isnan(initial).all() else [np.where(np.isnan(initial), start, initial)]
     if not is_good(best.values, best.cost, best.stop, lower, upper):
-        starts += _restarts(start, level, quotes.expiry, lower[BETA], upper[BETA])
+        betas = np.clip([0.0, 1.0], lower[BETA], upper[BETA]).tolist()
+        starts += _restarts(start, level, quotes.expiry, *betas)
     for values in starts:
         other = search_from(values)
         if other.cost < CLEARLY_BETTER * best.cost:

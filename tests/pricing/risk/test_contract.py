@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tests.support import SABR_METHODS, call, check_density, heston, local_vol, price, sabr
+from tests.support import (
+    SABR_METHODS,
+    call,
+    cev,
+    check_density,
+    dynamic_sabr,
+    heston,
+    hull_white,
+    local_vol,
+    price,
+    sabr,
+)
 
 DISCOUNT = 0.9
 
@@ -15,6 +26,7 @@ DISCOUNT = 0.9
 class Sabr(NamedTuple):
     model: dict
     vol_type: str
+    absent: tuple = ()
 
     def moved(self, forward=0, expiry=0, level=0, correlation=0, vol_of_vol=0):
         """The request's model and expiry. `level` is relative."""
@@ -22,8 +34,9 @@ class Sabr(NamedTuple):
         model["forward"] += forward
         model["expiry"] += expiry
         model["params"]["alpha"] *= 1 + level
-        model["params"]["rho"] += correlation
-        model["params"]["nu"] += vol_of_vol
+        if correlation or vol_of_vol:
+            model["params"]["rho"] += correlation
+            model["params"]["nu"] += vol_of_vol
         return {"model": model}
 
     @property
@@ -40,13 +53,14 @@ class Sabr(NamedTuple):
 
     @property
     def level_per_forward(self):
-        alpha, beta, rho, nu = self.model["params"].values()
+        alpha, beta, rho, nu = [*self.model["params"].values(), 0, 0][:4]
         return rho * nu / (self.forward + self.shift) ** beta / alpha
 
 
 class Heston(NamedTuple):
     model: dict
     expiry: float
+    absent: tuple = ()
     forward, shift, vol_type = 100.0, 0, "black"
 
     def moved(self, forward=0, expiry=0, **move):
@@ -66,8 +80,34 @@ class Heston(NamedTuple):
         return params["rho"] * params["sigma"] / self.forward / params["v0"]
 
 
+class HullWhite(Heston):
+    def move_params(self, params, _forward, level=0, correlation=0, vol_of_vol=0):
+        params["v0"] *= 1 + level
+        params["rho"] += correlation
+        params["xi"] += vol_of_vol
+
+    @property
+    def level_per_forward(self):
+        params = self.model["params"]
+        return params["rho"] * params["xi"] / self.forward / params["v0"] ** 0.5
+
+
+class DynamicSabr(Heston):
+    def move_params(self, params, _forward, level=0, correlation=0, vol_of_vol=0):
+        for piece in params["slices"]:
+            piece["alpha"] *= 1 + level
+            piece["rho"] += correlation
+            piece["nu"] += vol_of_vol
+
+    @property
+    def level_per_forward(self):
+        params = self.model["params"]
+        _, alpha, rho, nu = params["slices"][0].values()
+        return rho * nu / self.forward ** params["beta"] / alpha
+
+
 class LocalVol(Heston):
-    level_per_forward = 0
+    level_per_forward, absent = 0, ("vanna", "volga")
 
     def move_params(self, params, forward, level=0, **_):
         for piece in params["slices"]:
@@ -79,7 +119,29 @@ POINTS = np.linspace(-1, 1, 41)
 SKEWED = local_vol(
     (0.25, POINTS, 0.2 - 0.2 * POINTS + 0.3 * POINTS**2), (1.0, POINTS, 0.25 - 0.1 * POINTS)
 )
+SLICES = (0.5, 2.0, -0.5, 0.8), (2.0, 1.7, -0.2, 0.4)
+NO_NOISE = ("black", ("vanna", "volga"))
+
+
+def one_smile(model, *rest):
+    return Sabr(model | {"discount": DISCOUNT}, *rest)
+
+
 CASES = {
+    "capped-pde": one_smile(sabr(0.3, 0.5, -0.3, 1.0, cap=1.5), "black"),
+    "capped-universal": one_smile(
+        sabr(0.2, 0.5, -0.3, 0.8, method="universal", cap=1.5, boundary_correction=True), "black"
+    ),
+    "two_factor": one_smile(sabr(0.2, 0.5, -0.4, 0.5, method="two_factor"), "black"),
+    "ray": one_smile(sabr(0.2, -1.0, 0.0, 0.8, expiry=0.25, method="ray"), "black", ("vanna",)),
+    "cev-default": one_smile(cev(0.3, -1.0), *NO_NOISE),
+    "cev-bubble": one_smile(cev(0.15, 2.0), *NO_NOISE),
+    "cev-ray": one_smile(cev(0.15, 0.5, method="ray"), *NO_NOISE),
+    "cev-hagan_woodward": one_smile(cev(0.2, 0.5, method="hagan_woodward"), *NO_NOISE),
+    "dynamic_sabr": DynamicSabr(dynamic_sabr(0.5, *SLICES), 1.3),
+    "effective_medium": DynamicSabr(dynamic_sabr(0.5, *SLICES, method="effective_medium"), 1.3),
+    "hull_white": HullWhite(hull_white(0.04, 0.2, 1.0, -0.5), 1.0),
+    "mixing": HullWhite(hull_white(0.04, 0.2, 1.0, 0.0, method="mixing"), 1.0, ("vanna",)),
     "heston-week": Heston(heston(0.04, 1.5, 0.06, 0.7, -0.6), 0.02),
     "heston-years": Heston(heston(0.09, 0.5, 0.04, 0.5, 0.3), 3.0),
     "local_vol-before": LocalVol(SKEWED, 0.1),
@@ -149,16 +211,16 @@ def test_greeks_match_bumps_of_the_price(case, other_vol_type):
         "gamma": (value(forward=df) - 2 * value() + value(forward=-df)) / df**2,
         "theta": -slope(lambda h: value(expiry=h), small * case.expiry),
         "vega": vega(),
-        "vanna": slope(lambda h: value(correlation=h), small),
-        "volga": slope(lambda h: value(vol_of_vol=h), small),
+        "vanna": "vanna" in case.absent or slope(lambda h: value(correlation=h), small),
+        "volga": "volga" in case.absent or slope(lambda h: value(vol_of_vol=h), small),
         "vanna_spot": slope(lambda h: vega(forward=h), df),
         "volga_atm": slope(lambda h: vega(level=h), small) / slope(lambda h: atm(level=h), small),
     }
     assert reply["vol_type"] == kind
     assert list(reply["greeks"]) == list(wanted)
-    if isinstance(case, LocalVol):
-        assert {*reply["greeks"]["vanna"], *reply["greeks"]["volga"]} == {None}
-        del wanted["vanna"], wanted["volga"]
+    for name in case.absent:
+        assert set(reply["greeks"][name]) == {None}
+        del wanted[name]
     for name, bumped in wanted.items():
         assert reply["greeks"][name] == pytest.approx(bumped, abs=1e-3 * np.abs(bumped).max()), name
 

@@ -1,0 +1,200 @@
+"""Dynamic SABR as a surface of smiles."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+
+from pricing.compiled import Floats, floats
+from pricing.models.dynamic_sabr.coefficients import Backbone, History, Slice, local_variances
+from pricing.models.local_vol import lattice
+from pricing.models.local_vol.lattice_smile import LatticeSmile
+from pricing.models.local_vol.model import SHORTEST_SHARE
+from pricing.models.sabr.universal import UniversalSmile
+from pricing.models.smile import Dynamics, Move, Smile
+from pricing.models.surface import Curve, Surface, outside_slices
+from pricing.notices import Notice, PricingError
+from pricing.reduction.recipe import effective_sabr
+
+# The first slice has this many equal steps. Later steps multiply the time by at most the ratio.
+FIRST_STEPS, STEP_RATIO = 4, 1.25
+_GAUSS = (0.5 - math.sqrt(1.0 / 12.0), 0.5 + math.sqrt(1.0 / 12.0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DynamicSabrSurface(Surface):
+    """The slices' alphas are for a forward of 1: see `scale_of_alpha`."""
+
+    beta: float
+    slices: tuple[Slice, ...]
+    curve: Curve
+    explicit: bool = False
+    _states: list[lattice.State] = field(default_factory=list, init=False, repr=False)
+    _moved: dict[Move, "DynamicSabrSurface"] = field(default_factory=dict, init=False, repr=False)
+
+    def smile(self, expiry: float) -> "DynamicSabrSmile":
+        kind = EffectiveMediumSmile if self.explicit else DynamicPdeSmile
+        return kind(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
+
+    def slice_at(self, time: float) -> Slice:
+        place = bisect_left(self.slices, time, key=lambda piece: piece.expiry)
+        return self.slices[min(place, len(self.slices) - 1)]
+
+    def history(self, time: float) -> History:
+        place = min(bisect_left(self.slices, time, key=lambda p: p.expiry), len(self.slices) - 1)
+        start = self.slices[place - 1].expiry if place else 0.0
+        return self._histories[place].after(time - start, self.slices[place])
+
+    def with_slices(self, slices: tuple[Slice, ...]) -> "DynamicSabrSurface":
+        """A variation on this surface, which takes over its solves up to where the two differ."""
+        surface, same = replace(self, slices=slices), 0.0
+        for own, other in zip(self.slices, slices, strict=False):
+            if own != other:
+                break
+            same = own.expiry
+        if same:
+            surface._states.extend(state for state in self._states if state.expiry <= same)
+        return surface
+
+    def moved(self, move: Move) -> "DynamicSabrSurface":
+        """With every alpha scaled, and every rho and nu shifted."""
+        if move == Move():
+            return self
+        if move not in self._moved:
+            if len(self._moved) > 12:
+                del self._moved[next(iter(self._moved))]
+            slices = (
+                Slice(t, alpha * (1.0 + move.level), rho + move.correlation, nu + move.vol_of_vol)
+                for t, alpha, rho, nu in self.slices
+            )
+            self._moved[move] = replace(self, slices=tuple(slices))
+        return self._moved[move]
+
+    def state_at(self, expiry: float) -> lattice.State:
+        first, states = self.slices[0], self._states
+        if expiry < SHORTEST_SHARE * first.expiry:
+            shorter = first._replace(expiry=expiry / SHORTEST_SHARE)
+            return replace(self, slices=(shorter,)).state_at(expiry * (1.0 + 1e-15))
+        if not states:
+            flat = lattice.Slice(first.expiry, floats(0.0), floats(first.alpha))
+            states.append(lattice.initial_state(flat, first.expiry))
+        for number, end in enumerate(self._step_ends()):
+            if end > expiry:
+                break
+            if number + 1 == len(states):
+                states.append(self._step(states[-1], end, end))
+        start = states[number]
+        return start if start.expiry == expiry else self._step(start, expiry, end)
+
+    @cached_property
+    def _histories(self) -> list[History]:
+        """At the start of each slice."""
+        histories, start = [History()], 0.0
+        for piece in self.slices[:-1]:
+            histories.append(histories[-1].after(piece.expiry - start, piece))
+            start = piece.expiry
+        return histories
+
+    @cached_property
+    def _backbone(self) -> Backbone:
+        return Backbone.at(self._states[0].lattice.log_nodes, self.beta)
+
+    def _step_ends(self) -> Iterator[float]:
+        start = self.slices[0].expiry
+        yield from (start * (k / FIRST_STEPS) for k in range(1, FIRST_STEPS + 1))
+        for end, *_ in self.slices[1:]:
+            steps = math.ceil(math.log(end / start, STEP_RATIO) + 0.7)
+            yield from (end * (start / end) ** (k / steps) for k in range(steps - 1, -1, -1))
+            start = end
+        yield from (start * STEP_RATIO ** (0.5 * k) for k in count(1))
+
+    def _step(self, state: lattice.State, expiry: float, whole: float) -> lattice.State:
+        """To `expiry`, within a step that ends at `whole`."""
+        times = [state.expiry + share * (expiry - state.expiry) for share in _GAUSS]
+        alpha = self.slice_at(times[0]).alpha
+        early, late = (local_variances(self.history(t), alpha, self._backbone) for t in times)
+        vols = np.sqrt(np.clip(0.5 * (early + late), 1e-40, 1e40))  # keeps the solve finite
+        pieces = lattice.pieces_for_share(max(1.0 - state.expiry / whole, 0.3))
+        piece = lattice.Slice(expiry, state.lattice.log_nodes, vols)
+        return lattice.advanced(state, piece, expiry, pieces)
+
+
+def scale_of_alpha(curve: Curve, expiry: float, beta: float) -> float:
+    """A document's alpha is in units of the forward at its slice's expiry, as in SABR."""
+    return float(curve.forward(expiry) ** (1.0 - beta))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DynamicSabrSmile(Smile):
+    surface: DynamicSabrSurface
+    forward: float
+    expiry: float
+
+    @property
+    def barrier(self) -> float:
+        return 0.0
+
+    @property
+    def dynamics(self) -> Dynamics:
+        slices = self.surface.slices
+        _, alpha, rho, nu = slices[0]
+        return Dynamics(
+            level=1.0,
+            level_scale=1.0,
+            correlation_scale=1.0 - max(abs(piece.rho) for piece in slices),
+            vol_of_vol_scale=max(sum(piece.nu for piece in slices) / len(slices), 0.1),
+            level_per_forward=rho * nu / (alpha * self.forward),
+        )
+
+    def moved(self, move: Move) -> "DynamicSabrSmile":
+        backbone = (1.0 + move.forward / self.forward) ** (self.surface.beta - 1.0)
+        level = move.level * backbone + (backbone - 1.0)
+        surface = self.surface.moved(replace(move, forward=0.0, expiry=0.0, level=level))
+        forward, expiry = self.forward + move.forward, self.expiry + move.expiry
+        return replace(self, surface=surface, forward=forward, expiry=expiry)
+
+    def notices(self) -> list[Notice]:
+        return outside_slices(self.expiry, 0.0, self.surface.slices[-1].expiry)
+
+
+class DynamicPdeSmile(DynamicSabrSmile, LatticeSmile):
+    def local_vols(self, strikes: Floats) -> Floats:
+        surface = self.surface
+        backbone = Backbone.at(np.log(strikes / self.forward), surface.beta)
+        alpha = surface.slice_at(self.expiry).alpha
+        return np.sqrt(local_variances(surface.history(self.expiry), alpha, backbone))
+
+    @cached_property
+    def _state(self) -> lattice.State:
+        return self.surface.state_at(self.expiry)
+
+
+class EffectiveMediumSmile(DynamicSabrSmile):
+    """The universal formula, with the constants of Hagan et al. (2016), section 2.1."""
+
+    def log_prices(self, strikes: Floats) -> Floats:
+        if isinstance(self._sabr, PricingError):
+            return np.full(strikes.size, math.nan)
+        return self._sabr.log_prices(strikes)
+
+    def strike_notices(self, strikes: Floats) -> list[Notice]:
+        return [] if isinstance(self._sabr, PricingError) else self._sabr.strike_notices(strikes)
+
+    def no_price_notice(self, where: str) -> Notice:
+        if isinstance(self._sabr, PricingError):
+            return Notice(self._sabr.code, f"{self._sabr.message} Method `pde` needs no match.")
+        return self._sabr.no_price_notice(where)
+
+    @cached_property
+    def _sabr(self) -> UniversalSmile | PricingError:
+        beta, cumulants = self.surface.beta, self.surface.history(self.expiry).cumulants()
+        try:
+            params = effective_sabr(cumulants, self.expiry, beta)
+        except PricingError as error:
+            return error
+        params = replace(params, alpha=params.alpha * self.forward ** (1.0 - beta))
+        return UniversalSmile(params=params, forward=self.forward, expiry=self.expiry, shift=0.0)

@@ -1,0 +1,150 @@
+"""SABR itself, by a forward equation in the forward and its vol.
+
+The effective forward equation is solved beside it, on the same nodes with the same steps. Its
+accurate answer is known, so only the ratio of the two decay lengths (see `price_curve`) is taken
+from these solves. Most of their error cancels in it, the rest is extrapolated (Richardson), and
+whatever the ratio is, the prices are free of arbitrage.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import exprel
+
+from pricing.compiled import Floats, floats
+from pricing.models.sabr.coordinates import Scaled
+from pricing.models.sabr.effective_equation import (
+    coefficients,
+    in_own_time,
+    solve_effective_equation,
+)
+from pricing.models.sabr.pde import CurveSmile
+from pricing.notices import Notice, listing, not_martingale
+from pricing.numerics.adi import diffuse
+from pricing.numerics.price_curve import DECAY_LENGTH, build_curve, read_curve
+
+# Of the finer solve, for small vols; the other has half as many.
+STEPS, FACTOR_CELLS = 32, 64
+# In deviations: the solves' reach, and where the ratio begins to be held and is wholly held.
+REACH, TRUSTED, HELD = 10.0, 5.5, 7.5
+# A warning is given if extrapolation moves a price near the money by this share of the ATM price.
+DOUBTFUL = 5e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoFactorSmile(CurveSmile):
+    description = "The model itself, by a PDE in the forward and its vol."
+    seconds = 2.5e-2
+
+    vol_growth: float = 0.0  # dA = vol_growth A dt + nu A dZ
+
+    def notices(self) -> list[Notice]:
+        notices = []
+        if (doubt := _solve(self._scaled, self._growth)[1]) > DOUBTFUL:
+            message = (
+                f"The two-factor grid is coarse for these parameters: prices may be off by up to "
+                f"{doubt:.1%} of the ATM price. Check them with /v1/exotics, or lower the vol of "
+                "vol."
+            )
+            notices.append(Notice("pde_accuracy", message))
+        if self.params.beta == 1.0 and self.params.rho * self.params.nu > 0.0:
+            lost = float(self.prices(floats(1e11 * self.height))[0])
+            if lost > 1e-6 * self.atm_price():
+                notices += not_martingale(lost, self.height, "With a positive rho and beta 1")
+        return notices
+
+    def strike_notices(self, strikes: Floats) -> list[Notice]:
+        log_prices = self.log_prices(strikes)
+        far = np.isfinite(log_prices) & (log_prices < np.log(1e-7 * self.atm_price()))
+        if not far.any():
+            return []
+        message = (
+            f"Strikes {listing(strikes[far].tolist())} are beyond what the two-factor grid "
+            "resolves, so their prices follow the effective equation's tail. Use strikes nearer "
+            "the forward."
+        )
+        return [Notice("extrapolated", message)]
+
+    @property
+    def _growth(self) -> float:
+        return self.vol_growth * self.expiry
+
+    @cached_property
+    def _scaled(self) -> Scaled:
+        """With the vol's root mean square, which makes the effective equation a fair yardstick."""
+        model = super()._scaled
+        return model._replace(alpha=model.alpha * math.sqrt(exprel(2.0 * self._growth)))
+
+    @cached_property
+    def _curve(self) -> Floats:
+        return _solve(self._scaled, self._growth)[0]
+
+
+@lru_cache(maxsize=16)
+def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
+    """The price curve, and how far extrapolation moved it, as a share of the ATM price."""
+    y, levels, diffusion, growth = coefficients(model)
+    rate, middle = in_own_time(model)[1], y.size // 2
+    reached = 2 * np.flatnonzero(np.abs(y[::2]) <= REACH)
+    nodes = np.arange(reached[0], reached[-1] + 1)
+    backbone = model.alpha * np.abs(levels) ** model.beta / math.sqrt(exprel(2.0 * vol_growth))
+    # Not a whole number: the first, tiny step comes in gradually, so that prices can be bumped.
+    hardness = math.hypot(1.0, 0.75 * model.nu, 0.75 * model.alpha * model.barrier)
+    steps = STEPS * min(hardness, 10.0)
+
+    def log_ratio(stride: int) -> Floats:
+        used, origin = nodes[::stride], (middle - int(nodes[0])) // stride
+        times = np.append(0.0, (1.0 - np.arange(0.0, steps, stride)[::-1] / steps) ** 2.5)
+        factors, grid = _factor_grid(model.nu, FACTOR_CELLS // stride), levels[used]
+        start, steady = (origin, factors.size // 2), np.full(used.size, 2.0 * vol_growth)
+        true = diffuse(grid, backbone[used], steady, factors, model.nu, model.rho, times, start)
+        effective = diffusion[used] / math.sqrt(exprel(rate)), growth[used] + rate
+        yardstick = diffuse(grid, *effective, floats(0.0), 0.0, 0.0, times, (origin, 0))
+        ratio: Floats = _squared_lengths(grid, true, origin)
+        ratio = np.log(ratio / _squared_lengths(grid, yardstick, origin))
+        ratio[[0, -1]] = ratio[[1, -2]]
+        return 0.5 * ratio
+
+    fine = log_ratio(1)
+    gap = np.interp(nodes, nodes[::2], fine[::2] - log_ratio(2))
+    lengths = solve_effective_equation(model)[DECAY_LENGTH]
+
+    def curve_of(ratio: Floats) -> Floats:
+        held = _held_in_tails(ratio, gap, y[nodes], middle - int(nodes[0]))
+        return build_curve(
+            levels, lengths * np.exp(np.interp(np.arange(y.size), nodes, held)), middle
+        )
+
+    curves = curve_of(fine + gap / 3.0), curve_of(fine)
+    probes = levels[middle - 30 : middle + 31 : 10].tolist()
+    prices = np.exp([[read_curve(c, levels[middle], k)[0] for k in probes] for c in curves])
+    return curves[0], float(np.abs(prices[0] - prices[1]).max() / prices[0, 3])
+
+
+def _factor_grid(nu: float, cells: int) -> Floats:
+    """Finest at the start, and the more so the sooner the vol forgets it."""
+    core, reach = 1.0 / math.hypot(0.7, 0.3 * nu), 1.0 / math.hypot(1.0 / 7.5, nu / 12.0)
+    grid: Floats = core * np.sinh(np.linspace(-1.0, 1.0, 2 * cells + 1) * math.asinh(reach / core))
+    return grid
+
+
+def _squared_lengths(levels: Floats, masses: Floats, origin: int) -> Floats:
+    """Time value over probability, at each node; sums run inward, so tails keep their accuracy."""
+    gaps, values = np.diff(levels), np.zeros(levels.size)
+    values[1:] = np.cumsum(np.cumsum(masses[:-1]) * gaps)
+    values[origin + 1 : -1] = np.cumsum(np.cumsum(masses[:0:-1]) * gaps[::-1])[::-1][origin + 1 :]
+    squares: Floats = values / masses
+    return squares
+
+
+def _held_in_tails(ratio: Floats, gap: Floats, y: Floats, origin: int) -> Floats:
+    """Stop following the ratio, gradually, far out and wherever the two solves part company."""
+    depth = np.clip((np.abs(y) - TRUSTED) / (HELD - TRUSTED), 0.0, 1.0)
+    trust = np.nan_to_num((1.0 - depth**2 * (3.0 - 2.0 * depth)) / (1.0 + (gap / 0.3) ** 8))
+    held = np.full(ratio.size, ratio[origin])
+    for outward in (slice(origin, None), slice(origin, None, -1)):
+        moves = np.nan_to_num(np.diff(ratio[outward])) * np.minimum.accumulate(trust[outward])[1:]
+        held[outward][1:] += np.cumsum(moves)
+    return held

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+from tests.support import (
+    call,
+    dynamic_sabr,
+    fit_all,
+    outside_data,
+    price,
+    sabr,
+    surface_quotes,
+    time_values,
+)
+
+STRIKES = [40, 70, 100, 130, 220]
+ROUGH = (0.1, 0.5, -0.9, 2.0), (0.5, 0.1, 0.8, 0.0), (1.0, 0.3, -0.99, 1.0), (3.0, 0.2, 0.3, 0.3)
+
+
+def vols(model, strikes=STRIKES, **more):
+    return np.array(price(model, strikes, **more)["black_vols"])
+
+
+@pytest.mark.parametrize(
+    ("method", "static", "tolerance"),
+    [("pde", "pde", 3e-4), ("effective_medium", "universal", 1e-12)],
+)
+@pytest.mark.parametrize(("alpha", "beta"), [(0.25, 1.0), (2.5, 0.5), (25.0, 0.0)])
+@pytest.mark.parametrize("expiry", [0.7, 2.0, 5.0])
+def test_constant_slices_are_sabr(method, static, tolerance, alpha, beta, expiry):
+    model = dynamic_sabr(beta, *[(t, alpha, -0.4, 0.5) for t in (0.25, 1.0, 2.0)], method=method)
+    wanted = vols(sabr(alpha, beta, -0.4, 0.5, 100, expiry, shift=0.0, method=static))
+    assert vols(model, expiry=expiry) == pytest.approx(wanted, rel=tolerance)
+
+
+@pytest.mark.parametrize("beta", [0.3, 1.0])
+def test_there_is_no_arbitrage_in_strike_or_time_however_rough_the_slices(beta):
+    model = dynamic_sabr(beta, *ROUGH, forward=1.0)
+    strikes, expiries = np.linspace(0.2, 2.5, 47), np.geomspace(0.02, 6.0, 70)
+    values = np.array([time_values(model, strikes, 1.0, expiry=t) for t in expiries])
+    assert np.diff(values, axis=0).min() > -1e-13
+    assert np.diff(values + np.maximum(1 - strikes, 0), 2, axis=1).min() > -1e-13
+
+
+def test_the_two_methods_meet_as_the_vols_shrink():
+    def gap(size):
+        slices = [(0.4, 0.3 * size, -0.6, 0.9 * size), (1.0, 0.2 * size, 0.2, 0.5 * size)]
+        strikes = np.exp(0.25 * size * np.array([-1.5, 0.0, 1.5]))
+        pde, explicit = (
+            vols(dynamic_sabr(0.5, *slices, forward=1.0, method=method), strikes, expiry=1.0)
+            for method in ("pde", "effective_medium")
+        )
+        return np.abs(explicit / pde - 1).max()
+
+    assert gap(0.25) < gap(0.5) / 6 < 1e-3
+
+
+def test_local_vols_are_those_that_the_prices_imply():
+    model, strikes, step = dynamic_sabr(0.5, *ROUGH, forward=1.0), np.array([0.7, 0.95, 1.2]), 2e-3
+    local = call("surface", model=model, expiries=[2.0], strikes=strikes)["local_vols"][0]
+
+    def calls(dk=0.0, dt=0.0):
+        return np.array(price(model, strikes + dk, expiry=2.0 + dt)["prices"])
+
+    theta = (calls(dt=step) - calls(dt=-step)) / (2 * step)
+    density = (calls(step) - 2 * calls() + calls(-step)) / step**2
+    assert local == pytest.approx(np.sqrt(2 * theta / density) / strikes, rel=5e-3)
+
+
+@pytest.mark.parametrize("method", ["pde", "effective_medium"])
+def test_slices_are_recovered(method):
+    slices = (
+        (0.1, 2.2, -0.5, 1.2),
+        (0.5, 2.0, -0.6, 0.7),
+        (1.0, 1.9, -0.4, 0.5),
+        (3.0, 1.8, -0.3, 0.3),
+    )
+    quotes = surface_quotes(dynamic_sabr(0.5, *slices, method=method))
+    (result,) = fit_all(quotes, "dynamic_sabr", method=method, fixed={"beta": 0.5})
+    found = [list(piece.values()) for piece in result["model"]["params"]["slices"]]
+    assert np.array(found) == pytest.approx(np.array(slices), rel=1e-4)
+
+
+def test_it_fits_sx5e_better_than_heston():
+    (result,) = fit_all(outside_data("market/sx5e_2010.json")["smiles"], "dynamic_sabr")
+    assert result["fit"]["rmse"] < 61.6e-4
+    last = result["smiles"][-1]
+    assert vols(result["model"], last["strikes"], expiry=last["expiry"]) == pytest.approx(
+        last["model_vols"]
+    )
