@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from schemas.arbitrage import ArbitrageReply
     from schemas.calibration import BatchLine, CalibrateReply
     from schemas.common import FieldError
+    from schemas.exotics import CompareReply, ExoticPrice
     from schemas.fx import FxReply
     from schemas.importing import ImportReply
     from schemas.marking import BetaReply, MarkedModel
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from schemas.pricing import Density, PriceReply, Quoted, SurfaceReply
     from schemas.reduction import ReduceReply
     from schemas.risk import RiskReply
+    from schemas.trees import TreeReply
 
 __all__ = ["Client", "SmilecalError"]
 _JSON = {"content-type": "application/json"}
@@ -139,6 +141,16 @@ class Client:
 
     def reduce(self, model: object, expiry: float, **fields: object) -> ReduceReply:
         return cast("ReduceReply", self._post("reduce", model=model, expiry=expiry, **fields))
+
+    def exotics(self, model: object, product: object, **fields: object) -> ExoticPrice:
+        return cast("ExoticPrice", self._post("exotics", model=model, product=product, **fields))
+
+    def compare(self, models: Iterable[object], product: object, **fields: object) -> CompareReply:
+        return cast("CompareReply", self._post("compare", models=models, product=product, **fields))
+
+    def trees(self, **fields: object) -> TreeReply:
+        """With a `model` or a `market`."""
+        return cast("TreeReply", self._post("trees", **fields))
 
     def batch(self, requests: Iterable[Mapping[str, object] | bytes]) -> Iterator[BatchLine]:
         """Each line's reply as it finishes. A refused line has a `problem`; nothing is raised."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from app.tasks.arbitrage import plan_arbitrage
 from app.tasks.calibrate import plan_calibrate
 from app.tasks.convert import plan_convert
+from app.tasks.exotics.planning import plan_compare, plan_exotics
 from app.tasks.fx import plan_fx
 from app.tasks.importing import plan_import, read_upload
 from app.tasks.marking import plan_beta, plan_interpolate, plan_remark
@@ -14,8 +15,10 @@ from app.tasks.price import plan_density, plan_price
 from app.tasks.reduce import plan_reduce
 from app.tasks.risk.planning import plan_risk
 from app.tasks.surface import plan_surface
+from app.tasks.trees import plan_trees
 from schemas.arbitrage import ArbitrageReply, ArbitrageRequest
 from schemas.calibration import CalibrateReply, CalibrateRequest
+from schemas.exotics import CompareReply, CompareRequest, ExoticPrice, ExoticsRequest
 from schemas.fx import FxReply, FxRequest
 from schemas.importing import ImportOptions, ImportReply
 from schemas.marking import BetaReply, BetaRequest, InterpolateRequest, MarkedModel, RemarkRequest
@@ -31,6 +34,7 @@ from schemas.pricing import (
 )
 from schemas.reduction import ReduceReply, ReduceRequest
 from schemas.risk import RiskReply, RiskRequest
+from schemas.trees import TreeReply, TreeRequest
 
 
 class Endpoint(NamedTuple):
@@ -114,6 +118,21 @@ ENDPOINTS = (
         "The effective SABR model of another stochastic vol model",
         Task(ReduceRequest, plan_reduce),
         ReduceReply,
+    ),
+    Endpoint(
+        "exotics",
+        "A barrier, Asian or European option, by simulation or on a tree",
+        Task(ExoticsRequest, plan_exotics),
+        ExoticPrice,
+    ),
+    Endpoint(
+        "compare",
+        "One exotic under several models",
+        Task(CompareRequest, plan_compare),
+        CompareReply,
+    ),
+    Endpoint(
+        "trees", "An implied binomial or trinomial tree", Task(TreeRequest, plan_trees), TreeReply
     ),
     Endpoint("fx", "Turn FX quotes by delta into a market", Task(FxRequest, plan_fx), FxReply),
 )

@@ -38,8 +38,10 @@ class Problem(Exception):  # noqa: N818 - the RFC's name for it
         }
 
 
-def too_large(limit: int, what: str, *loc: str | int) -> Problem:
-    detail = f"The limit is {limit:,} {what}. Split the request, or use /v1/batch."
+def too_large(
+    limit: int, what: str, *loc: str | int, cure: str = "Split the request, or use /v1/batch."
+) -> Problem:
+    detail = f"The limit is {limit:,} {what}. {cure}"
     return Problem(413, "too_large", detail, [{"loc": list(loc), "msg": detail}] if loc else [])
 
 

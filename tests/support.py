@@ -91,6 +91,11 @@ def dynamic_sabr(beta, *slices, forward=100, **more):
     return {"type": "dynamic_sabr", "params": params, "curve": flat_curve(forward), **more}
 
 
+def with_carry(model, spot, rate, dividend_yield):
+    curve = {"forwards": [spot * math.exp(10 * (rate - dividend_yield))], "expiries": [10]}
+    return model | {"spot": spot, "curve": curve | {"discounts": [math.exp(-10 * rate)]}}
+
+
 def flat_curve(forward):
     return {"expiries": [50], "forwards": [forward]}
 

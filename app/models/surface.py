@@ -24,13 +24,7 @@ class SurfaceType(ModelType[Spec, Document]):
     def surface_on(self, document: Document, curve: Curve) -> Surface: ...
 
     def surface(self, document: Document) -> Surface:
-        curve = Curve(
-            expiries=tuple(document.curve.expiries),
-            forwards=tuple(document.curve.forwards),
-            discounts=tuple(document.curve.discounts or [1.0] * len(document.curve.expiries)),
-            spot=document.spot,
-        )
-        return self.surface_on(document, curve)
+        return self.surface_on(document, curve_of(document))
 
     def pricer(self, document: Document) -> Callable[[float | None], Priced]:
         surface = self.surface(document)
@@ -72,3 +66,12 @@ class SurfaceType(ModelType[Spec, Document]):
             lambda _: fit.stages(),
             fit.surface,
         )
+
+
+def curve_of(document: SurfaceDocument) -> Curve:
+    return Curve(
+        expiries=tuple(document.curve.expiries),
+        forwards=tuple(document.curve.forwards),
+        discounts=tuple(document.curve.discounts or [1.0] * len(document.curve.expiries)),
+        spot=document.spot,
+    )

@@ -1,6 +1,7 @@
 """Constant elasticity of variance, dF = alpha (F + shift)^beta dW: SABR with no vol of vol."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import exprel, gammaincc, logsumexp
 
 from pricing.compiled import Floats
+from pricing.models.diffusion import Diffusion
 from pricing.models.sabr.base import WIDE_BETAS, SabrSmile
 from pricing.models.sabr.explicit import ExplicitSmile
 from pricing.models.sabr.ray import RaySmile
@@ -105,6 +107,9 @@ class ExactCevSmile(CevSmile):
             return super().tails_and_densities(strikes, spacing)
         _, tails, densities = np.exp(self._integrals(strikes))
         return tails, densities / self.height
+
+    def diffusion(self) -> Diffusion:
+        return replace(super().diffusion(), exact_vanillas=self.params.beta <= 1.0)
 
     def barrier_mass(self) -> float:
         return self._boundary_mass if self.barrier is not None and self.params.beta < 1.0 else 0.0

@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from pricing.compiled import Floats, floats
+from pricing.models.diffusion import Diffusion
 from pricing.notices import Notice
 from pricing.vanilla.vols import NORMAL, VolConvention
 
@@ -66,6 +67,10 @@ class Smile(ABC):
     @property
     @abstractmethod
     def dynamics(self) -> Dynamics: ...
+
+    @abstractmethod
+    def diffusion(self) -> Diffusion:
+        """The model behind this smile, which its method may only approximate."""
 
     @property
     def black(self) -> VolConvention:

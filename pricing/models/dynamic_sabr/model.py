@@ -10,6 +10,7 @@ from itertools import count
 import numpy as np
 
 from pricing.compiled import Floats, floats
+from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.dynamic_sabr.coefficients import Backbone, History, Slice, local_variances
 from pricing.models.local_vol import lattice
 from pricing.models.local_vol.lattice_smile import LatticeSmile
@@ -149,6 +150,11 @@ class DynamicSabrSmile(Smile):
             vol_of_vol_scale=max(sum(piece.nu for piece in slices) / len(slices), 0.1),
             level_per_forward=rho * nu / (alpha * self.forward),
         )
+
+    def diffusion(self) -> Diffusion:
+        slices = self.surface.slices
+        rows = floats([(alpha, self.surface.beta, rho, nu) for _, alpha, rho, nu in slices])
+        return Diffusion(scheme=Scheme.SABR, rows=rows, breaks=tuple(p.expiry for p in slices[:-1]))
 
     def moved(self, move: Move) -> "DynamicSabrSmile":
         backbone = (1.0 + move.forward / self.forward) ** (self.surface.beta - 1.0)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricing.compiled import Floats
+from pricing.compiled import Floats, floats
+from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.heston.contours import heston_log_prices
 from pricing.models.heston.transform import HestonParams, expected_variance
 from pricing.models.smile import Dynamics, Move, Smile
@@ -51,6 +52,10 @@ class HestonSmile(Smile):
             vol_of_vol_scale=max(params.sigma, 0.1 * typical_sigma),
             level_per_forward=params.rho * params.sigma / self.forward,
         )
+
+    def diffusion(self) -> Diffusion:
+        rows, v0 = floats([self.params[1:]]), self.params.v0
+        return Diffusion(scheme=Scheme.HESTON, rows=rows, variance=v0, exact_vanillas=True)
 
     def moved(self, move: Move) -> "HestonSmile":
         v0, kappa, theta, sigma, rho = self.params

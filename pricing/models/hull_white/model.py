@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from pricing.compiled import Floats
+from pricing.models.diffusion import Diffusion
 from pricing.models.sabr.base import SabrParams
 from pricing.models.sabr.two_factor import TwoFactorSmile
 from pricing.models.smile import Dynamics, Move, Smile
@@ -72,6 +73,9 @@ class HullWhiteSmile(Smile):
             vol_of_vol_scale=max(xi, 0.2 / math.sqrt(self.expiry)),
             level_per_forward=rho * xi * math.sqrt(v0) / self.forward,
         )
+
+    def diffusion(self) -> Diffusion:
+        return replace(self._sabr.diffusion(), vol_growth=self._sabr.vol_growth)
 
     def moved(self, move: Move) -> "HullWhiteSmile":
         v0, mu, xi, rho = self.params

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pricing.compiled import Floats
+from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.local_vol.lattice import Slice, State, advanced, initial_state, pieces_for
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.models.smile import Dynamics, Move
@@ -121,6 +122,13 @@ class LocalVolSmile(LatticeSmile):
     @property
     def dynamics(self) -> Dynamics:
         return Dynamics(level=1.0, level_scale=1.0)
+
+    def diffusion(self) -> Diffusion:
+        expiries, points, vols = zip(*self.surface.slices, strict=True)
+        rows, table = np.zeros((len(vols), 4)), np.array([np.hstack(points), np.hstack(vols)])
+        rows[:, 1] = np.cumsum([each.size for each in vols])
+        rows[1:, 0] = rows[:-1, 1]
+        return Diffusion(scheme=Scheme.LOCAL_VOL, rows=rows, breaks=expiries[:-1], table=table)
 
     def moved(self, move: Move) -> "LocalVolSmile":
         surface = self.surface.moved(math.log1p(move.forward / self.forward), move.level)

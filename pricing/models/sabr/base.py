@@ -1,9 +1,11 @@
 """The SABR parameters, and what all of its pricing methods share."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import ClassVar
 
+from pricing.compiled import floats
+from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.smile import Dynamics, Move, Smile
 from pricing.notices import InputError, needs_shift
 from pricing.vanilla.vols import NORMAL, VolConvention
@@ -67,6 +69,12 @@ class SabrSmile(Smile):
             vol_of_vol_scale=None if "nu" in absent else max(params.nu, least_nu),
             level_per_forward=params.rho * params.nu / backbone,
         )
+
+    def diffusion(self) -> Diffusion:
+        alpha, beta, rho, nu = astuple(self.params)
+        barrier = barrier_of(beta, self.shift)
+        alpha *= 1.0 if barrier is None else self.height ** (beta - 1.0)
+        return Diffusion(scheme=Scheme.SABR, rows=floats([[alpha, beta, rho, nu]]), barrier=barrier)
 
     def moved(self, move: Move) -> "SabrSmile":
         # A move may take nu below 0, which is the same model with rho of the other sign.

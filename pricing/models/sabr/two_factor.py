@@ -26,7 +26,7 @@ from pricing.numerics.adi import diffuse
 from pricing.numerics.price_curve import DECAY_LENGTH, build_curve, read_curve
 
 # Of the finer solve, for small vols; the other has half as many.
-STEPS, FACTOR_CELLS = 32, 64
+STEPS, FACTOR_CELLS = 32, 80
 # In deviations: the solves' reach, and where the ratio begins to be held and is wholly held.
 REACH, TRUSTED, HELD = 10.0, 5.5, 7.5
 # A warning is given if extrapolation moves a price near the money by this share of the ATM price.
@@ -36,7 +36,7 @@ DOUBTFUL = 5e-3
 @dataclass(frozen=True, kw_only=True)
 class TwoFactorSmile(CurveSmile):
     description = "The model itself, by a PDE in the forward and its vol."
-    seconds = 2.5e-2
+    seconds = 3e-2
 
     vol_growth: float = 0.0  # dA = vol_growth A dt + nu A dZ
 
@@ -88,6 +88,8 @@ def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
     y, levels, diffusion, growth = coefficients(model)
     rate, middle = in_own_time(model)[1], y.size // 2
     reached = 2 * np.flatnonzero(np.abs(y[::2]) <= REACH)
+    if not (reached.size > 4 and reached[0] < middle < reached[-1]):
+        raise OverflowError
     nodes = np.arange(reached[0], reached[-1] + 1)
     backbone = model.alpha * np.abs(levels) ** model.beta / math.sqrt(exprel(2.0 * vol_growth))
     # Not a whole number: the first, tiny step comes in gradually, so that prices can be bumped.
@@ -125,7 +127,7 @@ def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
 
 def _factor_grid(nu: float, cells: int) -> Floats:
     """Finest at the start, and the more so the sooner the vol forgets it."""
-    core, reach = 1.0 / math.hypot(0.7, 0.3 * nu), 1.0 / math.hypot(1.0 / 7.5, nu / 12.0)
+    core, reach = 1.0 / math.hypot(1.2, 0.3 * nu), 1.0 / math.hypot(1.0 / 6.5, nu / 12.0)
     grid: Floats = core * np.sinh(np.linspace(-1.0, 1.0, 2 * cells + 1) * math.asinh(reach / core))
     return grid
 

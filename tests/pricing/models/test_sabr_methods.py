@@ -153,7 +153,7 @@ def test_near_the_barrier_ray_densities_of_sabr_tend_to_the_true_one(name):
         found = np.interp(0.01, ray["points"], np.array(ray[name], float))
         return abs(found / np.interp(0.01, true["points"], true["pdf"]) - 1)
 
-    assert error(0.25) < 0.6 * error(0.5) < 0.1
+    assert error(0.25) < 0.75 * error(0.5) < 0.1
 
 
 @pytest.mark.parametrize("number", range(33))

@@ -1,0 +1,169 @@
+"""/v1/exotics and /v1/compare."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import orjson
+
+from app.problems import Problem, bad_field, blaming, too_large
+from app.tasks.exotics.products import product_notices, product_of
+from app.tasks.exotics.simulated import (
+    MOST_REFINEMENTS,
+    SECONDS_PER_STEP,
+    check_work,
+    plan_simulation,
+)
+from app.tasks.plan import Plan, encode, outcome_of
+from app.tasks.trees import seconds_to_build, tree_kind
+from app.tasks.underlying import tree_inputs, underlying_of
+from app.tasks.views import messages
+from pricing.compiled import floats
+from pricing.exotics.monte_carlo import Simulation
+from pricing.exotics.on_tree import tree_price
+from pricing.exotics.product import Product, Underlying
+from pricing.notices import Notice, listing
+from pricing.trees.building import repricing_notices
+from schemas import limits
+from schemas.exotics import CompareRequest, ExoticPrice, ExoticsRequest, Pricing, TreeEngine
+from schemas.models import ModelDocument
+from schemas.surface import SurfaceDocument
+
+
+def plan_exotics(request: ExoticsRequest) -> Plan:
+    return _plan(request.model, request)
+
+
+def plan_compare(request: CompareRequest) -> Plan:
+    """A model that cannot price the product fails alone, unless all do."""
+    plans = [outcome_of(partial(_plan, model, request)) for model in request.models]
+    problems = [plan for plan in plans if isinstance(plan, Problem)]
+    for problem in problems:
+        if problem.status != 422 or len(problems) == len(plans):
+            raise problem
+    seconds = sum(plan.seconds for plan in plans if isinstance(plan, Plan))
+    if not isinstance(request.engine, TreeEngine):
+        check_work(seconds / SECONDS_PER_STEP)
+    parts = [partial(_one_of_many, plan) for plan in plans]
+    return Plan(seconds, parts, finish=partial(_compared, request))
+
+
+def _plan(document: ModelDocument, request: Pricing) -> Plan:
+    engine, expiry = request.engine, request.product.expiry
+    if isinstance(document, SurfaceDocument):
+        if expiry is None:
+            raise bad_field(
+                "missing_field", "A surface model needs it, in years.", "product", "expiry"
+            )
+    elif expiry is not None and not math.isclose(expiry, document.expiry, rel_tol=1e-9):
+        message = f"This document prices its own expiry, {document.expiry!r}. Leave this one out."
+        raise bad_field("wrong_expiry", message, "product", "expiry")
+    underlying, notices = underlying_of(document, expiry)
+    product = product_of(request.product, underlying.smile.expiry)
+    notices = notices + product_notices(product, underlying)
+    if isinstance(engine, TreeEngine):
+        if request.include:
+            raise bad_field(
+                "conflicting_constraints", "Greeks need the `monte_carlo` engine.", "include"
+            )
+        if (steps := max(engine.steps, product.events().size - 1)) > limits.PRICING_TREE_STEPS:
+            cure = "Use fewer steps or dates, or the `monte_carlo` engine."
+            raise too_large(
+                limits.PRICING_TREE_STEPS, "steps in a tree", "engine", "steps", cure=cure
+            )
+        part = partial(_on_tree, document, underlying, product, engine, notices)
+        return Plan(2.0 * seconds_to_build(document, steps), [part])
+    for name, limit in (("paths", limits.PATHS), ("steps", limits.PATH_STEPS)):
+        if (getattr(engine, name) or 0) > limit:
+            raise too_large(limit, name, "engine", name, cure="Use fewer.")
+    simulation = Simulation(
+        underlying=underlying,
+        product=product,
+        paths=engine.paths,
+        seed=engine.seed,
+        steps=engine.steps,
+        greeks=bool(request.include),
+    )
+    check_work(simulation.work)
+    return plan_simulation(simulation, notices, 0 if engine.steps else MOST_REFINEMENTS)
+
+
+def _on_tree(
+    document: ModelDocument,
+    underlying: Underlying,
+    product: Product,
+    engine: TreeEngine,
+    notices: list[Notice],
+) -> bytes:
+    kind, inputs, events = tree_kind(engine), tree_inputs(document, underlying), product.events()
+    with blaming("engine"):
+        tree, rough = (
+            kind.build(inputs, kind.times(inputs, events, steps))
+            for steps in (engine.steps, engine.steps // 2)
+        )
+    price, diffusion = tree_price(tree, product), underlying.smile.diffusion()
+    if not math.isfinite(price):
+        raise OverflowError
+    notices = [
+        *notices,
+        *underlying.smile.notices(),
+        *repricing_notices(tree.repricing_error(inputs)),
+    ]
+    if not product.is_european and diffusion.has_vol_factor:
+        message = (
+            "A tree has this model's vanilla prices but a local vol's paths, so this is not the "
+            "stochastic vol price. For that, use the `monte_carlo` engine."
+        )
+        notices.append(Notice("local_vol_dynamics", message))
+    is_coarser = len(rough.steps) < 0.7 * len(tree.steps)
+    reply: ExoticPrice = {
+        "price": price,
+        "std_error": 0.0,
+        "bias": abs(price - tree_price(rough, product)) if is_coarser else None,
+        "steps": len(tree.steps),
+        "warnings": messages(notices),
+    }
+    return encode(reply)
+
+
+def _one_of_many(plan: Plan | Problem) -> bytes:
+    outcome = plan if isinstance(plan, Problem) else outcome_of(plan.carry_out)
+    if not isinstance(outcome, Problem):
+        return b"".join(outcome)
+    if outcome.status >= 500:
+        raise outcome
+    return encode({"error": {"code": outcome.code, "message": outcome.detail}})
+
+
+def _compared(request: CompareRequest, outputs: Sequence[bytes]) -> bytes:
+    results, spread, notices = [orjson.loads(output) for output in outputs], None, []
+    priced = {i: result for i, result in enumerate(results) if "price" in result}
+    if priced:
+        ranked = sorted(priced.values(), key=lambda result: result["price"])
+        low, high = ranked[0], ranked[-1]
+        error = math.hypot(low["std_error"], high["std_error"]) if len(ranked) > 1 else 0.0
+        width = high["price"] - low["price"]
+        spread = {"low": low["price"], "high": high["price"], "width": width, "std_error": error}
+        underlyings = [underlying_of(request.models[i], request.product.expiry)[0] for i in priced]
+        notices += _mismatches(underlyings)
+    if failed := [float(i) for i in range(len(results)) if i not in priced]:
+        message = (
+            f"Model {listing(failed)} gave no price, and is not in the range. Its result says why."
+        )
+        notices.append(Notice("model_failed", message))
+    return encode({"results": results, "range": spread, "warnings": messages(notices)})
+
+
+def _mismatches(underlyings: list[Underlying]) -> list[Notice]:
+    terms = {
+        "spots": [each.spot for each in underlyings],
+        "forwards": [each.smile.forward for each in underlyings],
+        "expiries": [each.smile.expiry for each in underlyings],
+        "discounts": [float(each.discount(floats(each.smile.expiry))[0]) for each in underlyings],
+    }
+    names = [name for name, v in terms.items() if not math.isclose(min(v), max(v), rel_tol=1e-4)]
+    message = (
+        f"The models have different {' and '.join(names)}, so the range is not model risk alone. "
+        "Calibrate them to one market."
+    )
+    return [Notice("not_one_underlying", message)] if names else []

@@ -1,0 +1,158 @@
+"""/v1/trees."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from app.models.registry import MODEL_TYPES
+from app.problems import bad_field, blaming, too_large
+from app.tasks.market import cleaned_market
+from app.tasks.plan import Plan, encode
+from app.tasks.underlying import at_times, tree_inputs, underlying_of
+from app.tasks.views import messages, smile_notices
+from pricing.calibration.surface import one_surface
+from pricing.compiled import Floats, floats
+from pricing.market.quotes import Weighting
+from pricing.models.surface import Curve
+from pricing.notices import Notice
+from pricing.trees.building import TreeKind, repricing_notices
+from pricing.trees.inputs import TreeInputs, quoted_vols
+from schemas import limits
+from schemas.market import Market
+from schemas.models import ModelDocument
+from schemas.surface import SurfaceDocument
+from schemas.trees import TreeOptions, TreeRequest
+
+USUAL_STEPS = 50
+
+
+def plan_trees(request: TreeRequest) -> Plan:
+    for pair, cure in (
+        ((request.model, request.market), "Give a `model` or a `market`, but not both."),
+        ((request.steps, request.times), "Give `steps` or `times`, but not both."),
+    ):
+        if None not in pair:
+            raise bad_field("conflicting_constraints", cure)
+    if request.model is None and request.market is None:
+        raise bad_field("missing_field", "Give a `model` document or a `market`.", "model")
+    if request.rate is None and (request.dividends or request.dividend_yield is not None):
+        message = "The input's forwards already hold the dividends. To set your own, give `rate`."
+        raise bad_field("missing_field", message, "rate")
+    if request.times and any(late <= early for early, late in pairwise(request.times)):
+        raise bad_field("out_of_range", "The times must be strictly increasing.", "times")
+    if request.times and request.expiry not in (None, request.times[-1]):
+        raise bad_field("wrong_expiry", "It is not the last of `times`. Leave it out.", "expiry")
+    steps = len(request.times or ()) or request.steps or USUAL_STEPS
+    if steps > limits.TREE_STEPS:
+        raise too_large(limits.TREE_STEPS, "steps in a tree", "steps", cure="Use fewer.")
+    return Plan(seconds_to_build(request.model, steps), [partial(_tree, request, steps)])
+
+
+def seconds_to_build(document: ModelDocument | None, steps: int) -> float:
+    solve = MODEL_TYPES[document.type].seconds_to_solve(document) if document else 0.0
+    return (steps + 50) * (solve + 2e-4) + 2e-6 * steps**2
+
+
+def tree_kind(options: TreeOptions) -> TreeKind:
+    crr = options.option_prices == "crr"
+    if crr and options.method != "derman_kani":
+        raise bad_field(
+            "conflicting_constraints", "`crr` is for method `derman_kani`.", "option_prices"
+        )
+    return TreeKind(method=options.method, state_space=options.state_space, crr=crr)
+
+
+def _tree(request: TreeRequest, steps: int) -> bytes:
+    kind, expiry = tree_kind(request), request.times[-1] if request.times else request.expiry
+    if request.model:
+        inputs, expiry, notices = _of_document(request.model, request, expiry)
+    else:
+        assert request.market
+        inputs, expiry, notices = _of_market(request.market, request, expiry)
+    with blaming():
+        times = floats([0.0, *(request.times or [expiry])])
+        times = times if request.times else kind.times(inputs, times, steps)
+        tree = kind.build(inputs, times)
+    error, discounts = tree.repricing_error(inputs), tree.discounts
+    return encode(
+        {
+            "times": times,
+            "forwards": inputs.forwards(times),
+            "discounts": discounts,
+            "nodes": tree.nodes,
+            "up_probabilities": [moves[-1] for moves in tree.moves],
+            "down_probabilities": [moves[0] for moves in tree.moves],
+            "arrow_debreu": [row * discounts[level] for level, row in enumerate(tree.chances)],
+            "local_vols": [tree.local_vols(level) for level in range(times.size - 1)],
+            "overrides": [override._asdict() for override in sorted(tree.overrides)],
+            "repricing_error": error,
+            "warnings": messages(notices + repricing_notices(error)),
+        }
+    )
+
+
+def _of_document(
+    document: ModelDocument, request: TreeRequest, expiry: float | None
+) -> tuple[TreeInputs, float, list[Notice]]:
+    document = document.model_copy(update={"spot": request.spot or document.spot})
+    if isinstance(document, SurfaceDocument):
+        expiry = expiry or document.curve.expiries[-1]
+    elif expiry and expiry > document.expiry * (1.0 + 1e-9):
+        message = f"This document ends at {document.expiry:g}. Give no later time than that."
+        raise bad_field("wrong_expiry", message, "times" if request.times else "expiry")
+    own_expiry = expiry if isinstance(document, SurfaceDocument) else None
+    underlying, notices = underlying_of(document, own_expiry)
+    inputs = _with_own_carry(tree_inputs(document, underlying), request, document.spot)
+    return inputs, expiry or underlying.smile.expiry, notices + underlying.smile.notices()
+
+
+def _of_market(
+    given: Market, request: TreeRequest, expiry: float | None
+) -> tuple[TreeInputs, float, list[Notice]]:
+    spot = request.spot or given.spot
+    with blaming("market"):
+        quoted = one_surface(cleaned_market(given, Weighting.EQUAL), spot)
+    curve, market = quoted.curve, quoted.market
+    if any(len(numbers) > 1 for numbers in quoted.smiles_by_expiry):
+        message = "Two smiles have the same expiry. Join them, or calibrate a model first."
+        raise bad_field("not_one_underlying", message, "market", "smiles")
+    start, forwards = curve.forward(0.0), partial(at_times, curve.forward)
+    smiles = [market.smile(number) for (number,) in quoted.smiles_by_expiry]
+    inputs = TreeInputs(
+        spot=spot or start,
+        growth=lambda times: forwards(times) / start,
+        discount=partial(at_times, curve.discount),
+        vols=quoted_vols(smiles, forwards),
+    )
+    inputs, expiry = _with_own_carry(inputs, request, spot), expiry or curve.expiries[-1]
+    inputs = replace(inputs, vols=quoted_vols(smiles, inputs.forwards))
+    notices = [*smile_notices(market), *quoted.notices, *curve.notices(expiry)]
+    if dropped := sum(map(len, market.dropped.values())):
+        message = f"{dropped} quotes were left out. /v1/calibrate lists them, with the reasons."
+        notices.append(Notice("missing_quote", message))
+    return inputs, expiry, notices
+
+
+def _with_own_carry(inputs: TreeInputs, request: TreeRequest, spot: float | None) -> TreeInputs:
+    if request.rate is None:
+        return inputs
+    if spot is None:
+        raise bad_field("missing_field", "A `rate` needs a `spot` to grow from. Give one.", "spot")
+    if isinstance(request.rate, list):
+        points = sorted({point.expiry: point.rate for point in request.rate}.items())
+    else:
+        points = [(1.0, request.rate)]
+    expiries, rates = floats(points).T
+    factors = tuple(np.exp(-rates * expiries).tolist())
+    if not all(0.0 < factor < np.inf for factor in factors):
+        raise OverflowError
+    curve = Curve(expiries=tuple(expiries.tolist()), forwards=factors, discounts=factors)
+    discount, payout = partial(at_times, curve.discount), request.dividend_yield or 0.0
+
+    def growth(times: Floats) -> Floats:
+        return np.exp(-payout * times) / discount(times)
+
+    dividends = tuple((dividend.time, dividend.amount) for dividend in request.dividends)
+    return replace(inputs, growth=growth, discount=discount, dividends=dividends)

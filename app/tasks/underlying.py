@@ -1,0 +1,73 @@
+"""A model document as the underlying of an exotic or a tree."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from app.models.registry import MODEL_TYPES
+from app.models.surface import curve_of
+from app.problems import bad_field
+from app.tasks.price import priced_at
+from pricing.compiled import Floats, floats
+from pricing.exotics.product import Underlying
+from pricing.models.smile import Move, Smile
+from pricing.models.surface import Curve
+from pricing.notices import Notice
+from pricing.trees.inputs import TreeInputs, model_vols
+from schemas.models import ModelDocument
+from schemas.sabr import SmileDocument
+from schemas.surface import SurfaceDocument
+
+
+def underlying_of(document: ModelDocument, expiry: float | None) -> tuple[Underlying, list[Notice]]:
+    smile, discount, notices = priced_at(document, expiry)
+    if document.spot and smile.forward <= 0.0:
+        message = "A spot cannot drift to a forward that is not positive. Leave `spot` out."
+        raise bad_field("out_of_range", message, "model", "spot")
+    if isinstance(document, SurfaceDocument):
+        curve = curve_of(document)
+        if not document.spot and len(set(curve.forwards)) > 1:
+            message = (
+                f"The document has no `spot`, so the underlying is the forward to expiry, "
+                f"{smile.forward:.6g}, and has no drift. Give `spot` for it to follow the curve."
+            )
+            notices = [*notices, Notice("no_spot", message)]
+    else:
+        forwards = (smile.forward if document.spot else 1.0,)
+        curve = Curve(
+            expiries=(smile.expiry,), forwards=forwards, discounts=(discount,), spot=document.spot
+        )
+    carry = partial(_carry, curve if document.spot else None, smile.forward)
+    return Underlying(smile, carry, partial(at_times, curve.discount)), notices
+
+
+def tree_inputs(document: ModelDocument, underlying: Underlying) -> TreeInputs:
+    smile, spot = underlying.smile, underlying.spot
+    if not spot > 0.0:
+        message = "A tree needs a positive underlying. Use the `monte_carlo` engine of /v1/exotics."
+        raise bad_field("out_of_range", message, "model", "forward")
+
+    def smile_at(time: float) -> Smile:
+        if isinstance(document, SmileDocument):
+            return smile.moved(Move(expiry=time - smile.expiry))
+        return pricer(time).smile
+
+    def forwards(times: Floats) -> Floats:
+        return smile.forward * underlying.carry(times)
+
+    pricer = MODEL_TYPES[document.type].pricer(document)
+    return TreeInputs(
+        spot=spot,
+        growth=lambda times: forwards(times) / spot,
+        discount=underlying.discount,
+        vols=model_vols(smile_at, forwards),
+    )
+
+
+def at_times(function: Callable[[float], float], times: Floats) -> Floats:
+    return floats([function(time) for time in times.tolist()])
+
+
+def _carry(curve: Curve | None, forward: float, times: Floats) -> Floats:
+    return at_times(curve.forward, times) / forward if curve else np.ones(times.size)

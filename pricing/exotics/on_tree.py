@@ -1,0 +1,99 @@
+"""An exotic's price on an implied tree, by backward induction."""
+
+import math
+
+import numpy as np
+
+from pricing.compiled import Floats
+from pricing.exotics.product import Product
+from pricing.trees.tree import NEGLIGIBLE, Tree
+
+AVERAGE_POINTS = 201
+
+
+def tree_price(tree: Tree, product: Product) -> float:
+    """Discounted."""
+    if product.fixings != (product.expiry,):
+        return _asian(tree, product)
+    option = np.maximum(product.side * (tree.nodes[-1] - product.strike), 0.0)
+    vanilla = float(tree.discounts[-1] * tree.chances[-1] @ option)
+    if not product.has_barrier:
+        return vanilla
+    if product.knocks_in:
+        return vanilla + _knock_out(tree, product, product.rebate_if_untouched - option)
+    return _knock_out(tree, product, product.rebate_if_untouched + option)
+
+
+def _knock_out(tree: Tree, product: Product, payoff: Floats) -> float:
+    watched, discounts = product.watched(tree.times), tree.discounts
+    values = later = payoff * discounts[-1]
+    for level in range(len(tree.steps), -1, -1):
+        nodes, rebate = tree.nodes[level], product.rebate_at_hit * discounts[level]
+        if level < len(tree.steps):
+            later, values = values, tree.expected(level, values)
+        if not watched[level]:
+            continue
+        for edge, inward in ((product.lower, 1), (product.upper, -1)):
+            gaps = inward * (nodes - edge)
+            alive = (gaps > 0.0).astype(np.float64)
+            if product.monitoring is not None and level and math.isfinite(edge):
+                # A node stands for a cell, of which the barrier takes a part.
+                alive = np.clip(0.5 + gaps / np.gradient(nodes), 0.0, 1.0)
+            values = rebate + alive * (values - rebate)
+            if product.monitoring is None and level < len(tree.steps) and alive.any():
+                successors = inward * (tree.nodes[level + 1] - edge)
+                views = (gaps[::inward], values[::inward], successors[::inward], later[::inward])
+                _meet_barrier(*views, len(tree.moves[level]), rebate)
+    return float(values[0])
+
+
+def _meet_barrier(
+    gaps: Floats, values: Floats, later_gaps: Floats, later: Floats, branches: int, rebate: float
+) -> None:
+    """Put a node that could step over the barrier on the line from it to the next node out.
+
+    A tree would otherwise take the barrier to be at the nodes beyond it (Derman, Kani, Ergener and
+    Bardhan 1995). Everything is ordered away from the barrier, and `values` is changed in place.
+    """
+    first = int((gaps > 0.0).argmax())
+    if later_gaps[first] > 0.0:
+        return
+    if first + 1 < gaps.size:
+        values[first] = rebate + (values[first + 1] - rebate) * gaps[first] / gaps[first + 1]
+    elif later_gaps[outer := first + branches - 1] > gaps[first]:
+        values[first] = rebate + (later[outer] - rebate) * gaps[first] / later_gaps[outer]
+
+
+def _asian(tree: Tree, product: Product) -> float:
+    """Hull and White's (1993) grid of running averages, here less their mean so far."""
+    weights = product.fixing_weights(tree.times)
+    means = [
+        float(chances @ nodes) for chances, nodes in zip(tree.chances, tree.nodes, strict=True)
+    ]
+    *earlier, last = np.flatnonzero(weights).tolist()
+    spread = np.abs(tree.nodes[last] - means[last])
+    core = 0.3 * float(tree.chances[last] @ spread) + 1e-300
+    reach = math.asinh(spread[tree.chances[last] > NEGLIGIBLE].max() / core) + 1e-9
+    excess = core * np.sinh(np.linspace(-reach, reach, AVERAGE_POINTS))[:, None]
+
+    def after_fixing(level: int) -> Floats:
+        moved: Floats = excess + weights[level] * (tree.nodes[level] - means[level])
+        return moved
+
+    values = np.maximum(product.side * (after_fixing(last) + weights @ means - product.strike), 0.0)
+    for level in range(last - 1, -1, -1):
+        values = tree.expected(level, values)
+        if level in earlier:
+            places = (np.arcsinh(after_fixing(level) / core) / reach + 1.0) * (AVERAGE_POINTS // 2)
+            values = _cubic(values, np.clip(places, 0.0, AVERAGE_POINTS - 1.0))
+    return max(float(tree.discounts[-1] * values[AVERAGE_POINTS // 2, 0]), 0.0)
+
+
+def _cubic(values: Floats, places: Floats) -> Floats:
+    """Lagrange's, down each column, at fractional row numbers."""
+    rows = np.clip(places.astype(np.int64), 1, values.shape[0] - 3)
+    t = places - rows
+    a, b, c, d = (np.take_along_axis(values, rows + k, axis=0) for k in (-1, 0, 1, 2))
+    inner = (t + 1.0) * (t - 2.0) * ((t - 1.0) * b - t * c) / 2.0
+    result: Floats = inner + t * (t - 1.0) * ((t + 1.0) * d - (t - 2.0) * a) / 6.0
+    return result

@@ -1,0 +1,124 @@
+"""A batch of paths on one grid, and the sums of what they pay."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Floats, floats, kernel, lean_kernel
+from pricing.exotics.product import Product, Underlying
+from pricing.exotics.schemes import heston_path, local_vol_path, sabr_path
+from pricing.models.diffusion import Scheme
+from pricing.numerics.special import normal_cdf
+
+# What is summed, undiscounted: the product's payoff, an option with its strike on the last level,
+# that level, the mean of the fixings, and the paths that pay.
+PAYOFF, VANILLA, LAST, AVERAGE, PAYING, SUMS = range(6)
+# Rows of a calendar, which has a column for each time. The edges are the barriers in terms of x.
+_WEIGHT, _WATCHED, _LOWER, _UPPER, _REBATE = range(5)
+_HESTON, _LOCAL_VOL = Scheme.HESTON.value, Scheme.LOCAL_VOL.value
+
+
+class Walk(NamedTuple):
+    scheme: int
+    rows: Floats
+    years: Floats
+    table: Floats
+    variance: float
+    absorbs: bool
+    origin: float  # the forward is this plus `height` times exp(x), or with no barrier times x
+    height: float
+    calendar: Floats
+    continuous: bool
+    side: float
+    strike: float
+    knocks_in: bool
+    rebate: float
+
+
+def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
+    diffusion, forward = underlying.smile.diffusion(), underlying.smile.forward
+    origin = forward if diffusion.barrier is None else diffusion.barrier
+    carry, absorbs = underlying.carry(times), diffusion.barrier is not None
+    edges = floats([[product.lower], [product.upper]]) / carry - origin
+    if absorbs:  # NaN for a lower edge that is out of reach, so that no comparison holds
+        edges = np.log(edges / (forward - origin))
+        edges[1, np.isnan(edges[1])] = -math.inf
+    continuous = product.has_barrier and product.monitoring is None
+    paid = np.append(0.0, 0.5 * (times[:-1] + times[1:])) if continuous else times
+    rebates = product.rebate_at_hit * underlying.discount(paid) / underlying.discount(times[-1:])
+    weights = product.fixing_weights(times) * carry
+    return Walk(
+        scheme=diffusion.scheme.value,
+        rows=diffusion.coefficients(times),
+        years=np.diff(times),
+        table=diffusion.table,
+        variance=diffusion.variance,
+        absorbs=absorbs,
+        origin=origin,
+        height=forward - origin if absorbs else 1.0,
+        calendar=np.array([weights, product.watched(times), *edges, rebates]),
+        continuous=continuous,
+        side=product.side,
+        strike=product.strike,
+        knocks_in=product.knocks_in,
+        rebate=product.rebate_if_untouched,
+    )
+
+
+@kernel
+def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> None:
+    """Each Brownian path and its mirror image. They may be on a grid that is a multiple finer."""
+    steps = walk.years.size
+    stride = (brownian.shape[1] - 1) // steps
+    noise, x, spent = np.empty((steps, 2)), np.zeros(steps + 1), np.empty(steps)
+    for number in range(2 * brownian.shape[0]):
+        path, sign = number // 2, 1.0 - 2.0 * (number % 2)
+        for k in range(steps):
+            for factor in range(2):
+                end = brownian[path, (k + 1) * stride, factor]
+                noise[k, factor] = sign * (end - brownian[path, k * stride, factor])
+        if walk.scheme == _HESTON:
+            heston_path(walk.rows, walk.years, noise, walk.variance, x, spent)
+        elif walk.scheme == _LOCAL_VOL:
+            local_vol_path(walk.rows, walk.years, noise, walk.table, x, spent)
+        else:
+            fate = normal_cdf(sign * normals[path, 0])
+            sabr_path(walk.rows, walk.years, noise, walk.absorbs, fate, x, spent)
+        average = level = 0.0
+        for k in range(steps + 1):
+            if walk.calendar[_WEIGHT, k] > 0.0 or k == steps:
+                level = walk.origin + walk.height * (math.exp(x[k]) if walk.absorbs else x[k])
+                average += walk.calendar[_WEIGHT, k] * level
+        untouched, rebates = _survival(walk.calendar, walk.continuous, x, spent)
+        option = max(walk.side * (average - walk.strike), 0.0)
+        option *= 1.0 - untouched if walk.knocks_in else untouched
+        sums[PAYOFF] += option + rebates + untouched * walk.rebate
+        sums[VANILLA] += max(walk.side * (level - walk.strike), 0.0)
+        sums[LAST] += level
+        sums[AVERAGE] += average
+        sums[PAYING] += option + rebates + untouched * walk.rebate != 0.0
+
+
+@lean_kernel
+def _survival(calendar: Floats, continuous: bool, x: Floats, spent: Floats) -> tuple[float, float]:
+    """The chance that the path touched no barrier, and the rebates that it earns if it did.
+
+    Between two times that chance is a Brownian bridge's (Glasserman 2003, section 6.4).
+    """
+    untouched, rebates = 1.0, 0.0
+    for k in range(x.size):
+        if calendar[_WATCHED, k] == 0.0:
+            continue
+        if x[k] <= calendar[_LOWER, k] or x[k] >= calendar[_UPPER, k]:
+            return 0.0, rebates + untouched * calendar[_REBATE, k]
+        if continuous and k > 0:
+            for edge in range(_LOWER, _UPPER + 1):
+                gaps = 2.0 * (x[k - 1] - calendar[edge, k - 1]) * (x[k] - calendar[edge, k])
+                if 0.0 < gaps < 36.0 * spent[k - 1]:
+                    touched = untouched * math.exp(-gaps / spent[k - 1])
+                    untouched, rebates = (
+                        untouched - touched,
+                        rebates + touched * calendar[_REBATE, k],
+                    )
+    return untouched, rebates
