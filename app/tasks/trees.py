@@ -88,7 +88,7 @@ def _tree(request: TreeRequest, steps: int) -> bytes:
             "local_vols": [tree.local_vols(level) for level in range(times.size - 1)],
             "overrides": [override._asdict() for override in sorted(tree.overrides)],
             "repricing_error": error,
-            "warnings": messages(notices + repricing_notices(error)),
+            "warnings": messages(notices + repricing_notices(error, times.size - 1)),
         }
     )
 

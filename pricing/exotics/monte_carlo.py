@@ -23,8 +23,8 @@ from pricing.numerics.special import SQRT_TWO_PI
 from pricing.numerics.time_grid import subdivided
 
 FEWEST_REPLICATES = 48
-# The default steps are this many, times the hardness, up to the most.
-USUAL_STEPS, MOST_USUAL_STEPS = 32, 512
+# The default count of steps, before any refinement.
+FEWEST_STEPS, STEPS_PER_HARDNESS, MOST_USUAL_STEPS = 8, 28, 512
 # With more dates than this, a grid four times as fine is too dear, and there is no extrapolation.
 MOST_EXTRAPOLATED_DATES = 160
 BATCH_CELLS = 2**16  # paths times steps that are held at once
@@ -69,11 +69,12 @@ class Simulation:
     @cached_property
     def times(self) -> Floats:
         hardness = self.underlying.smile.diffusion().hardness(self.product.expiry)
-        usual = min(USUAL_STEPS * math.hypot(1.0, hardness), MOST_USUAL_STEPS)
+        usual = min(FEWEST_STEPS + STEPS_PER_HARDNESS * hardness, MOST_USUAL_STEPS)
         coarsest = self.strides[-1]
         steps = self.steps or (usual if coarsest > 1 else 4.0 * usual)
-        shares = np.diff(self._events) / self.product.expiry
-        return subdivided(self._events, coarsest * np.ceil(shares * steps / coarsest - 1e-12))
+        counts = np.diff(self._events) / self.product.expiry * steps / coarsest
+        whole = np.ceil(counts - (1e-12 if self.steps else 0.3))
+        return subdivided(self._events, coarsest * np.maximum(whole, 1.0))
 
     @property
     def strides(self) -> tuple[int, ...]:

@@ -50,7 +50,7 @@ def _knock_out(tree: Tree, product: Product, payoff: Floats) -> float:
 def _meet_barrier(
     gaps: Floats, values: Floats, later_gaps: Floats, later: Floats, branches: int, rebate: float
 ) -> None:
-    """Put a node that could step over the barrier on the line from it to the next node out.
+    """Put a node that could step over the barrier on the cubic from it through the next nodes out.
 
     A tree would otherwise take the barrier to be at the nodes beyond it (Derman, Kani, Ergener and
     Bardhan 1995). Everything is ordered away from the barrier, and `values` is changed in place.
@@ -59,7 +59,15 @@ def _meet_barrier(
     if later_gaps[first] > 0.0:
         return
     if first + 1 < gaps.size:
-        values[first] = rebate + (values[first + 1] - rebate) * gaps[first] / gaps[first + 1]
+        outward = slice(first + 1, first + (4 if branches == 3 else 2))  # a line if it staggers
+        places, slopes = gaps[outward].tolist(), (values[outward] - rebate) / gaps[outward]
+        weights = [
+            math.prod((gaps[first] - other) / (own - other) for other in places if other != own)
+            for own in places
+        ]
+        # A payoff's kink must not make the cubic overshoot.
+        low, high = sorted((0.5 * slopes[0], 2.0 * slopes[0]))
+        values[first] = rebate + gaps[first] * min(max(slopes @ weights, low), high)
     elif later_gaps[outer := first + branches - 1] > gaps[first]:
         values[first] = rebate + (later[outer] - rebate) * gaps[first] / later_gaps[outer]
 

@@ -2,26 +2,41 @@
 
 Each level is set outward from its centre, so that every node of the level before has its forward
 as its mean and the option struck at that node has its price.
+
+The papers' overrides, a midpoint or the last level's spacing, lose variance that the tree never
+regains: at 200 steps they can halve a price. Here a side that fails goes on with the spacing that
+would give its options their missing value, smoothed. The tree then catches up.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import gammaln
 
 from pricing.compiled import Floats, floats
 from pricing.trees.inputs import Step, TreeInputs
 from pricing.trees.tree import NEGLIGIBLE, Override, Tree, payoffs
 
-# A node keeps this share of the gap from the two forwards that it must lie between. Nodes that
-# came closer would stay paired from then on.
-MARGIN = 0.02
+# A node must lie between two forwards. As shares of their gap: how near one it may be solved to
+# be, and how near an override may put it. Nodes that came closer would stay paired.
+SOLVED_MARGIN, OVERRIDE_MARGIN = 0.1, 0.2
+# The most that an override multiplies the spacing by, and the nodes that it is smoothed over.
+MOST_WIDENING, SMOOTHING = 1.2, 1.5
+
+
+class _Parents(NamedTuple):
+    forwards: Floats
+    strikes: Floats
+    own_parts: Floats  # what each option must pay on average, once its own node is reached
+    gaps: Floats  # between neighbours, in the logarithm
+    wanted_gaps: Floats  # between each one's successors, if they are overridden
 
 
 def binomial_tree(inputs: TreeInputs, times: Floats, on_forwards: bool, crr: bool) -> Tree:
     """Barle and Cakici's is centred and struck `on_forwards`; Derman and Kani's on spot levels."""
-    tree = Tree([floats(inputs.spot)])
-    deviation = math.sqrt(inputs.atm_variances(times[1:2])[0])  # of the first step
+    tree, first_gap = Tree([floats(inputs.spot)]), 2.0 * np.sqrt(inputs.atm_variances(times[1:2]))
     for number, step in enumerate(inputs.steps(times)):
         forwards, chances = tree.forwards(step), tree.chances[-1]
         # Over a dividend a spot level is no longer between its own two successors.
@@ -36,50 +51,61 @@ def binomial_tree(inputs: TreeInputs, times: Floats, on_forwards: bool, crr: boo
             prices[live] = inputs.time_values(step, strikes[live]) + intrinsic[live]
         others = payoffs(forwards, strikes, sides) * (1.0 - np.eye(number + 1))
         own_parts = (prices - others @ chances) / chances
+        gaps = np.gradient(np.log(forwards)) if number else first_gap
+        # With even chances, an option struck at a node's forward is worth a quarter of the gap.
+        needed = 4.0 * (own_parts - 0.5 * sides * (forwards - strikes)) / (forwards * gaps)
+        needed = np.clip(np.nan_to_num(needed, nan=1.0), MOST_WIDENING**-2, MOST_WIDENING**2)
+        wanted = gaussian_filter1d(gaps * np.sqrt(needed), SMOOTHING, mode="nearest")
         centre = math.sqrt(strikes[number // 2] * strikes[(number + 1) // 2])
         if number % 2 and not rides and not inputs.dividends:
             centre = inputs.spot
-        nodes, overridden = _level(forwards, strikes, own_parts, centre, deviation)
-        reasons = ["arbitrage" if live[min(node, number)] else "negligible" for node in overridden]
-        tree.overrides += map(Override, [number + 1] * len(reasons), overridden, reasons)
+        nodes, reasons = _level(_Parents(forwards, strikes, own_parts, gaps, wanted), centre)
+        tree.overrides += [Override(number + 1, *pair) for pair in reasons.items()]
         up = (forwards - nodes[:-1]) / np.diff(nodes)
         tree.grow(step, nodes, np.array([1.0 - up, up]))
     return tree
 
 
-def _level(
-    forwards: Floats, strikes: Floats, own_parts: Floats, centre: float, deviation: float
-) -> tuple[Floats, list[int]]:
-    """`own_parts` is what each option must pay on average, given that its own node is reached."""
-    count, overridden = forwards.size, []
-    ratios = np.exp([2.0 * deviation] * 2) if count == 1 else forwards[[1, -1]] / forwards[[0, -2]]
-    # Node i must lie between fences i and i + 1. The two ends have room for a step twice as wide.
-    fences = [forwards[0] / ratios[0], *forwards.tolist(), forwards[-1] * ratios[1]]
-    nodes, middle = [math.nan] * (count + 1), count // 2
+def _level(parents: _Parents, centre: float) -> tuple[Floats, dict[int, str]]:
+    """The next nodes, and why any was overridden."""
+    forwards, strikes, own_parts, gaps, wanted_gaps = parents
+    count, middle, logs = forwards.size, forwards.size // 2, np.log(forwards).tolist()
+    fences = [logs[0] - gaps[0], *logs, logs[-1] + gaps[-1]]  # node i is between i and i + 1
+    nodes, reasons = [math.nan] * (count + 1), dict[int, str]()
 
-    def settle(node: int, wanted: float) -> None:
-        low, high = fences[node : node + 2]
-        if not low + MARGIN * (high - low) < wanted < high - MARGIN * (high - low):
-            wanted = math.sqrt(low * high)
-            overridden.append(node)
-        nodes[node] = wanted
+    def settle(node: int, solved: float, otherwise: float, inner: int = -1) -> None:
+        low, gap = fences[node], fences[node + 1] - fences[node]
+        nodes[node] = math.log(solved) if solved > 0.0 else math.nan
+        place = (nodes[node] - low) / gap
+        least = -2.0 if node == 0 else SOLVED_MARGIN  # an end has no fence beyond it
+        most = 3.0 if node == count else 1.0 - SOLVED_MARGIN
+        if inner in reasons or not least < place < most:
+            negligible = math.isnan(own_parts[node - 1 if node > middle else min(node, count - 1)])
+            failure = "spacing" if inner in reasons or 0.0 < place < 1.0 else "arbitrage"
+            reasons[node] = "negligible" if negligible else failure
+            place = 0.5 if negligible else (otherwise - low) / gap
+            nodes[node] = low + gap * min(max(place, OVERRIDE_MARGIN), 1.0 - OVERRIDE_MARGIN)
 
-    def across(parent: int, known: int) -> float:
-        """A node's other successor (Majmin 2005, sections 3.2 and 3.3.3)."""
-        part, reach = own_parts[parent], abs(forwards[parent] - nodes[known])
-        return float((part * nodes[known] - strikes[parent] * reach) / (part - reach))
+    def across(parent: int, known: int, node: int) -> None:
+        """From one successor of a node to its other (Majmin 2005, sections 3.2 and 3.3.3)."""
+        level, part = math.exp(nodes[known]), own_parts[parent]
+        reach = abs(forwards[parent] - level)
+        solved = (part * level - strikes[parent] * reach) / (part - reach)
+        settle(node, solved, nodes[known] + (node - known) * wanted_gaps[parent], known)
 
     if count % 2:
-        part = own_parts[middle]
-        settle(middle + 1, centre * (part + centre) / (forwards[middle] - part))
-        settle(middle, centre**2 / nodes[middle + 1])
+        part, half = own_parts[middle], 0.5 * wanted_gaps[middle]
+        settle(
+            middle + 1, centre * (part + centre) / (forwards[middle] - part), logs[middle] + half
+        )
+        settle(middle, centre**2 / math.exp(nodes[middle + 1]), logs[middle] - half, middle + 1)
     else:
-        settle(middle, centre)
+        settle(middle, centre, 0.5 * (logs[middle - 1] + logs[middle]))
     for parent in range(middle + count % 2, count):
-        settle(parent + 1, across(parent, parent))
+        across(parent, parent, parent + 1)
     for parent in range(middle - 1, -1, -1):
-        settle(parent, across(parent, parent + 1))
-    return floats(nodes), sorted(overridden)
+        across(parent, parent + 1, parent)
+    return np.exp(nodes), reasons
 
 
 def _crr_prices(

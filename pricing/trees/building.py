@@ -41,8 +41,8 @@ class TreeKind:
         return tree
 
 
-def repricing_notices(error: float) -> list[Notice]:
-    if error <= POOR_REPRICING:
+def repricing_notices(error: float, steps: int) -> list[Notice]:
+    if error <= POOR_REPRICING + 0.6 / steps:  # a sound binomial tree misses by 0.5 / steps
         return []
     message = (
         f"The tree misses an option at its last level by {error:.1%} of the ATM price. Use more "

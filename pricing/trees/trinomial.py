@@ -84,4 +84,5 @@ def _spacings(inputs: TreeInputs, times: Floats, skewed: bool) -> Floats:
         guess = spacing * np.interp(reached, x, shape)
         logs[:, k] = spacing * np.interp(reached + 0.5 * outward * guess, x, shape)
         reached += outward * logs[:, k]
-    return np.exp(np.minimum(logs, 200.0 / variances.size))  # the far nodes must stay finite
+    ratios: Floats = np.exp(np.minimum(logs, 200.0 / variances.size))  # far nodes must stay finite
+    return ratios

@@ -104,11 +104,8 @@ def _on_tree(
     price, diffusion = tree_price(tree, product), underlying.smile.diffusion()
     if not math.isfinite(price):
         raise OverflowError
-    notices = [
-        *notices,
-        *underlying.smile.notices(),
-        *repricing_notices(tree.repricing_error(inputs)),
-    ]
+    notices = [*notices, *underlying.smile.notices()]
+    notices += repricing_notices(tree.repricing_error(inputs), len(tree.steps))
     if not product.is_european and diffusion.has_vol_factor:
         message = (
             "A tree has this model's vanilla prices but a local vol's paths, so this is not the "

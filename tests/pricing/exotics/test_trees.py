@@ -27,7 +27,7 @@ HESTON = with_carry(heston(0.04, 1.5, 0.06, 0.5, -0.7), 100, 0.05, 0.0)
 
 
 def check_tree(tree):
-    """Probabilities are proper, and every level's prices follow from the last and hold the forward."""
+    """Probabilities are proper, and each level follows from the last and has its forward."""
     for level, (up, down) in enumerate(
         zip(tree["up_probabilities"], tree["down_probabilities"], strict=True)
     ):
@@ -69,9 +69,10 @@ def test_derman_and_kanis_reference_tree():
 
 
 def test_with_no_smile_derman_and_kani_rebuild_the_crr_tree():
-    tree = call("trees", model=FLAT, method="derman_kani", option_prices="crr", expiry=1, steps=16)
+    model = sabr(0.25, 1.0, 0.0, 0.0, 104, spot=100, method="hagan_lognormal")
+    tree = call("trees", model=model, method="derman_kani", option_prices="crr", steps=16)
     assert tree["nodes"][-1] == pytest.approx(
-        100 * np.exp(0.0625 * np.arange(-16, 17, 2)), rel=2e-4
+        100 * np.exp(0.0625 * np.arange(-16, 17, 2)), rel=1e-7
     )
 
 
@@ -129,7 +130,7 @@ def test_quotes_with_arbitrage_are_overridden_and_listed(method):
         "trees", market={"smiles": [smile | {"quotes": [0.2, 0.2, 0.3, 0.2, 0.2]}]}, method=method
     )
     check_tree(tree)
-    assert "arbitrage" in {override["reason"] for override in tree["overrides"]}
+    assert {"arbitrage", "spacing"} & {override["reason"] for override in tree["overrides"]}
     assert "poor_fit" in codes(tree)
 
 
