@@ -42,6 +42,7 @@ class Endpoint(NamedTuple):
     summary: str
     task: Task
     reply: type
+    warms: bool = True  # False if it is slow anyway, and may load what it needs on first use
 
     @property
     def path(self) -> str:
@@ -124,12 +125,14 @@ ENDPOINTS = (
         "A barrier, Asian or European option, by simulation or on a tree",
         Task(ExoticsRequest, plan_exotics),
         ExoticPrice,
+        warms=False,
     ),
     Endpoint(
         "compare",
         "One exotic under several models",
         Task(CompareRequest, plan_compare),
         CompareReply,
+        warms=False,
     ),
     Endpoint(
         "trees", "An implied binomial or trinomial tree", Task(TreeRequest, plan_trees), TreeReply

@@ -6,7 +6,16 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-SUITES = ("sabr", "surfaces", "service", "load", "pde_accuracy")
+SUITES = (
+    "sabr",
+    "surfaces",
+    "methods",
+    "exotics",
+    "risk",
+    "service",
+    "load",
+    "pde_accuracy",
+)
 
 if __name__ == "__main__":
     from app.warmup import warm_up

@@ -23,6 +23,15 @@ export function select(options, properties = {}) {
   return Object.assign(el("select", {}, items), properties);
 }
 
+// A card of fields that are kept in `state`. Each is [key, label], with a list for a choice.
+export function settings(title, state, fields, onChange, ...more) {
+  const controls = fields.map(([key, label, options]) => {
+    const properties = { value: state[key], ariaLabel: label, onchange: ({ target }) => ((state[key] = target.value), onChange()) };
+    return field(label, options ? select(options, properties) : el("input", properties));
+  });
+  return card("whole", title, el("div.fields", {}, more, controls));
+}
+
 export function table(headers, rows) {
   const line = (tag) => (cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
   return el("div.scroll", {}, el("table", {}, line("th")(headers), rows.map(line("td"))));

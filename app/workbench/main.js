@@ -6,12 +6,15 @@ import { byId, el, note, toast } from "./dom.js";
 import { offerMarkets } from "./market.js";
 import { fits, offerModels, useMarket } from "./models.js";
 import { labelOf, smileOf } from "./selection.js";
+import { exoticsView } from "./views/exotics.js";
 import { greeksView } from "./views/greeks.js";
 import { mapView } from "./views/map.js";
+import { riskView } from "./views/risk.js";
 import { smileView } from "./views/smile.js";
 import { surfaceView } from "./views/surface.js";
+import { treeView } from "./views/tree.js";
 
-const VIEWS = { Smile: smileView, Greeks: greeksView, Surface: surfaceView, Map: mapView };
+const VIEWS = { Smile: smileView, Greeks: greeksView, Surface: surfaceView, Map: mapView, Risk: riskView, Exotics: exoticsView, Tree: treeView };
 const picker = byId("smile");
 let shown = "Smile", leadColour = null, calls = [], drawing;
 
@@ -37,6 +40,7 @@ function render() {
       all.map(({ name, colour }) => el("option", { value: colour, selected: colour === lead.colour }, name)),
     ),
     show: (view, smile) => (([shown, picker.selectedIndex] = [view, smile]), render()),
+    redraw: render,
     offer: (route, request, reply) => (calls = [{ route, request, reply }]),
   };
   return busy(() => VIEWS[shown](page)).catch((error) => signal.aborted || root.prepend(note(error.message, "error")));

@@ -167,6 +167,22 @@ def test_every_view_of_every_example_draws(page):
             assert page.locator("#view .main-svg, #view .note, #view table").count(), (name, tab)
 
 
+def test_a_typed_book_is_valued_and_the_new_models_show_in_every_view(page):
+    example(page, "import-option-chain.csv")
+    label = page.locator("#smile option:checked").text_content()
+    view(page, "Risk")
+    page.get_by_label("Positions").fill(f"{label}, forward, 0, 1\n{label}, forward, 7, -1")
+    page.get_by_label("Positions").blur()
+    expect(page.get_by_text("Book, worth 6.")).to_be_visible()
+    for model in ("cev", "dynamic_sabr"):
+        view(page, "Smile")
+        page.get_by_label("Model", exact=True).select_option(model)
+        settled(page)
+        for tab in ("Greeks", "Surface", "Exotics", "Tree"):
+            view(page, tab)
+            assert page.locator(".error").all_text_contents() == [], (model, tab)
+
+
 def test_a_click_on_a_cubes_map_opens_that_smile(page):
     give(page, outside_file("market/swpt_usd_sofr_2026-03-18.json").read_bytes())
     view(page, "Map")

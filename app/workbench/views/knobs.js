@@ -6,7 +6,8 @@ export function knobs({ model, smile, result }, onMove) {
   const covering = (slices) => slices.find(({ expiry }) => expiry >= smile.expiry) ?? slices.at(-1);
   const holders = ({ params }) => [params, ...(params.slices ? [covering(params.slices)] : [])];
   const values = Object.entries(Object.assign({}, ...holders(model)))
-    .filter(([name, value]) => typeof value === "number" && name !== "expiry");
+    .filter(([name, value]) => typeof value === "number" && name !== "expiry")
+    .filter(([name]) => name !== "rho" || !["ray", "mixing"].includes(model.method));
   if (model.params.slices?.[0].vols) values.push(["scale", 1]);
   const changes = {};
 
@@ -14,9 +15,9 @@ export function knobs({ model, smile, result }, onMove) {
     const moved = structuredClone(model), { params } = moved;
     for (const holder of holders(moved)) for (const name in changes) if (name in holder) holder[name] = changes[name];
     if ("scale" in changes) for (const piece of params.slices) piece.vols = piece.vols.map((vol) => vol * changes.scale);
-    if ("beta" in changes && "alpha" in params) {
-      // Alpha's unit depends on beta. Keep the level of the smile.
-      params.alpha *= Math.abs(smile.forward + (model.shift ?? 0)) ** (model.params.beta - changes.beta);
+    // Alpha's unit depends on beta. Keep the level of the smile.
+    for (const holder of "beta" in changes ? params.slices ?? [params] : []) {
+      holder.alpha *= Math.abs(smile.forward + (model.shift ?? 0)) ** (model.params.beta - changes.beta);
     }
     return moved;
   }

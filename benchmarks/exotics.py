@@ -1,0 +1,70 @@
+"""The Heston Asian of Ballestra, Pacelli and Zirilli (2007), beside QuantLib's simulation."""
+
+import math
+import tracemalloc
+
+import numpy as np
+import QuantLib as ql
+
+from benchmarks.harness import race, ratio_header, ratio_row
+from benchmarks.surfaces import TODAY
+from tests.support import call, heston, with_carry
+
+PARAMS, SPOT, RATE = (0.09, 11.35, 0.022, 0.618, -0.5), 120.0, 0.05
+PEER_PATHS = 50_000
+
+
+def ours(strike, paths=20_000, seed=1):
+    product = {"type": "asian", "strike": strike, "expiry": 1, "fixings": np.arange(1, 13) / 12}
+    engine = {"type": "monte_carlo", "paths": paths, "seed": seed}
+    return call(
+        "exotics", model=with_carry(heston(*PARAMS), SPOT, RATE, 0), product=product, engine=engine
+    )
+
+
+def quantlib(strike, control):
+    """With antithetic paths and one step a fixing, which flatters it: that leaves a bias."""
+    days = ql.Actual360()
+    rate, none = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, days)) for r in (RATE, 0.0))
+    process = ql.HestonProcess(rate, none, ql.makeQuoteHandle(SPOT), *PARAMS)
+    dates, payoff = (
+        [TODAY + 30 * k for k in range(1, 13)],
+        ql.PlainVanillaPayoff(ql.Option.Call, strike),
+    )
+    option = ql.DiscreteAveragingAsianOption(
+        ql.Average.Arithmetic, 0.0, 0, dates, payoff, ql.EuropeanExercise(dates[-1])
+    )
+    settings = {"antitheticVariate": True, "requiredSamples": PEER_PATHS, "seed": 1}
+    option.setPricingEngine(
+        ql.MCDiscreteArithmeticAPHestonEngine(process, "pr", controlVariate=control, **settings)
+    )
+    return option.NPV(), option.errorEstimate()
+
+
+def peak_bytes(paths):
+    tracemalloc.start()
+    ours(100, paths)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main():
+    ratio_header()
+    for strike, control in ((100, False), (100, True), (123, False), (123, True)):
+        # The peer's error falls as the root of its paths, so its time is scaled to our error.
+        error = math.sqrt(np.mean([ours(strike, seed=seed)["std_error"] ** 2 for seed in range(8)]))
+        price, peer_error = quantlib(strike, control)
+        seconds, peer = race(
+            lambda k=strike: ours(k), lambda k=strike, c=control: quantlib(k, c), rounds=2
+        )
+        how = "with its geometric control" if control else "as it comes"
+        work = (
+            f"Strike {strike}: {ours(strike)['price']:.3f} ± {error:.4f}; QuantLib {how}, "
+            f"{price:.3f}"
+        )
+        ratio_row(work, seconds, peer * (peer_error / error) ** 2, 20)
+    print(
+        f"\nTen times the paths take {peak_bytes(2_000_000) / peak_bytes(200_000):.2f} times the "
+        "memory."
+    )
