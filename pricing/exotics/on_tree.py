@@ -1,6 +1,7 @@
 """An exotic's price on an implied tree, by backward induction."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,22 +10,47 @@ from pricing.exotics.product import Product
 from pricing.trees.tree import NEGLIGIBLE, Tree
 
 AVERAGE_POINTS = 201
+# A tree needs this many steps from one monitoring date to the next to tell them apart.
+STEPS_PER_DATE = 6
+# Broadie, Glasserman and Kou (1997): a barrier that is watched on dates acts as one that is always
+# watched and this many deviations of the move between dates farther away.
+CONTINUITY = 0.5826
 
 
-def tree_price(tree: Tree, product: Product) -> float:
-    """Discounted."""
+def is_dense(product: Product, steps: int) -> bool:
+    """Whether all the monitoring dates are too close together for a tree of this many steps."""
+    dates = product.monitoring or ()
+    gaps = np.diff([0.0, *dates, product.expiry])
+    return len(dates) > 20 and bool(gaps.max() < STEPS_PER_DATE * product.expiry / steps)
+
+
+def tree_price(tree: Tree, product: Product, dense: bool) -> float:
+    """Discounted. If the monitoring is `dense`, its dates need not be levels of the tree."""
     if product.fixings != (product.expiry,):
         return _asian(tree, product)
     option = np.maximum(product.side * (tree.nodes[-1] - product.strike), 0.0)
     vanilla = float(tree.discounts[-1] * tree.chances[-1] @ option)
     if not product.has_barrier:
         return vanilla
+    edges = np.tile([product.lower, product.upper], (len(tree.nodes), 1))
+    if dense:
+        edges, product = _widened(tree, product, edges), replace(product, monitoring=None)
     if product.knocks_in:
-        return vanilla + _knock_out(tree, product, product.rebate_if_untouched - option)
-    return _knock_out(tree, product, product.rebate_if_untouched + option)
+        return vanilla + _knock_out(tree, product, edges, product.rebate_if_untouched - option)
+    return _knock_out(tree, product, edges, product.rebate_if_untouched + option)
 
 
-def _knock_out(tree: Tree, product: Product, payoff: Floats) -> float:
+def _widened(tree: Tree, product: Product, edges: Floats) -> Floats:
+    dates, times = product.events(), tree.times
+    summed = np.append(0.0, np.cumsum(np.diff(dates) ** 1.5))
+    roots = np.diff(np.interp(times, dates, summed)) / np.diff(times)  # of the gap, on average
+    vols = [np.interp(edges[0], tree.nodes[k], tree.local_vols(k)) for k in range(roots.size)]
+    moves = CONTINUITY * roots[:, None] * np.array(vols) * [-1.0, 1.0]
+    widened: Floats = edges * np.exp(np.vstack([moves, moves[-1]]))
+    return widened
+
+
+def _knock_out(tree: Tree, product: Product, edges: Floats, payoff: Floats) -> float:
     watched, discounts = product.watched(tree.times), tree.discounts
     values = later = payoff * discounts[-1]
     for level in range(len(tree.steps), -1, -1):
@@ -33,7 +59,7 @@ def _knock_out(tree: Tree, product: Product, payoff: Floats) -> float:
             later, values = values, tree.expected(level, values)
         if not watched[level]:
             continue
-        for edge, inward in ((product.lower, 1), (product.upper, -1)):
+        for edge, inward in zip(edges[level].tolist(), (1, -1), strict=True):
             gaps = inward * (nodes - edge)
             alive = (gaps > 0.0).astype(np.float64)
             if product.monitoring is not None and level and math.isfinite(edge):

@@ -6,7 +6,8 @@ from functools import partial
 
 import orjson
 
-from app.problems import Problem, bad_field, blaming, too_large
+from app.problems import Problem, bad_field, too_large
+from app.tasks.exotics.on_tree import plan_on_tree
 from app.tasks.exotics.products import product_notices, product_of
 from app.tasks.exotics.simulated import (
     MOST_REFINEMENTS,
@@ -15,17 +16,14 @@ from app.tasks.exotics.simulated import (
     plan_simulation,
 )
 from app.tasks.plan import Plan, encode, outcome_of
-from app.tasks.trees import seconds_to_build, tree_kind
-from app.tasks.underlying import tree_inputs, underlying_of
+from app.tasks.underlying import underlying_of
 from app.tasks.views import messages
 from pricing.compiled import floats
 from pricing.exotics.monte_carlo import Simulation
-from pricing.exotics.on_tree import tree_price
-from pricing.exotics.product import Product, Underlying
+from pricing.exotics.product import Underlying
 from pricing.notices import Notice, listing
-from pricing.trees.building import repricing_notices
 from schemas import limits
-from schemas.exotics import CompareRequest, ExoticPrice, ExoticsRequest, Pricing, TreeEngine
+from schemas.exotics import CompareRequest, ExoticsRequest, Pricing, TreeEngine
 from schemas.models import ModelDocument
 from schemas.surface import SurfaceDocument
 
@@ -62,17 +60,7 @@ def _plan(document: ModelDocument, request: Pricing) -> Plan:
     product = product_of(request.product, underlying.smile.expiry)
     notices = notices + product_notices(product, underlying)
     if isinstance(engine, TreeEngine):
-        if request.include:
-            raise bad_field(
-                "conflicting_constraints", "Greeks need the `monte_carlo` engine.", "include"
-            )
-        if (steps := max(engine.steps, product.events().size - 1)) > limits.PRICING_TREE_STEPS:
-            cure = "Use fewer steps or dates, or the `monte_carlo` engine."
-            raise too_large(
-                limits.PRICING_TREE_STEPS, "steps in a tree", "engine", "steps", cure=cure
-            )
-        part = partial(_on_tree, document, underlying, product, engine, notices)
-        return Plan(2.0 * seconds_to_build(document, steps), [part])
+        return plan_on_tree(document, underlying, product, request, notices)
     for name, limit in (("paths", limits.PATHS), ("steps", limits.PATH_STEPS)):
         if (getattr(engine, name) or 0) > limit:
             raise too_large(limit, name, "engine", name, cure="Use fewer.")
@@ -86,41 +74,6 @@ def _plan(document: ModelDocument, request: Pricing) -> Plan:
     )
     check_work(simulation.work)
     return plan_simulation(simulation, notices, 0 if engine.steps else MOST_REFINEMENTS)
-
-
-def _on_tree(
-    document: ModelDocument,
-    underlying: Underlying,
-    product: Product,
-    engine: TreeEngine,
-    notices: list[Notice],
-) -> bytes:
-    kind, inputs, events = tree_kind(engine), tree_inputs(document, underlying), product.events()
-    with blaming("engine"):
-        tree, rough = (
-            kind.build(inputs, kind.times(inputs, events, steps))
-            for steps in (engine.steps, engine.steps // 2)
-        )
-    price, diffusion = tree_price(tree, product), underlying.smile.diffusion()
-    if not math.isfinite(price):
-        raise OverflowError
-    notices = [*notices, *underlying.smile.notices()]
-    notices += repricing_notices(tree.repricing_error(inputs), len(tree.steps))
-    if not product.is_european and diffusion.has_vol_factor:
-        message = (
-            "A tree has this model's vanilla prices but a local vol's paths, so this is not the "
-            "stochastic vol price. For that, use the `monte_carlo` engine."
-        )
-        notices.append(Notice("local_vol_dynamics", message))
-    is_coarser = len(rough.steps) < 0.7 * len(tree.steps)
-    reply: ExoticPrice = {
-        "price": price,
-        "std_error": 0.0,
-        "bias": abs(price - tree_price(rough, product)) if is_coarser else None,
-        "steps": len(tree.steps),
-        "warnings": messages(notices),
-    }
-    return encode(reply)
 
 
 def _one_of_many(plan: Plan | Problem) -> bytes:

@@ -184,6 +184,20 @@ def test_a_tree_and_a_simulation_of_local_vol_agree(product):
     assert reply["warnings"] == []
 
 
+def test_dense_monitoring_on_a_tree():
+    product = {
+        "type": "barrier",
+        "strike": 95,
+        "barrier": 128,
+        "barrier_type": "up_out",
+        "expiry": 1,
+    }
+    product["monitoring"] = np.arange(1, 101) / 100
+    simulated, reply = call("exotics", model=SKEWED, product=product), on_tree(SKEWED, product)
+    assert reply["price"] == pytest.approx(simulated["price"], rel=0.01)
+    assert codes(reply) == ["continuity_correction"]
+
+
 def test_a_tree_says_that_it_is_not_the_stochastic_vol_model():
     product = {
         "type": "barrier",
