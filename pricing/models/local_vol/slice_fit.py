@@ -38,6 +38,8 @@ INDEPENDENT_QUOTES = 40
 CURVATURE = 0.4
 # Any looser, and a refit would not move with the quotes as the optimum does, to within 1%.
 COST_TOLERANCE, MOST_ITERATIONS = 1e-3, 60
+# A table as noisy as this holds arbitrage, and its cost is flat enough to need a finer one.
+NOISY, FINE_TOLERANCE = 2e-4, 1e-5
 # The first slice takes many pieces, so it is first brought near with these few.
 ROUGH_PIECES, ROUGH_ITERATIONS = 6, 3
 # The Jacobian is kept until some log vol has moved by this much.
@@ -86,7 +88,11 @@ class SliceProblem:
         atm_vol = min(
             max(float(np.interp(0.0, log_strikes, implied)), BLACK_VOLS[0]), BLACK_VOLS[1]
         )
-        deviation = atm_vol * math.sqrt(expiry)
+        # The penalties' scale. Sensitivities leave out its move, so no one quote may set it.
+        near = np.abs(log_strikes).argsort()[:MOST_POINTS]
+        deviation = max(float(np.exp(np.log(implied[near]).mean())), BLACK_VOLS[0]) * math.sqrt(
+            expiry
+        )
         points = _points(log_strikes, deviation)
         # Local vol is about twice as steep as implied vol.
         level = _forward_vol(before.end, expiry, atm_vol) if before else atm_vol
@@ -167,7 +173,7 @@ class SliceProblem:
             lower,
             upper,
             ROUGH_ITERATIONS if rough else MOST_ITERATIONS,
-            COST_TOLERANCE,
+            FINE_TOLERANCE if self.is_table and noise > NOISY else COST_TOLERANCE,
             damping,
         )
         if not accepted:

@@ -31,7 +31,7 @@ def _stage(quoted: SurfaceMarket, fitted: LocalVolSurface, number: int, fit: Sli
         values=fit.log_vols,
         lower=np.full(vols.size, problem.bounds[0]),
         upper=np.full(vols.size, problem.bounds[1]),
-        scales=np.ones(vols.size),
+        scales=np.full(vols.size, 0.1),  # small, since its differences are of first order
         model_of=model_of,
         until=expiry if number + 1 < len(fitted.slices) else math.inf,
     )

@@ -129,6 +129,23 @@ def test_heston(options):
     assert worst_gap(equity_surface(0.02), "heston", most=8, **options) < 0.01
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "universal"}, {"objective": "price"}, {"model_type": "cev"}, {"method": "ray"}],
+    ids=str,
+)
+def test_other_smile_models(options):
+    assert worst_gap(rates_smile(), **options) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("model_type", "method"), [("dynamic_sabr", "pde"), ("hull_white", "mixing")]
+)
+def test_other_surface_models(model_type, method):
+    smiles = equity_surface(0.01)[1:3]
+    assert worst_gap(smiles, model_type, bump=3e-3, most=3, method=method) < 0.01
+
+
 @pytest.mark.parametrize("noise", [0, 0.004])
 def test_local_vol(noise):
     assert worst_gap(equity_surface(noise), "local_vol") < 0.01
