@@ -14,7 +14,7 @@ PARAMS, SPOT, RATE = (0.09, 11.35, 0.022, 0.618, -0.5), 120.0, 0.05
 PEER_PATHS = 50_000
 
 
-def ours(strike, paths=20_000, seed=1):
+def ours(strike, paths=100_000, seed=1):
     product = {"type": "asian", "strike": strike, "expiry": 1, "fixings": np.arange(1, 13) / 12}
     engine = {"type": "monte_carlo", "paths": paths, "seed": seed}
     return call(
@@ -53,14 +53,14 @@ def main():
     ratio_header()
     for strike, control in ((100, False), (100, True), (123, False), (123, True)):
         # The peer's error falls as the root of its paths, so its time is scaled to our error.
-        error = math.sqrt(np.mean([ours(strike, seed=seed)["std_error"] ** 2 for seed in range(8)]))
+        error = math.sqrt(np.mean([ours(strike, seed=seed)["std_error"] ** 2 for seed in range(4)]))
         price, peer_error = quantlib(strike, control)
         seconds, peer = race(
             lambda k=strike: ours(k), lambda k=strike, c=control: quantlib(k, c), rounds=2
         )
         how = "with its geometric control" if control else "as it comes"
         work = (
-            f"Strike {strike}: {ours(strike)['price']:.3f} ± {error:.4f}; QuantLib {how}, "
+            f"Strike {strike}: {ours(strike)['price']:.3f} ± {error:.5f}; QuantLib {how}, "
             f"{price:.3f}"
         )
         ratio_row(work, seconds, peer * (peer_error / error) ** 2, 20)

@@ -67,7 +67,7 @@ def beside_quantlib():
 
     (seconds,) = race(ours, rounds=9)
     ratio_header()
-    for grid in ((10, 50, 15), (25, 100, 25), (50, 400, 50)):
+    for grid in ((25, 100, 25), (50, 400, 50)):
         peer = once(lambda grid=grid: quantlib_vols(case, grid))
         work = f"20 strikes, {miss(ours())} from Antonov's simulation; `FdSabrVanillaEngine` {grid}"
         ratio_row(f"{work}, {miss(quantlib_vols(case, grid))}", seconds, peer, 3)

@@ -14,9 +14,21 @@ import numpy as np
 
 from pricing.compiled import Floats, floats
 from pricing.exotics.bridge import bridge_over, brownian_paths
+from pricing.exotics.geometric import geometric_asian
 from pricing.exotics.product import Product, Underlying
 from pricing.exotics.sobol import normals
-from pricing.exotics.walk import AVERAGE, LAST, PAYING, PAYOFF, SUMS, VANILLA, add_paths, walk_of
+from pricing.exotics.walk import (
+    AVERAGE,
+    GEOMETRIC,
+    GEOMETRIC_OPTION,
+    LAST,
+    PAYING,
+    PAYOFF,
+    SUMS,
+    VANILLA,
+    add_paths,
+    walk_of,
+)
 from pricing.models.diffusion import Scheme
 from pricing.models.smile import Move, Smile
 from pricing.numerics.special import SQRT_TWO_PI
@@ -115,18 +127,23 @@ class Simulation:
         means = means.reshape(self.replicates, len(self._scenarios), len(self.strides), SUMS)
         discount = float(self.underlying.discount(self.times[-1:])[0])
         known = floats([self._known_means(scenario) for scenario in self._scenarios])
-        best, change = means[:, :, 0] - known, None
-        if len(self.strides) > 1:
-            moves = np.diff(means, axis=2) / self._error_growth
+        controls = np.flatnonzero(np.isfinite(known).all(axis=0))
+        best, size, bias = means[:, :, 0].copy(), abs(known[0, LAST]), None
+        best[:, :, controls] -= known[:, controls]
+        moves = np.diff(means, axis=2) / self._error_growth
+        if moves.size:
             best -= moves[:, :, 0]
-            change = ((1.0 + self._error_growth) * moves[:, 0, 0] - moves[:, 0, 1]) / 3.0
-        controls = [LAST, AVERAGE, *([VANILLA] if self.controls_vanilla else [])]
 
         def estimate(rows: Floats, scale: float = 1.0, of: int = PAYOFF) -> Estimate:
             used = rows[:, controls if of == PAYOFF else [LAST]]
-            value, error = controlled_mean(rows[:, of], used, abs(known[0, LAST]))
+            value, error = controlled_mean(rows[:, of], used, size)[0]
             return Estimate(value * discount / scale, error * discount / abs(scale))
 
+        if moves.size:
+            change = ((1.0 + self._error_growth) * moves[:, 0, 0] - moves[:, 0, 1]) * discount / 3.0
+            slopes = controlled_mean(best[:, 0, PAYOFF], best[:, 0, controls], size)[1]
+            left = change[:, PAYOFF] - change[:, controls] @ slopes
+            bias = Estimate(float(left.mean()), float(left.std(ddof=1)) / math.sqrt(left.size))
         delta = vega = Estimate(math.nan, math.nan)
         if self.greeks:
             _, up, down, higher, lower = self._scenarios
@@ -134,7 +151,7 @@ class Simulation:
             vega = estimate(best[:, 3] - best[:, 4], _atm_vol(higher.smile) - _atm_vol(lower.smile))
         return Outcome(
             price=estimate(best[:, 0]),
-            bias=None if change is None else estimate(change),
+            bias=bias,
             vanilla=estimate(best[:, 0], of=VANILLA),
             paying_paths=float(means[:, 0, 0, PAYING].sum()) * 2 * self.points,
             delta=delta,
@@ -172,11 +189,17 @@ class Simulation:
         return [base, *map(base.moved, moves)]
 
     def _known_means(self, underlying: Underlying) -> Floats:
-        known, forward = np.zeros(SUMS), underlying.smile.forward
-        known[LAST] = forward
-        known[AVERAGE] = forward * underlying.carry(floats(self.product.fixings)).mean()
+        """NaN for the sums that are no control."""
+        known, smile, product = np.full(SUMS, math.nan), underlying.smile, self.product
+        fixings, diffusion = floats(product.fixings), smile.diffusion()
+        forwards = smile.forward * underlying.carry(fixings)
+        known[LAST], known[AVERAGE] = smile.forward, forwards.mean()
         if self.controls_vanilla:
-            known[VANILLA] = vanilla_price(underlying.smile, self.product)
+            known[VANILLA] = vanilla_price(smile, product)
+        if diffusion.scheme == Scheme.HESTON and fixings.size > 1:
+            centre = math.exp(np.log(forwards).mean())
+            if exact := geometric_asian(diffusion, fixings, centre, product.strike, product.side):
+                known[GEOMETRIC_OPTION], known[GEOMETRIC] = exact
         return known
 
 
@@ -186,14 +209,14 @@ def vanilla_price(smile: Smile, product: Product) -> float:
     return float(smile.prices(floats(product.strike))[0]) + intrinsic
 
 
-def controlled_mean(values: Floats, controls: Floats, size: float) -> Estimate:
-    """The intercept of a regression on controls whose true mean is 0, and its standard error.
+def controlled_mean(values: Floats, controls: Floats, size: float) -> tuple[Estimate, Floats]:
+    """The intercept and the slopes of a regression on controls whose true mean is 0.
 
     The best coefficients for a Sobol net are not those for its single points (Hickernell, Lemieux
     and Owen 2005), so the regression is over replicates. `size` sets what counts as rounding.
     """
     if not (np.isfinite(values).all() and np.isfinite(controls).all()):
-        return Estimate(math.nan, math.nan)
+        return Estimate(math.nan, math.nan), np.zeros(controls.shape[1])
     count, offsets = values.size, controls.mean(axis=0)
     left, scales, right = np.linalg.svd(controls - offsets, full_matrices=False)
     kept = scales > max(1e-7 * scales[0], 1e-12 * size)
@@ -202,7 +225,8 @@ def controlled_mean(values: Floats, controls: Floats, size: float) -> Estimate:
     residuals = values - values.mean() - left[:, kept] @ loadings
     variance = residuals @ residuals / (count - 1 - kept.sum())
     error = math.sqrt(variance * (1.0 / count + reach @ reach))
-    return Estimate(float(values.mean() - reach @ loadings), error)
+    slopes = (loadings / scales[kept]) @ right[kept]
+    return Estimate(float(values.mean() - offsets @ slopes), error), slopes
 
 
 def _atm_vol(smile: Smile) -> float:

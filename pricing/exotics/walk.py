@@ -11,11 +11,12 @@ from pricing.exotics.schemes import heston_path, local_vol_path, sabr_path
 from pricing.models.diffusion import Scheme
 from pricing.numerics.special import normal_cdf
 
-# What is summed, undiscounted: the product's payoff, an option with its strike on the last level,
-# that level, the mean of the fixings, and the paths that pay.
-PAYOFF, VANILLA, LAST, AVERAGE, PAYING, SUMS = range(6)
+# What is summed, undiscounted: the payoff; the last level, the mean of the fixings and (for Heston)
+# their geometric mean; options with the product's strike on the first and last of those; and the
+# paths that pay.
+PAYOFF, LAST, AVERAGE, GEOMETRIC, VANILLA, GEOMETRIC_OPTION, PAYING, SUMS = range(8)
 # Rows of a calendar, which has a column for each time. The edges are the barriers in terms of x.
-_WEIGHT, _WATCHED, _LOWER, _UPPER, _REBATE = range(5)
+_SHARE, _CARRY, _WATCHED, _LOWER, _UPPER, _REBATE = range(6)
 _HESTON, _LOCAL_VOL = Scheme.HESTON.value, Scheme.LOCAL_VOL.value
 
 
@@ -28,6 +29,7 @@ class Walk(NamedTuple):
     absorbs: bool
     origin: float  # the forward is this plus `height` times exp(x), or with no barrier times x
     height: float
+    centre: float  # the geometric mean of the forwards to the fixings
     calendar: Floats
     continuous: bool
     side: float
@@ -47,7 +49,7 @@ def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
     continuous = product.has_barrier and product.monitoring is None
     paid = np.append(0.0, 0.5 * (times[:-1] + times[1:])) if continuous else times
     rebates = product.rebate_at_hit * underlying.discount(paid) / underlying.discount(times[-1:])
-    weights = product.fixing_weights(times) * carry
+    shares = product.fixing_weights(times)
     return Walk(
         scheme=diffusion.scheme.value,
         rows=diffusion.coefficients(times),
@@ -57,7 +59,8 @@ def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
         absorbs=absorbs,
         origin=origin,
         height=forward - origin if absorbs else 1.0,
-        calendar=np.array([weights, product.watched(times), *edges, rebates]),
+        centre=forward * math.exp(shares @ np.log(carry)),
+        calendar=np.array([shares, carry, product.watched(times), *edges, rebates]),
         continuous=continuous,
         side=product.side,
         strike=product.strike,
@@ -85,11 +88,17 @@ def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> No
         else:
             fate = normal_cdf(sign * normals[path, 0])
             sabr_path(walk.rows, walk.years, noise, walk.absorbs, fate, x, spent)
-        average = level = 0.0
+        average = level = mean_x = 0.0
         for k in range(steps + 1):
-            if walk.calendar[_WEIGHT, k] > 0.0 or k == steps:
+            share = walk.calendar[_SHARE, k]
+            if share > 0.0 or k == steps:
                 level = walk.origin + walk.height * (math.exp(x[k]) if walk.absorbs else x[k])
-                average += walk.calendar[_WEIGHT, k] * level
+                average += share * walk.calendar[_CARRY, k] * level
+                mean_x += share * x[k]
+        if walk.scheme == _HESTON:
+            geometric = walk.centre * math.exp(mean_x)
+            sums[GEOMETRIC] += geometric
+            sums[GEOMETRIC_OPTION] += max(walk.side * (geometric - walk.strike), 0.0)
         untouched, rebates = _survival(walk.calendar, walk.continuous, x, spent)
         option = max(walk.side * (average - walk.strike), 0.0)
         option *= 1.0 - untouched if walk.knocks_in else untouched

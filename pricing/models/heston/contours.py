@@ -5,10 +5,10 @@ out-of-the-money price is the integral of M(z) exp(k (1 - z)) / (z (z - 1)) dz /
 contour that crosses the real axis above 1 for calls and below 0 for puts.
 
 - Crossing near the integrand's saddle leaves no cancellation, however small the price (Lord and
-Kahl 2007). Strikes whose saddles are close share a contour, and so its evaluations of M. - The
-contour is a hyperbola that leans the way the integrand decays (Andersen and Lake 2018). The
-trapezoid rule on it converges exponentially (Boyarchenko and Levendorskii 2019), and its step is
-halved until it has.
+  Kahl 2007). Strikes whose saddles are close share a contour, and so its evaluations of M.
+- The contour is a hyperbola that leans the way the integrand decays (Andersen and Lake 2018). The
+  trapezoid rule on it converges exponentially (Boyarchenko and Levendorskii 2019), and its step is
+  halved until it has.
 """
 
 import cmath

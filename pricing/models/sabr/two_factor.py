@@ -83,6 +83,7 @@ class TwoFactorSmile(CurveSmile):
 
 
 @lru_cache(maxsize=16)
+@np.errstate(divide="ignore", invalid="ignore")  # far tails may turn negative, and are then held
 def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
     """The price curve, and how far extrapolation moved it, as a share of the ATM price."""
     y, levels, diffusion, growth = coefficients(model)

@@ -2,10 +2,14 @@ import math
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from scipy.stats import norm
 
 from app.tasks.exotics import simulated
+from pricing.exotics.geometric import geometric_asian
 from pricing.exotics.sobol import normals
+from pricing.models.heston.model import HestonSmile
+from pricing.models.heston.transform import HestonParams
 from tests.support import (
     call,
     cev,
@@ -91,6 +95,34 @@ def test_heston_asians(number, slack):
     for strike, wanted in list(zip(case["strikes"], case["prices"], strict=True))[::2]:
         product = {"type": "asian", "strike": strike, "expiry": case["expiry"], "fixings": fixings}
         assert close(simulate(reference_heston(case), product, 10_000), wanted, slack)
+
+
+@pytest.mark.parametrize("params", [(0.09, 1.15, 0.0348, 0.39, -0.64), (0.04, 3.0, 0.06, 0.9, 0.4)])
+@pytest.mark.parametrize(("strike", "side"), [(90.0, -1), (105.0, 1)])
+def test_the_geometric_control_matches_quantlib(params, strike, side):
+    today = ql.Settings.instance().evaluationDate
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual360()))
+    process, days = (
+        ql.HestonProcess(flat, flat, ql.makeQuoteHandle(100.0), *params),
+        [30, 90, 200, 360],
+    )
+    terms = ql.PlainVanillaPayoff(side, strike), ql.EuropeanExercise(today + 360)
+    option = ql.DiscreteAveragingAsianOption(
+        ql.Average.Geometric, 1.0, 0, [today + d for d in days], *terms
+    )
+    option.setPricingEngine(ql.AnalyticDiscreteGeometricAveragePriceAsianHestonEngine(process, 200))
+    diffusion = HestonSmile(params=HestonParams(*params), forward=100.0, expiry=1.0).diffusion()
+    found, _ = geometric_asian(diffusion, np.array(days) / 360, 100.0, strike, side)
+    assert found == pytest.approx(option.NPV(), abs=1e-5)
+
+
+def test_the_standard_error_of_a_heston_asian_is_the_spread_of_its_prices():
+    product = {"type": "asian", "strike": 101, "expiry": 1, "fixings": [0.25, 0.5, 0.75, 1.0]}
+    replies = [simulate(MODELS["heston"], product, 6000, seed) for seed in range(60)]
+    prices, errors = np.array([(reply["price"], reply["std_error"]) for reply in replies]).T
+    assert 0.75 < prices.std(ddof=1) / np.sqrt(np.mean(errors**2)) < 1.3
+    fine = simulate(MODELS["heston"], product, 100_000, steps=128)
+    assert abs(prices.mean() - fine["price"]) < errors.mean()
 
 
 @pytest.mark.parametrize("name", ["sabr", "heston", "local_vol"])
