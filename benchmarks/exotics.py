@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import QuantLib as ql
@@ -51,19 +52,23 @@ def peak_bytes(paths):
 
 def main():
     ratio_header()
-    for strike, control in ((100, False), (100, True), (123, False), (123, True)):
-        # The peer's error falls as the root of its paths, so its time is scaled to our error.
-        error = math.sqrt(np.mean([ours(strike, seed=seed)["std_error"] ** 2 for seed in range(4)]))
+    for strike, control, paths in (
+        (100, False, 100_000),
+        (100, True, 100_000),
+        (123, True, 100_000),
+        (123, True, 1_600_000),
+    ):
+        replies = [ours(strike, paths, seed) for seed in range(3)]
+        error = math.sqrt(np.mean([reply["std_error"] ** 2 for reply in replies]))
         price, peer_error = quantlib(strike, control)
         seconds, peer = race(
-            lambda k=strike: ours(k), lambda k=strike, c=control: quantlib(k, c), rounds=2
+            partial(ours, strike, paths), partial(quantlib, strike, control), rounds=1
         )
         how = "with its geometric control" if control else "as it comes"
-        work = (
-            f"Strike {strike}: {ours(strike)['price']:.3f} ± {error:.5f}; QuantLib {how}, "
-            f"{price:.3f}"
-        )
-        ratio_row(work, seconds, peer * (peer_error / error) ** 2, 20)
+        work = f"Strike {strike}, {paths:,} paths: {replies[0]['price']:.4f} ± {error:.5f}"
+        # The peer's error falls as the root of its paths, so its time is scaled to our error.
+        peer *= (peer_error / error) ** 2
+        ratio_row(f"{work}; QuantLib {how}: {price:.4f}", seconds, peer, 20)
     print(
         f"\nTen times the paths take {peak_bytes(2_000_000) / peak_bytes(200_000):.2f} times the "
         "memory."

@@ -46,7 +46,7 @@ class Server:
         connection.sendall("\r\n".join([*lines, "", ""]).encode() + body)
         return connection
 
-    def wait_for(self, path, status=200, seconds=150):
+    def wait_for(self, path, status=200, seconds=400):
         def answered():
             assert self.process.poll() is None, self.log
             with suppress(httpx.TransportError):
