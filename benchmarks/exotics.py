@@ -56,7 +56,6 @@ def main():
         (100, False, 100_000),
         (100, True, 100_000),
         (123, True, 100_000),
-        (123, True, 1_600_000),
     ):
         replies = [ours(strike, paths, seed) for seed in range(3)]
         error = math.sqrt(np.mean([reply["std_error"] ** 2 for reply in replies]))

@@ -29,6 +29,7 @@ def main() -> None:
         channel.sendall(FRAME_HEADER.pack(len(reply)) + reply)
         del reply
         gc.collect()  # cycles can hold large arrays, and with the rest frozen this is instant
+        gc.freeze()  # what is left was loaded on first use, and would slow every later collection
 
 
 def _listen(channel: socket.socket, inbox: SimpleQueue[bytes]) -> None:
