@@ -10,7 +10,8 @@ import orjson
 from pydantic import BaseModel
 
 from app.parsing import parse
-from app.problems import Problem, internal_error
+from app.problems import Problem, bad_field, internal_error
+from pricing.notices import PricingError
 
 Part = Callable[[], bytes]
 Chunks = list[bytes]
@@ -97,6 +98,8 @@ def outcome_of(call: Callable[[], _Output]) -> _Output | Problem:
             return call()
     except Problem as problem:
         return problem
+    except PricingError as error:
+        return bad_field(error.code, error.message, *error.path)
     except ArithmeticError:
         detail = (
             "The numbers in this request are too large or too small to compute with. Check them."

@@ -71,10 +71,9 @@ def _tree(request: TreeRequest, steps: int) -> bytes:
     else:
         assert request.market
         inputs, expiry, notices = _of_market(request.market, request, expiry)
-    with blaming():
-        times = floats([0.0, *(request.times or [expiry])])
-        times = times if request.times else kind.times(inputs, times, steps)
-        tree = kind.build(inputs, times)
+    times = floats([0.0, *(request.times or [expiry])])
+    times = times if request.times else kind.times(inputs, times, steps)
+    tree = kind.build(inputs, times)
     error, discounts = tree.repricing_error(inputs), tree.discounts
     return encode(
         {

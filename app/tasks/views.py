@@ -149,4 +149,7 @@ def density_view(smile: Smile, caveats: Iterable[Notice] = ()) -> tuple[Density,
     }
     for name, value in smile.density_extras(result.points).items():
         cast(dict[str, object], view)[name] = np.asarray(value).tolist()
+        if not np.isfinite(value).all():
+            message = f"`{name}` is null at the points where that approximation does not hold."
+            view["warnings"].append({"code": "no_density", "message": message})
     return view, result.notices

@@ -31,11 +31,13 @@ from pricing.exotics.walk import (
 )
 from pricing.models.diffusion import Scheme
 from pricing.models.smile import Move, Smile
+from pricing.notices import PricingError
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.numerics.time_grid import subdivided
 
 FEWEST_REPLICATES = 48
-# The default count of steps, before any refinement.
+# The default count of steps, for up to this many paths and before any refinement.
+USUAL_PATHS = 25_000
 FEWEST_STEPS, STEPS_PER_HARDNESS, MOST_USUAL_STEPS = 8, 28, 512
 # With more dates than this, a grid four times as fine is too dear, and there is no extrapolation.
 MOST_EXTRAPOLATED_DATES = 160
@@ -81,7 +83,10 @@ class Simulation:
     @cached_property
     def times(self) -> Floats:
         hardness = self.underlying.smile.diffusion().hardness(self.product.expiry)
-        usual = min(FEWEST_STEPS + STEPS_PER_HARDNESS * hardness, MOST_USUAL_STEPS)
+        usual = min(MOST_USUAL_STEPS, FEWEST_STEPS + STEPS_PER_HARDNESS * hardness)  # NaN too
+        # The bias falls as the square of the step, and the error as the root of the paths.
+        if not self._has_geometric_control:  # which takes most of the bias out
+            usual *= max(self.paths / USUAL_PATHS, 1.0) ** 0.25
         coarsest = self.strides[-1]
         steps = self.steps or (usual if coarsest > 1 else 4.0 * usual)
         counts = np.diff(self._events) / self.product.expiry * steps / coarsest
@@ -164,6 +169,11 @@ class Simulation:
         exact = self.underlying.smile.diffusion().exact_vanillas
         return exact and bool(self.product.side) and not self.product.is_european
 
+    @property
+    def _has_geometric_control(self) -> bool:
+        is_heston = self.underlying.smile.diffusion().scheme == Scheme.HESTON
+        return is_heston and len(self.product.fixings) > 1
+
     @cached_property
     def _events(self) -> Floats:
         return self.product.events(*self.underlying.smile.diffusion().breaks)
@@ -182,6 +192,9 @@ class Simulation:
             return [base]
         smile, level = base.smile, LEVEL_BUMP * base.smile.dynamics.level
         step = FORWARD_BUMP * SQRT_TWO_PI * smile.atm_price()
+        if not step > 1e-9 * abs(smile.forward):
+            message = "The model has no vol to speak of, so there are no greeks. Leave them out."
+            raise PricingError("no_greek", message, "include")
         room = min(abs(base.spot - product.lower), abs(product.upper - base.spot))
         if room > 0.0 and product.monitoring is None:  # the price has a kink at the barrier
             step = min(step, 0.5 * room / float(base.carry(floats(0.0))[0]))
@@ -196,7 +209,7 @@ class Simulation:
         known[LAST], known[AVERAGE] = smile.forward, forwards.mean()
         if self.controls_vanilla:
             known[VANILLA] = vanilla_price(smile, product)
-        if diffusion.scheme == Scheme.HESTON and fixings.size > 1:
+        if self._has_geometric_control:
             centre = math.exp(np.log(forwards).mean())
             if exact := geometric_asian(diffusion, fixings, centre, product.strike, product.side):
                 known[GEOMETRIC_OPTION], known[GEOMETRIC] = exact

@@ -75,6 +75,7 @@ def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> No
     steps = walk.years.size
     stride = (brownian.shape[1] - 1) // steps
     noise, x, spent = np.empty((steps, 2)), np.zeros(steps + 1), np.empty(steps)
+    lean = walk.rows[0, 2] * walk.rows[0, 3] if walk.scheme == _HESTON else 0.0
     for number in range(2 * brownian.shape[0]):
         path, sign = number // 2, 1.0 - 2.0 * (number % 2)
         for k in range(steps):
@@ -99,7 +100,7 @@ def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> No
             geometric = walk.centre * math.exp(mean_x)
             sums[GEOMETRIC] += geometric
             sums[GEOMETRIC_OPTION] += max(walk.side * (geometric - walk.strike), 0.0)
-        untouched, rebates = _survival(walk.calendar, walk.continuous, x, spent)
+        untouched, rebates = _survival(walk.calendar, walk.continuous, walk.years, lean, x, spent)
         option = max(walk.side * (average - walk.strike), 0.0)
         option *= 1.0 - untouched if walk.knocks_in else untouched
         sums[PAYOFF] += option + rebates + untouched * walk.rebate
@@ -110,10 +111,13 @@ def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> No
 
 
 @lean_kernel
-def _survival(calendar: Floats, continuous: bool, x: Floats, spent: Floats) -> tuple[float, float]:
+def _survival(
+    calendar: Floats, continuous: bool, years: Floats, lean: float, x: Floats, spent: Floats
+) -> tuple[float, float]:
     """The chance that the path touched no barrier, and the rebates that it earns if it did.
 
-    Between two times that chance is a Brownian bridge's (Glasserman 2003, section 6.4).
+    Between two times that chance is a Brownian bridge's (Glasserman 2003, section 6.4). On the way
+    to the barrier, the variance per year changes by `lean` times the move.
     """
     untouched, rebates = 1.0, 0.0
     for k in range(x.size):
@@ -123,9 +127,10 @@ def _survival(calendar: Floats, continuous: bool, x: Floats, spent: Floats) -> t
             return 0.0, rebates + untouched * calendar[_REBATE, k]
         if continuous and k > 0:
             for edge in range(_LOWER, _UPPER + 1):
-                gaps = 2.0 * (x[k - 1] - calendar[edge, k - 1]) * (x[k] - calendar[edge, k])
-                if 0.0 < gaps < 36.0 * spent[k - 1]:
-                    touched = untouched * math.exp(-gaps / spent[k - 1])
+                before, after = calendar[edge, k - 1] - x[k - 1], calendar[edge, k] - x[k]
+                variance = spent[k - 1] + 0.25 * lean * years[k - 1] * (before + after)
+                if 0.0 < before * after < 18.0 * variance:
+                    touched = untouched * math.exp(-2.0 * before * after / variance)
                     untouched, rebates = (
                         untouched - touched,
                         rebates + touched * calendar[_REBATE, k],

@@ -93,7 +93,7 @@ class ExactCevSmile(CevSmile):
 
     description = "The density of Jordan and Tier (2011), eq. 2.4, integrated."
     arbitrage_free = True
-    seconds = 5e-4
+    seconds = 2e-3
 
     def log_prices(self, strikes: Floats) -> Floats:
         if self.barrier is None:

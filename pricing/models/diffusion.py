@@ -43,7 +43,9 @@ class Diffusion:
         times = np.array([0.0, *(time for time in self.breaks if time < expiry), expiry])
         years, (first, second, third, fourth) = np.diff(times), self.coefficients(times).T
         if self.scheme == Scheme.SABR:
-            backbone = 0.0 if self.barrier is None else 4.0 * (first * (1.0 - second)) ** 2
+            # Below beta 0 the vol is infinite at the barrier, and steps converge more slowly.
+            backbone = (4.0 - 6.0 * np.clip(second, -1.0, 0.0)) * (first * (1.0 - second)) ** 2
+            backbone *= self.barrier is not None
             return float(years @ (fourth**2 + backbone + abs(self.vol_growth)))
         if self.scheme == Scheme.HESTON:
             mean = 0.5 * (self.variance + second) + 1e-12

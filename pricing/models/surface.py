@@ -39,9 +39,8 @@ class Curve:
     def _interpolate(self, today: float, values: tuple[float, ...], expiry: float) -> float:
         i = min(bisect_left(self.expiries, expiry), len(values) - 1)
         start, first = (self.expiries[i - 1], values[i - 1]) if i else (0.0, today)
-        growth = (
-            math.log(values[i] / first) * (expiry - self.expiries[i]) / (self.expiries[i] - start)
-        )
+        rate = (math.log(values[i]) - math.log(first)) / (self.expiries[i] - start)
+        growth = rate * (expiry - self.expiries[i])
         if abs(growth) > 70.0:
             message = (
                 f"The curve cannot be continued to {expiry:.6g} years. Add a later point to it."

@@ -101,5 +101,7 @@ def _forward_step(smile: Smile) -> float:
         return np.nan
     if smile.barrier is not None:
         scale = min(scale, smile.forward - smile.barrier)
+    if BUMP * scale == 0.0:
+        return np.nan
     # A power of two is added without rounding, and lets the smiles of a surface share their moves.
     return 2.0 ** round(math.log2(BUMP * scale))

@@ -21,7 +21,7 @@ _ACROSS = np.linspace(-1.0, 1.0, 41)[:, None]  # the vols at expiry that are int
 
 class RaySmile(ExplicitSmile):
     description = "The short-time prices of Jordan and Tier (2011), result 9, with rho 0."
-    seconds = 5e-5
+    seconds = 6e-4  # its densities take a few times that
     betas = WIDE_BETAS
     zero_parameters: ClassVar[tuple[str, ...]] = ("rho",)
 

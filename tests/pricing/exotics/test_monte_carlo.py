@@ -156,7 +156,7 @@ def test_a_barrier_on_a_normal_forward_is_priced_by_reflection():
     ("name", "product"),
     [
         ("heston", {"type": "european", "strike": 105, "expiry": 1}),
-        ("cev", {"type": "european", "strike": 70}),
+        ("absorbed", {"type": "european", "strike": 70}),
     ],
 )
 def test_the_standard_error_covers_the_truth(name, product):

@@ -198,6 +198,10 @@ def test_dense_monitoring_on_a_tree():
     assert codes(reply) == ["continuity_correction"]
 
 
+def test_a_forward_far_below_the_spot_is_refused_and_not_a_fault():
+    assert refusal("trees", model=sabr(2.0, 0.5, 0.0, 0.5, 5e-324, spot=100))["status"] == 422
+
+
 def test_a_tree_says_that_it_is_not_the_stochastic_vol_model():
     product = {
         "type": "barrier",
