@@ -9,7 +9,8 @@ serve: $(VENV)/installed-serve
 	$(BIN)/smilecal serve $(ARGS)
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -m "not alone" --numprocesses 2 --dist worksteal
+	$(BIN)/pytest -m alone
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

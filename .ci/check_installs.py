@@ -20,9 +20,18 @@ with tempfile.TemporaryDirectory() as name:
     run(sys.executable, "-m", "build", "--outdir", scratch / "dist", ROOT)
     run(sys.executable, "-m", "venv", scratch / "venv")
     tools, env = scratch / "venv/bin", {"SMILECAL_CACHE_DIR": str(scratch / "cache")}
+    env["NUMBA_OPT"] = "0"  # this checks the packaging, so slow kernels will do
     os.environ.pop("PYTHONPATH", None)
     for source in (next(scratch.glob("dist/*.whl")), f"git+{ROOT.as_uri()}"):
-        run(tools / "pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", source)
+        run(
+            tools / "pip",
+            "install",
+            "--quiet",
+            "--no-compile",
+            "--constraint",
+            ROOT / "constraints.txt",
+            source,
+        )
         with running_server(command=[tools / "smilecal", "serve"], env=env) as server:
             body = (ROOT / "examples/swaption.json").read_bytes()
             assert (

@@ -25,7 +25,6 @@ PRINTED = [  # expiry, future, ATM vol, alpha, nu, rho
 ]
 ONE_YEAR, TWO_YEARS = 3, 7
 PRINTED_BARRIER_PRICES = {"SABR": 706.83, "tree": 570.10}
-SIMULATION = {"type": "monte_carlo", "paths": 100_000, "seed": 1}
 
 
 def years(day):
@@ -66,7 +65,8 @@ def up_and_out():
     return {"type": "barrier", "expiry": checks[-1], **terms}
 
 
-def main(client):
+def main(client, paths=100_000):
+    simulation = {"type": "monte_carlo", "paths": paths, "seed": 1}
     printed = [document(row) for row in PRINTED]
     marked = [
         client.remark(model, atm_vol=row[2])["model"]
@@ -78,7 +78,7 @@ def main(client):
     surface = local_vol(client, marked)
 
     def compare(label, number, product):
-        sabr = client.exotics(marked[number], product, engine=SIMULATION)
+        sabr = client.exotics(marked[number], product, engine=simulation)
         tree = client.exotics(surface, product, engine={"type": "tree"})
         print(f"  {label:34} {sabr['price']:8.2f} +- {sabr['std_error']:4.2f} {tree['price']:9.2f}")
 
@@ -93,7 +93,7 @@ def main(client):
             compare(f"{name} Asian at {strike}, {count} fixings", number, asian)
     compare("2y up-and-out, 10000 and 14000", TWO_YEARS, up_and_out())
 
-    reply = client.exotics(printed[TWO_YEARS], up_and_out(), engine=SIMULATION)
+    reply = client.exotics(printed[TWO_YEARS], up_and_out(), engine=simulation)
     print(
         f"\nThe up-and-out with the printed alpha: {reply['price']:.2f} +- {reply['std_error']:.2f}"
     )

@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker
 from app.problems import Problem
 from app.tasks.plan import seal
 from app.workers.cluster_worker import run_task
-from app.workers.pool import Output, crashed
+from app.workers.pool import MOST_ATTEMPTS, Output, crashed
 
 # The scheduler is asked for its workers this often, and is lost if it takes this long to answer.
 POLL_SECONDS, PATIENCE_SECONDS = 0.5, 5.0
@@ -39,29 +39,21 @@ class ClusterPool:
         if self._connection is None:
             raise _no_scheduler()
         client, lost = self._connection
-        key, sealed = f"smilecal-{uuid4().hex}", seal(call)
-        future = result = None
-        try:
-            future = client.submit(
-                run_task, key, sealed, seconds, key=key, priority=int(seconds < 0.1)
-            )
-            result = asyncio.ensure_future(future.result())
-            await asyncio.wait((result, lost), return_when=asyncio.FIRST_COMPLETED)
-            if not result.done() or result.cancelled():
-                raise ConnectionError
-            outcome = result.result()
-        except KilledWorker:
-            raise crashed() from None
-        except Exception as error:  # a task returns its own faults, so this one is the cluster's
-            raise _no_scheduler() from error
-        finally:
-            if result is not None:
-                result.cancel()
-            if future is not None:
-                future.release()
-        if isinstance(outcome, Problem):
-            raise outcome
-        return cast(Output, outcome)
+        for _ in range(MOST_ATTEMPTS):
+            try:
+                outcome = await _submit(client, lost, call, seconds)
+            except KilledWorker:
+                raise crashed() from None
+            except Exception as error:  # a task returns its own faults, so this is the cluster's
+                log.warning("A task's result was lost (%s).", type(error).__name__)
+                await asyncio.wait([lost], timeout=POLL_SECONDS)
+                if lost.done():
+                    break
+            else:
+                if isinstance(outcome, Problem):
+                    raise outcome
+                return cast(Output, outcome)
+        raise _no_scheduler()
 
     async def stop(self) -> None:
         if self._keeper is not None:
@@ -92,6 +84,25 @@ class ClusterPool:
                 with suppress(Exception):
                     await asyncio.wait_for(client.close(), 2.0)
             await asyncio.sleep(POLL_SECONDS)
+
+
+async def _submit(
+    client: Any, lost: asyncio.Future[None], call: Callable[[], object], seconds: float
+) -> object:
+    key = f"smilecal-{uuid4().hex}"
+    future = client.submit(run_task, key, seal(call), seconds, key=key, priority=int(seconds < 0.1))
+    result = asyncio.ensure_future(future.result())
+    result.add_done_callback(lambda done: done.cancelled() or done.exception())  # marks it seen
+    try:
+        await asyncio.wait((result, lost), return_when=asyncio.FIRST_COMPLETED)
+        if not result.done() or result.cancelled():
+            raise ConnectionError
+        return result.result()
+    finally:
+        # Dask fetches finished results together, so cancelling one fetch would cancel the others.
+        if lost.done() or not future.done():
+            result.cancel()
+        future.release()
 
 
 def _no_scheduler() -> Problem:

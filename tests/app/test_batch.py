@@ -12,6 +12,8 @@ from tests.requests import SWAPTION, cube, long_solve, ndjson, problem_of
 from tests.servers import running_server
 from tests.support import call
 
+pytestmark = pytest.mark.alone
+
 FORMULA = cube(1, method="hagan_normal")
 
 

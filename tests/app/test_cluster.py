@@ -23,6 +23,8 @@ from tests.servers import (
 )
 from tests.support import call
 
+pytestmark = pytest.mark.alone
+
 SIZE = "smilecal_pool_size"
 
 
@@ -89,7 +91,7 @@ def test_a_worker_killed_mid_batch_loses_nothing(cluster):
             if len(lines) == 10:
                 os.kill(cluster.workers[0].pid, signal.SIGKILL)
     assert sorted(line.pop("index") for line in lines) == list(range(80))
-    assert all(line == wanted for line in lines)
+    assert [line for line in lines if line != wanted] == []
 
 
 def test_a_lost_scheduler_gives_503_and_then_recovers(cluster):

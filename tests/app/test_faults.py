@@ -16,6 +16,8 @@ from tests.requests import SWAPTION, cube, long_solve, problem_of
 from tests.servers import busy_among, eventually, is_gone, running_server
 from tests.support import call
 
+pytestmark = pytest.mark.alone
+
 RESTARTS, WAITING = "smilecal_worker_restarts_total", "smilecal_pool_requests"
 
 

@@ -15,6 +15,8 @@ from tests.requests import SWAPTION, cube, long_solve, problem_of
 from tests.servers import running_server
 from tests.support import call, heston, sabr, surface_quotes
 
+pytestmark = pytest.mark.alone
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="caps memory through /proc")
 MEGABYTE, GZIP = 2**20, {"content-encoding": "gzip"}
 MODEL = sabr(0.2, 1, 0, 0.3)

@@ -12,6 +12,8 @@ from tests.requests import SWAPTION, cube, problem_of
 from tests.servers import running_server
 from tests.support import ROOT, call, sabr
 
+pytestmark = pytest.mark.alone
+
 MODEL = sabr(0.2, 1, 0, 0.3)
 
 
@@ -33,7 +35,9 @@ def test_every_example_in_the_openapi_document_runs(server):
         for example in examples.values():
             reply = server.http.post(endpoint.path, json=example["value"])
             assert reply.json() == call(endpoint.name, **example["value"])
-            assert all(result["status"] == "ok" for result in reply.json().get("results", []))
+            for result in reply.json().get("results", []):
+                assert result.get("status", "ok") == "ok"
+                assert "error" not in result
 
 
 def test_the_docs_page_needs_no_network(server):
