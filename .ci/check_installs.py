@@ -1,4 +1,7 @@
-"""Install from a built wheel and from a git URL, outside the checkout, and serve from each."""
+"""A built wheel and a git URL must each install every file of the packages, and the command.
+
+That such an install compiles and serves outside the checkout is shown by `replay_image.py`.
+"""
 
 import os
 import subprocess
@@ -6,38 +9,25 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.servers import running_server
-
-ROOT = Path(__file__).parents[1]
+ROOT, PACKAGES = Path(__file__).parents[1], ("app", "pricing", "schemas")
 
 
-def run(*command):
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+def run(*command, **options):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
+tracked = set(run("git", "ls-files", *PACKAGES, cwd=ROOT).split())
 with tempfile.TemporaryDirectory() as name:
     scratch = Path(name)
-    run(sys.executable, "-m", "build", "--outdir", scratch / "dist", ROOT)
-    run(sys.executable, "-m", "venv", scratch / "venv")
-    tools, env = scratch / "venv/bin", {"SMILECAL_CACHE_DIR": str(scratch / "cache")}
-    env["NUMBA_OPT"] = "0"  # this checks the packaging, so slow kernels will do
-    os.environ.pop("PYTHONPATH", None)
-    for source in (next(scratch.glob("dist/*.whl")), f"git+{ROOT.as_uri()}"):
-        run(
-            tools / "pip",
-            "install",
-            "--quiet",
-            "--no-compile",
-            "--constraint",
-            ROOT / "constraints.txt",
-            source,
-        )
-        with running_server(command=[tools / "smilecal", "serve"], env=env) as server:
-            body = (ROOT / "examples/swaption.json").read_bytes()
-            assert (
-                server.http.post("/v1/calibrate", content=body).json()["results"][0]["status"]
-                == "ok"
-            )
-            assert server.http.get("/openapi.json").status_code == 200
-        run(tools / "pip", "uninstall", "--quiet", "--yes", "smilecal")
-        print("Served from", Path(source).name)
+    run(
+        sys.executable, "-m", "build", "--outdir", scratch / "dist", ROOT, stderr=subprocess.DEVNULL
+    )
+    for number, source in enumerate((next(scratch.glob("dist/*.whl")), f"git+{ROOT.as_uri()}")):
+        target, flags = scratch / str(number), ("--quiet", "--no-deps", "--no-compile")
+        run(sys.executable, "-m", "pip", "install", *flags, "--target", target, source)
+        files = (file for package in PACKAGES for file in (target / package).rglob("*"))
+        installed = {str(file.relative_to(target)) for file in files if file.is_file()}
+        assert installed == tracked, installed ^ tracked
+        env = os.environ | {"PYTHONPATH": str(target)}
+        assert "--port" in run(target / "bin/smilecal", "serve", "--help", cwd=scratch, env=env)
+        print("Installed from", Path(source).name)

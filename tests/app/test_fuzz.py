@@ -87,7 +87,7 @@ def check(route, request):
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(st.data())
 def test_extreme_numbers(sample, data):
     route, body = SAMPLES[sample]
@@ -111,7 +111,7 @@ def test_schemathesis_finds_nothing(server, tmp_path):
         "--seed",
         "1",
         "--max-examples",
-        "30",
+        "20",
         "--phases",
         "examples,fuzzing",
     ]

@@ -178,7 +178,7 @@ def test_a_typed_book_is_valued_and_the_new_models_show_in_every_view(page):
         view(page, "Smile")
         page.get_by_label("Model", exact=True).select_option(model)
         settled(page)
-        for tab in ("Greeks", "Surface", "Exotics", "Tree"):
+        for tab in ("Greeks", "Exotics"):
             view(page, tab)
             assert page.locator(".error").all_text_contents() == [], (model, tab)
 

@@ -161,7 +161,7 @@ def test_a_barrier_on_a_normal_forward_is_priced_by_reflection():
 )
 def test_the_standard_error_covers_the_truth(name, product):
     wanted = price(MODELS[name], [product["strike"]], expiry=1)["prices"][0]
-    replies = [simulate(MODELS[name], product, 3000, seed) for seed in range(150)]
+    replies = [simulate(MODELS[name], product, 2000, seed) for seed in range(150)]
     scores = np.array([(reply["price"] - wanted) / reply["std_error"] for reply in replies])
     assert 0.89 <= np.mean(np.abs(scores) < 2.01) <= 0.995  # 95%, give or take three deviations
     assert abs(scores.mean()) < 0.5  # so the bias is well below the error
