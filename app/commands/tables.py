@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections import Counter
 from typing import Any
 
 from rich import box
@@ -51,13 +52,15 @@ def print_results(results: list[Any]) -> None:
 
 
 def print_messages(results: list[Any]) -> None:
-    found: dict[tuple[str, str], tuple[str, list[str]]] = {}
+    found: dict[tuple[str, str, int], tuple[str, list[str]]] = {}
     for number, result in enumerate(results):
         errors = [("error", result["error"])] if "error" in result else []
+        seen = Counter[str]()  # one result's messages with the same code say different things
         for level, message in errors + [("warning", entry) for entry in result["warnings"]]:
-            _, labels = found.setdefault((level, message["code"]), (message["message"], []))
+            seen[code := message["code"]] += 1
+            _, labels = found.setdefault((level, code, seen[code]), (message["message"], []))
             labels.append(label_of(result, number))
-    for (level, _), (text, (first, *others)) in found.items():
+    for (level, *_), (text, (first, *others)) in found.items():
         more = f" and {len(others) - MOST_NAMED} more" if len(others) > MOST_NAMED else ""
         likewise = f" (Likewise {', '.join(others[:MOST_NAMED])}{more}.)" if others else ""
         line = f"{level}: {f'{first}: ' if len(results) > 1 else ''}{text}{likewise}"

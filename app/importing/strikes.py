@@ -25,10 +25,6 @@ class Ladder(NamedTuple):
     per_unit: float
     of_spot: bool = False
 
-    @property
-    def is_of_rates(self) -> bool:
-        return self.kind != "moneyness" and self.per_unit in (PERCENT, BP)
-
     def level(self, strike: Strike, forward: float, spot: float | None) -> float:
         value = strike.value.in_decimals(self.per_unit)
         if self.kind == "offset" or (strike.is_offset and not self.of_spot):
