@@ -25,7 +25,7 @@ class Marks(Request):
     atm_vol: Positive | None = None
     """In decimals."""
     vol_type: VolType | None = None
-    """Of `atm_vol`. If absent, normal with no barrier, and else Black with the model's shift."""
+    """Of `atm_vol`. If absent, the document's own. `black` is with the model's shift."""
     discount: Positive | None = None
     spot: Positive | None = None
 

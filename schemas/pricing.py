@@ -39,7 +39,7 @@ class PriceRequest(Request):
     payoffs: Annotated[Many[Payoff], Field(max_length=STRIKES)] = []
     """Piecewise-linear payoffs, beside the strikes or in their place."""
     vol_type: VolType | None = None
-    """The vol in which greeks are defined. If absent, normal with no barrier and else Black."""
+    """The vol in which greeks are defined. If absent, the document's own."""
     include: Many[Literal["greeks"]] = Field(default=["greeks"])
 
 
@@ -56,7 +56,7 @@ class Greeks(Reply):
     """The Black or Bachelier delta at the option's own vol."""
     gamma: Numbers
     theta: Numbers
-    """Minus dV/dT, per year, with forward and discount held."""
+    """Per year, as today moves on with the forward and discount held, and slices on their dates."""
     vega: Numbers
     """Per unit of ATM vol."""
     vanna: Numbers
@@ -67,6 +67,16 @@ class Greeks(Reply):
     """d(vega)/dF with the parameters held."""
     volga_atm: Numbers
     """d(vega)/d(ATM vol)."""
+    gamma_sticky_strike: Numbers
+    """The Black or Bachelier gamma at the option's own vol."""
+    delta_spot: NotRequired[Numbers]
+    """Where there is a `spot`: `delta` per unit of it, with all forwards following it. These six
+    are the ones to add up across expiries."""
+    delta_bartlett_spot: NotRequired[Numbers]
+    delta_sticky_atm_spot: NotRequired[Numbers]
+    delta_sticky_strike_spot: NotRequired[Numbers]
+    gamma_spot: NotRequired[Numbers]
+    gamma_sticky_strike_spot: NotRequired[Numbers]
 
 
 class Quoted(Reply):

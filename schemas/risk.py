@@ -13,8 +13,28 @@ from schemas.payoffs import Payoff, PricedType
 from schemas.pricing import Greeks
 
 DynamicsName = Literal["model", "bartlett", "sticky_atm", "sticky_strike"]
-DeltaName = Literal["delta", "delta_bartlett", "delta_sticky_atm", "delta_sticky_strike"]
-HedgedGreek = Literal["vega", "vanna", "volga", "gamma", "theta", "vanna_spot", "volga_atm"]
+DeltaName = Literal[
+    "delta",
+    "delta_bartlett",
+    "delta_sticky_atm",
+    "delta_sticky_strike",
+    "delta_spot",
+    "delta_bartlett_spot",
+    "delta_sticky_atm_spot",
+    "delta_sticky_strike_spot",
+]
+HedgedGreek = Literal[
+    "vega",
+    "vanna",
+    "volga",
+    "gamma",
+    "theta",
+    "vanna_spot",
+    "volga_atm",
+    "gamma_sticky_strike",
+    "gamma_spot",
+    "gamma_sticky_strike_spot",
+]
 Moves = Annotated[Many[Level], Field(min_length=1, max_length=LADDER_RUNGS)]
 
 
@@ -42,11 +62,11 @@ class SavedModel(Request):
 class HedgeRequest(Request):
     instruments: Annotated[Many[Instrument], Field(max_length=HEDGE_INSTRUMENTS)] = []
     """Each hedges the positions on its own smile."""
-    neutralise: Annotated[Many[HedgedGreek], Field(max_length=7)] | None = None
+    neutralise: Annotated[Many[HedgedGreek], Field(max_length=10)] | None = None
     """In order of priority. If absent: vega, vanna and volga, or for a model that lacks the last
     two, `vanna_spot` and `volga_atm`."""
     delta: DeltaName = "delta_bartlett"
-    """The one that the forward neutralises."""
+    """The one that the forwards, or else the spot, neutralise."""
 
 
 class ScenarioRequest(Request):
@@ -54,7 +74,8 @@ class ScenarioRequest(Request):
     move_type: Literal["absolute", "relative"] = "absolute"
     """A `relative` move of 0.01 is 1% of each forward."""
     vol_moves: Moves = [0.0]
-    """Added to each ATM vol, in that smile's own kind of vol."""
+    """Added to each ATM vol, in that smile's own kind of vol. `sticky_strike` adds it to every
+    strike's vol; the other dynamics move the model's level, as `vega` does."""
     dynamics: Annotated[Many[DynamicsName], Field(min_length=1, max_length=4)] = [
         "model",
         "bartlett",
@@ -99,6 +120,14 @@ class GreekTotals(Reply):
     volga: float | None
     vanna_spot: float | None
     volga_atm: float | None
+    gamma_sticky_strike: float | None
+    delta_spot: NotRequired[float | None]
+    """With the five below, where there is a `spot`. These add up across expiries."""
+    delta_bartlett_spot: NotRequired[float | None]
+    delta_sticky_atm_spot: NotRequired[float | None]
+    delta_sticky_strike_spot: NotRequired[float | None]
+    gamma_spot: NotRequired[float | None]
+    gamma_sticky_strike_spot: NotRequired[float | None]
 
 
 class SmileName(Reply):
@@ -132,6 +161,8 @@ class QuoteSensitivities(Reply):
 class SmileHedge(SmileName):
     forwards: float | None
     """Contracts struck at today's forward, and settled like the options."""
+    spot: NotRequired[float | None]
+    """Units of the underlying that do the same, in place of `forwards`."""
     neutralised: list[str]
     left: GreekTotals
 
@@ -140,6 +171,8 @@ class HedgeReply(Reply):
     quantities: Numbers
     """One for each instrument."""
     cost: float | None
+    spot: NotRequired[float | None]
+    """Where there is a `spot`: the units of it that replace all the smiles' `forwards`."""
     left: GreekTotals
     smiles: list[SmileHedge]
 
@@ -148,6 +181,8 @@ class MovedSmile(SmileName):
     forward: float
     strikes: list[float]
     vols: Numbers
+    pnl: float | None
+    """Of the positions on this smile."""
 
 
 class Scenario(Reply):

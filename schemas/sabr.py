@@ -13,6 +13,7 @@ from schemas.common import (
     Request,
     Years,
 )
+from schemas.documents import Document
 
 SabrMethod = Literal[
     "pde", "hagan_lognormal", "hagan_normal", "hagan_2014", "universal", "ray", "two_factor"
@@ -60,14 +61,12 @@ class SmileSpec(Request):
     """The errors whose squares are minimised."""
 
 
-class SmileDocument(Request):
+class SmileDocument(Document):
     expiry: Years
     forward: Level
     discount: Positive = 1.0
     shift: NonNegative | None = None
     """With beta 0 and no shift there is no barrier. Otherwise it is at minus the shift."""
-    spot: Positive | None = None
-    """Where the underlying of an exotic starts. It drifts to the forward."""
 
 
 class SabrSettings(Request):

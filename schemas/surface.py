@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import AfterValidator, Field, model_validator
 
 from schemas.common import Positive, Request, Years, check_increasing, check_one_each
+from schemas.documents import Document
 from schemas.limits import CURVE_POINTS, EXPIRIES, Many
 
 _Slice = TypeVar("_Slice", bound="Slice")
@@ -32,9 +33,8 @@ class SurfaceSpec(Request):
     match_atm: Literal[False] = False
 
 
-class SurfaceDocument(Request):
+class SurfaceDocument(Document):
     curve: Curve
-    spot: Positive | None = None
 
 
 class Slice(Request):

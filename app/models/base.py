@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 
@@ -16,17 +17,44 @@ from pricing.market.quotes import Market
 from pricing.models.smile import Smile
 from pricing.models.surface import Surface
 from pricing.notices import Notice
+from pricing.vanilla.vols import NORMAL, VolConvention
+from schemas import documents
 from schemas.calibration import Fit
+from schemas.common import VolType
 from schemas.models import ModelInfo, ParameterInfo
 
 Spec = TypeVar("Spec")
 Document = TypeVar("Document")
 
 
-class Fitted(NamedTuple):
-    """Documents and reports are by fit number; a fit that failed has neither."""
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Priced:
+    """A document's smile at one expiry, with the terms on which its options are valued."""
+
+    smile: Smile
+    discount: float
+    convention: VolConvention  # the document's own kind of vol
+    spot: float | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def forward_per_spot(self) -> float | None:
+        """Return the forward's move for a unit move of the spot, if there is one."""
+        return self.smile.forward / self.spot if self.spot and self.smile.forward > 0.0 else None
+
+    def in_vols(self, vol_type: VolType | None) -> "Priced":
+        """Return the same in the kind of vol that a request asks for, if it does."""
+        if vol_type is None:
+            return self
+        return replace(self, convention=NORMAL if vol_type == "normal" else self.smile.black)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Fitted:
+    """A calibrated market. Documents and reports are by fit number; a failed fit has neither."""
 
     market: Market
+    spot: float | None
     model_vols: Floats
     documents: dict[int, Any]
     reports: dict[int, FitReport]
@@ -34,11 +62,12 @@ class Fitted(NamedTuple):
     stages: Callable[[int], list[Stage]]  # by fit number
     surface: Surface | None = None
 
-
-class Priced(NamedTuple):
-    smile: Smile
-    discount: float
-    notices: list[Notice]
+    def priced(self, number: int) -> Priced:
+        """Return the model at one quoted smile, on that smile's own terms."""
+        quotes, smile = self.market.smile(number), self.smile(number)
+        return Priced(
+            smile=smile, discount=quotes.discount, convention=quotes.convention, spot=self.spot
+        )
 
 
 class ModelType(ABC, Generic[Spec, Document]):
@@ -64,7 +93,26 @@ class ModelType(ABC, Generic[Spec, Document]):
         """For one smile, before any strike is priced."""
 
 
-def one_expiry(smile: Smile, discount: float) -> Callable[[float | None], Priced]:
+def convention_of(smile: Smile, document: documents.Document) -> VolConvention:
+    """Return the kind of vol that a document was fitted to, or else its model's usual one."""
+    if document.vol_type is None:
+        return smile.convention
+    if document.vol_type == "normal":
+        return NORMAL
+    return smile.black if document.vol_shift is None else VolConvention(False, document.vol_shift)
+
+
+def vol_fields(quoted: VolConvention, model_shift: float | None) -> dict[str, Any]:
+    """Return the fields by which a document remembers the kind of vol of its quotes."""
+    if quoted.normal or quoted.shift == (model_shift or 0.0):
+        return {"vol_type": quoted.name}
+    return {"vol_type": quoted.name, "vol_shift": quoted.shift}
+
+
+def one_expiry(only: Priced) -> Callable[[float | None], Priced]:
+    """Make the pricer of a document that has one smile, and refuses any other expiry."""
+    smile = only.smile
+
     def priced(expiry: float | None) -> Priced:
         if expiry is not None and not math.isclose(expiry, smile.expiry, rel_tol=1e-9):
             message = (
@@ -72,7 +120,7 @@ def one_expiry(smile: Smile, discount: float) -> Callable[[float | None], Priced
                 "edit `model.expiry`."
             )
             raise bad_field("wrong_expiry", message, "expiry")
-        return Priced(smile, discount, [])
+        return only
 
     return priced
 

@@ -4,15 +4,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from app.models.base import Fitted, ModelType, Priced, constraints_of, one_expiry, parameter_infos
-from pricing.market.layout import DISCOUNT, IS_NORMAL
+from app.models.base import (
+    Fitted,
+    ModelType,
+    Priced,
+    constraints_of,
+    convention_of,
+    one_expiry,
+    parameter_infos,
+    vol_fields,
+)
+from pricing.market.layout import IS_NORMAL
 from pricing.market.quotes import Market
 from pricing.models import cev
 from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
 from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile
 from pricing.models.sabr.methods import METHODS
+from pricing.models.sabr.review import review_fits
 from pricing.notices import InputError
+from pricing.vanilla.vols import VolConvention
 from schemas.cev import CevDocument, CevSpec
 from schemas.sabr import SabrDocument, SabrSpec
 
@@ -58,11 +69,11 @@ class SabrFamily(ModelType[Spec, Document]):
             holds_beta=self.holds_beta,
         )
         fits = fit_sabr(market, options)
-        reports = fits.reports()
-        terms, values = market.terms[:, : DISCOUNT + 1].tolist(), fits.optima.values.tolist()
+        reports = review_fits(fits, market)
+        terms, values = market.terms[:, : IS_NORMAL + 1].tolist(), fits.optima.values.tolist()
         documents, extras = {}, {**options.settings, **({"spot": spot} if spot else {})}
         for number in reports:
-            forward, expiry, discount = terms[number]
+            forward, expiry, discount, shift, normal = terms[number]
             documents[number] = {
                 "type": self.name,
                 "method": spec.method,
@@ -71,9 +82,18 @@ class SabrFamily(ModelType[Spec, Document]):
                 "discount": discount,
                 "shift": fits.shifts[number],
                 "params": dict(zip(self.parameters, values[number], strict=False)),
+                **vol_fields(VolConvention(normal > 0.0, shift), fits.shifts[number]),
                 **extras,
             }
-        return Fitted(fits.market, fits.model_vols, documents, reports, fits.smile, fits.stages)
+        return Fitted(
+            market=fits.market,
+            spot=spot,
+            model_vols=fits.model_vols,
+            documents=documents,
+            reports=reports,
+            smile=fits.smile,
+            stages=fits.stages,
+        )
 
     def smile(self, document: Document) -> SabrSmile:
         method, params = self.methods[document.method], vars(document.params)
@@ -88,7 +108,13 @@ class SabrFamily(ModelType[Spec, Document]):
         )
 
     def pricer(self, document: Document) -> Callable[[float | None], Priced]:
-        return one_expiry(self.smile(document), document.discount)
+        smile = self.smile(document)
+        convention = convention_of(smile, document)
+        return one_expiry(
+            Priced(
+                smile=smile, discount=document.discount, convention=convention, spot=document.spot
+            )
+        )
 
     def seconds_to_fit(self, spec: Spec, market: Market) -> float:
         method = self.methods[spec.method]

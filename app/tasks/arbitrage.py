@@ -48,7 +48,7 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
         "arbitrage_free_through_spread": not through_spread if has_spreads else None,
         "violations": violations,
         "smiles": smiles,
-        "warnings": messages(book.notices + smile_notices(market)),
+        "warnings": messages(book.notices + smile_notices(market, ids)),
     }
     if not request.repair:
         return encode(reply)

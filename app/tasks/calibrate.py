@@ -86,7 +86,7 @@ def fit_and_report(calibration: Calibration) -> tuple[Fitted | PricingError, lis
     except InputError as error:
         raise bad_field(error.code, error.message, "model", *error.path) from None
     except PricingError as error:  # a surface fails as a whole
-        return error, [failure(None, error, [], smile_notices(market))]
+        return error, [failure(None, error, [], smile_notices(market, ids))]
     if fitted.surface is None:
         return fitted, results_by_smile(fitted, ids, extras)
     result = result_of_surface(fitted, ids, extras)

@@ -11,11 +11,13 @@ import numpy as np
 from app.models.sabr import SABR
 from app.problems import bad_field
 from app.tasks.plan import Plan, encode
-from app.tasks.views import convention_of, messages
+from app.tasks.views import messages
 from pricing.compiled import floats
 from pricing.models.sabr.base import SabrSmile
 from pricing.models.sabr.marking import between, fit_backbone, remarked
 from pricing.notices import Notice, PricingError, listing
+from pricing.risk.caveats import smile_caveats
+from pricing.vanilla.vols import VolConvention
 from schemas.marking import BetaReply, BetaRequest, InterpolateRequest, Marks, RemarkRequest
 from schemas.sabr import SabrDocument
 
@@ -44,6 +46,7 @@ def plan_interpolate(request: InterpolateRequest) -> Plan:
     after = max(bisect_left(expiries, request.expiry), 1)
     early, late = documents[after - 1 : after + 1]
     own = {"expiry": True, "forward": True, "discount": True, "spot": True}
+    own |= {"vol_type": True, "vol_shift": True}
     kinds = [d.model_dump(exclude=own | {"params": {"alpha", "rho", "nu"}}) for d in (early, late)]
     if kinds[0] != kinds[1]:
         message = "The two documents differ in method, shift or beta. Fit them alike."
@@ -71,7 +74,7 @@ def _blaming(otherwise: str) -> Iterator[None]:
 def _remark(request: RemarkRequest) -> bytes:
     with _blaming("model"):
         old = SABR.smile(request.model)
-    convention = convention_of(old, request.vol_type)
+    convention = _convention(request.model, request)
     forward = old.forward if request.forward is None else request.forward
     vol = request.atm_vol or old.atm_vol(convention)
     with _blaming("forward"):
@@ -86,17 +89,24 @@ def _remark(request: RemarkRequest) -> bytes:
 def _interpolate(request: InterpolateRequest, early: SabrDocument, late: SabrDocument) -> bytes:
     with _blaming("models"):
         ends = SABR.smile(early), SABR.smile(late)
-        convention = convention_of(ends[0], request.vol_type)
+        kind = early if early.vol_type else late
+        convention = _convention(kind, request)
         smile = between(*ends, request.expiry, request.forward, request.atm_vol, convention)
     share = (request.expiry - early.expiry) / (late.expiry - early.expiry)
     discount = early.discount * (late.discount / early.discount) ** share
-    document = early.model_copy(update={"discount": discount})
+    document = early.model_copy(
+        update={"discount": discount, "vol_type": kind.vol_type, "vol_shift": kind.vol_shift}
+    )
     return _marked(document, smile, request, ends[0].atm_vol(convention))
 
 
+def _convention(document: SabrDocument, marks: Marks) -> VolConvention:
+    return SABR.pricer(document)(None).in_vols(marks.vol_type).convention
+
+
 def _marked(document: SabrDocument, smile: SabrSmile, marks: Marks, old_vol: float) -> bytes:
-    convention = convention_of(smile, marks.vol_type)
-    vol, notices = smile.atm_vol(convention), smile.notices()
+    convention = _convention(document, marks)
+    vol, notices = smile.atm_vol(convention), smile_caveats(smile)
     if not 0.2 < vol / old_vol < 5.0:
         message = (
             f"The {convention.name} ATM vol goes from {old_vol:.6g} to {vol:.6g}. Check that "

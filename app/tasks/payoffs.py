@@ -4,10 +4,11 @@ import numpy as np
 
 from app.tasks.views import at_strikes
 from pricing.book import payoffs
-from pricing.book.payoffs import Replication, Terms, digital_notices, piecewise_linear
+from pricing.book.payoffs import Replication, Terms, piecewise_linear
 from pricing.compiled import Floats
 from pricing.models.smile import Smile
 from pricing.notices import Notice
+from pricing.risk.caveats import negative_density_notices, smile_caveats
 from schemas.payoffs import Payoff
 
 KINDS = {
@@ -30,8 +31,11 @@ def terms_of(rows: list[_Row]) -> Terms:
     return Terms(owners.astype(np.int64), kinds.astype(np.int64), strikes, amounts)
 
 
-def payoff_notices(terms: Terms, book: Replication, values: Floats, smile: Smile) -> list[Notice]:
-    notices = smile.notices() + smile.strike_notices(book.strikes) + digital_notices(terms, smile)
+def payoff_notices(book: Replication, values: Floats, smile: Smile) -> list[Notice]:
+    """List the caveats on these payoffs' values."""
+    notices = smile_caveats(smile) + smile.strike_notices(book.strikes)
+    if not smile.arbitrage_free:
+        notices += negative_density_notices(smile, book.exposed_strikes())
     if (unpriced := ~np.isfinite(values)).any():
         notices.append(smile.no_price_notice(at_strikes(book.first_strikes()[unpriced])))
     return notices

@@ -13,7 +13,6 @@ from app.tasks.plan import Plan, encode
 from app.tasks.views import (
     black_vol_notices,
     check_length,
-    convention_of,
     density_view,
     greek_columns,
     greek_notices,
@@ -47,13 +46,13 @@ def plan_density(request: DensityRequest) -> Plan:
 
 
 def _price(request: PriceRequest) -> bytes:
-    smile, discount, notices = priced_at(request.model, request.expiry)
+    priced = priced_at(request.model, request.expiry).in_vols(request.vol_type)
+    smile, discount, convention = priced.smile, priced.discount, priced.convention
     strikes, count = floats(request.strikes), len(request.strikes)
-    terms = _terms(request, strikes)
-    book = replicate(terms, count + len(request.payoffs), smile)
-    prices, convention = discount * book.values(smile), convention_of(smile, request.vol_type)
+    book = replicate(_terms(request, strikes), count + len(request.payoffs), smile)
+    prices = discount * book.values(smile)
     log_prices, black_vols = smile.log_prices(strikes), smile.vols(strikes, smile.black)
-    notices += payoff_notices(terms, book, prices, smile)
+    notices = priced.notices + payoff_notices(book, prices, smile)
     notices += black_vol_notices(black_vols, log_prices, strikes, smile.forward, smile.black.shift)
     reply: PriceReply = {
         "strikes": request.strikes,
@@ -68,9 +67,9 @@ def _price(request: PriceRequest) -> bytes:
     if request.include:
         rows = book.greeks(smile, discount, convention)
         notices += greek_notices(smile, rows, book.first_strikes(), convention)
-        reply["greeks"] = greek_columns(rows[:, :count])
+        reply["greeks"] = greek_columns(rows[:, :count], priced)
         if request.payoffs:
-            reply["payoffs"]["greeks"] = greek_columns(rows[:, count:])
+            reply["payoffs"]["greeks"] = greek_columns(rows[:, count:], priced)
     reply["warnings"] = messages(notices)
     return encode(reply)
 
@@ -91,9 +90,9 @@ def _terms(request: PriceRequest, strikes: Floats) -> Terms:
 
 
 def _density(request: DensityRequest) -> bytes:
-    smile, _, notices = priced_at(request.model, request.expiry)
+    priced = priced_at(request.model, request.expiry)
     with blaming("model"):
-        return encode(density_view(smile, notices)[0])
+        return encode(density_view(priced.smile, priced.notices)[0])
 
 
 def priced_at(document: ModelDocument, expiry: float | None) -> Priced:

@@ -66,7 +66,8 @@ def _reduce(request: wire.ReduceRequest) -> bytes:
 
 
 def _of_document(model: HestonDocument | DynamicSabrDocument, expiry: float) -> _Reduced:
-    smile, discount, notices = priced_at(model, expiry)
+    priced = priced_at(model, expiry)
+    smile, discount, notices = priced.smile, priced.discount, priced.notices
     if isinstance(smile, DynamicSabrSmile):
         beta, cumulants = smile.surface.beta, smile.surface.history(expiry).cumulants()
         unit, notices = smile.forward ** (1.0 - beta), notices + smile.notices()

@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from app.models.base import Fitted
-from app.tasks.views import density_view, dropped_view, greeks_view, messages, smile_notices
+from app.tasks.views import (
+    density_view,
+    dropped_view,
+    greeks_of_calls,
+    messages,
+    smile_name,
+    smile_notices,
+)
 from pricing.calibration.error_bars import error_bars
 from pricing.calibration.report import FitReport
 from pricing.market.layout import IS_NORMAL, QUOTE, STRIKE
@@ -29,7 +36,9 @@ def results_by_smile(fitted: Fitted, ids: list[Label], extras: Extras) -> list[R
             results.append(failure(smile["id"], market.errors[number], shown, notices))
             continue
         if include:
-            notices = notices + _add_extras(smile, fitted, number, include)
+            extra = _add_extras(smile, fitted, number, include)
+            # The density's account of a fault is fuller than the fit's.
+            notices = [n for n in notices if all(n.code != e.code for e in extra)] + extra
             notices += _add_error_bars({number: smile}, fitted, number, extras)
         results.append(_success(smile["id"], fitted, number, [smile], notices))
     return results
@@ -46,7 +55,13 @@ def result_of_surface(fitted: Fitted, ids: list[Label], extras: Extras) -> Resul
         for notice in _add_extras(smiles[number], fitted, number, include)
     ]
     notices = _add_error_bars({i: smiles[i] for i in market.usable()}, fitted, 0, extras)
-    return _success(None, fitted, 0, smiles, smile_notices(market, caveats) + notices)
+    report = fitted.reports[0]
+    if (
+        report.worst_quote is not None
+        and ids[worst := market.owner(report.worst_quote)] is not None
+    ):
+        report.add_to_verdict(f"The worst quote is in smile {smile_name(ids, worst)}.")
+    return _success(None, fitted, 0, smiles, smile_notices(market, ids, caveats) + notices)
 
 
 def failure(
@@ -116,19 +131,16 @@ def _fit(report: FitReport) -> Fit:
 def _add_extras(
     view: FittedSmile, fitted: Fitted, number: int, include: list[Extra]
 ) -> list[Notice]:
-    smile, quotes, notices = fitted.smile(number), fitted.market.smile(number), list[Notice]()
+    priced, quotes, notices = fitted.priced(number), fitted.market.smile(number), list[Notice]()
     if "spreads" in include and np.isfinite(quotes.asks).any():
         view["bid_vols"], view["ask_vols"] = quotes.bids.tolist(), quotes.asks.tolist()
     if "density" in include:
         try:
-            view["density"], notices = density_view(smile)
+            view["density"], notices = density_view(priced.smile)
         except PricingError as error:
             view["density"], notices = None, [Notice(error.code, error.message)]
     if "greeks" in include:
-        calls = np.ones(quotes.strikes.size, np.bool_)
-        view["greeks"], caveats = greeks_view(
-            smile, quotes.strikes, calls, quotes.discount, quotes.convention
-        )
+        view["greeks"], caveats = greeks_of_calls(priced, quotes.strikes)
         notices += caveats
     return notices
 

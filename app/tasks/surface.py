@@ -11,6 +11,7 @@ from app.tasks.plan import Plan, encode
 from app.tasks.views import messages
 from pricing.compiled import floats
 from pricing.notices import Notice, listing
+from pricing.risk.caveats import smile_caveats, strike_caveats
 from pricing.risk.dupire import dupire_vols
 from schemas import limits
 from schemas.pricing import SurfaceReply, SurfaceRequest
@@ -51,7 +52,11 @@ def _surface(request: SurfaceRequest) -> bytes:
         reply["implied_vols"].append(implied.tolist())
         reply["local_vols"].append(local.tolist())
         # One notice of each kind will do for the whole grid.
-        sources = (surface.curve.notices(expiry), smile.notices(), smile.strike_notices(strikes))
+        sources = (
+            surface.curve.notices(expiry),
+            smile_caveats(smile),
+            strike_caveats(smile, strikes),
+        )
         for source, found in enumerate(sources):
             for notice in found:
                 notices.setdefault((source, notice.code), notice)

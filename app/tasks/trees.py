@@ -127,7 +127,11 @@ def _of_market(
     )
     inputs, expiry = _with_own_carry(inputs, request, spot), expiry or curve.expiries[-1]
     inputs = replace(inputs, vols=quoted_vols(smiles, inputs.forwards))
-    notices = [*smile_notices(market), *quoted.notices, *curve.notices(expiry)]
+    notices = [
+        *smile_notices(market, [smile.id for smile in given.smiles]),
+        *quoted.notices,
+        *curve.notices(expiry),
+    ]
     if dropped := sum(map(len, market.dropped.values())):
         message = f"{dropped} quotes were left out. /v1/calibrate lists them, with the reasons."
         notices.append(Notice("missing_quote", message))

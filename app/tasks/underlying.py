@@ -21,7 +21,8 @@ from schemas.surface import SurfaceDocument
 
 
 def underlying_of(document: ModelDocument, expiry: float | None) -> tuple[Underlying, list[Notice]]:
-    smile, discount, notices = priced_at(document, expiry)
+    priced = priced_at(document, expiry)
+    smile, discount, notices = priced.smile, priced.discount, priced.notices
     if document.spot and smile.forward <= 0.0:
         message = "A spot cannot drift to a forward that is not positive. Leave `spot` out."
         raise bad_field("out_of_range", message, "model", "spot")

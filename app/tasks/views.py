@@ -1,21 +1,25 @@
 """A smile's prices, greeks and density as reply fields, with a warning for every null."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import cast
 
 import numpy as np
 
+from app.models.base import Priced
 from app.problems import bad_field
 from pricing.compiled import Flags, Floats
 from pricing.market.quotes import Dropped, Market
 from pricing.models.smile import Smile
 from pricing.notices import Notice, PricingError, listing
+from pricing.risk.caveats import smile_caveats
 from pricing.risk.density import density
-from pricing.risk.greeks import GREEKS, greeks
-from pricing.vanilla.vols import NORMAL, VolConvention
+from pricing.risk.greeks import GREEKS, SPOT_GREEKS, greeks, spot_greeks
+from pricing.vanilla.vols import VolConvention
 from schemas.calibration import DroppedQuote
-from schemas.common import Message, OptionType, VolType
+from schemas.common import Label, Message, OptionType
 from schemas.pricing import Density, Greeks
+
+MOST_NAMES = 8
 
 
 def messages(notices: Iterable[Notice | PricingError]) -> list[Message]:
@@ -28,24 +32,35 @@ def dropped_view(dropped: list[Dropped]) -> list[DroppedQuote]:
     ]
 
 
-def smile_notices(market: Market, more: Iterable[tuple[int, Notice]] = ()) -> list[Notice]:
-    """For a reply about a whole market: one notice of each code, naming the smiles it concerns."""
+def smile_notices(
+    market: Market, ids: Sequence[Label], more: Iterable[tuple[int, Notice]] = ()
+) -> list[Notice]:
+    """Gather a whole market's caveats: one notice of each code, naming the smiles it concerns."""
     found = [(number, notice) for number, own in market.notices.items() for notice in own]
     found += [
         (number, Notice("smile_skipped", f"It was left out. {error.message}"))
         for number, error in market.errors.items()
     ]
-    by_code: dict[str, tuple[list[float], str]] = {}
-    for number, notice in sorted([*found, *more], key=lambda pair: pair[0]):
-        by_code.setdefault(notice.code, ([], notice.message))[0].append(number)
-    return [
-        Notice(code, f"Smile {listing(numbers[:1])}{_and_likewise(numbers[1:])}: {message}")
-        for code, (numbers, message) in by_code.items()
-    ]
+    in_order = sorted([*found, *more], key=lambda pair: pair[0])
+    return one_of_each_code((smile_name(ids, number), notice) for number, notice in in_order)
 
 
-def _and_likewise(numbers: list[float]) -> str:
-    return f" (and likewise {listing(numbers, most=8)})" if numbers else ""
+def smile_name(ids: Sequence[Label], number: int) -> str:
+    """Name a smile in a message: by its id, or else by its place in the request."""
+    return str(number) if ids[number] is None else repr(ids[number])
+
+
+def one_of_each_code(named: Iterable[tuple[str, Notice]]) -> list[Notice]:
+    """Merge notices that come with a smile's name, so that a large market has few."""
+    by_code: dict[str, tuple[str, dict[str, None]]] = {}
+    for name, notice in named:
+        by_code.setdefault(notice.code, (notice.message, {}))[1][name] = None
+    notices = []
+    for code, (message, (first, *others)) in by_code.items():
+        more = f" and {len(others) - MOST_NAMES} more" if len(others) > MOST_NAMES else ""
+        likewise = f" (and likewise {', '.join(others[:MOST_NAMES])}{more})" if others else ""
+        notices.append(Notice(code, f"Smile {first}{likewise}: {message}"))
+    return notices
 
 
 def call_flags(option_type: OptionType | list[OptionType], count: int) -> Flags:
@@ -89,23 +104,24 @@ def black_vol_notices(
     return notices
 
 
-def convention_of(smile: Smile, vol_type: VolType | None) -> VolConvention:
-    return {None: smile.convention, "black": smile.black, "normal": NORMAL}[vol_type]
-
-
-def greeks_view(
-    smile: Smile, strikes: Floats, is_call: Flags, discount: float, convention: VolConvention
-) -> tuple[Greeks, list[Notice]]:
-    result = greeks(smile, strikes, is_call, discount, convention)
+def greeks_of_calls(priced: Priced, strikes: Floats) -> tuple[Greeks, list[Notice]]:
+    """Return the greeks that a calibration reports at its quotes, and why any is null."""
+    smile, convention = priced.smile, priced.convention
+    result = greeks(smile, strikes, np.ones(strikes.size, np.bool_), priced.discount, convention)
     rows = np.array([getattr(result, name) for name in GREEKS])
-    return greek_columns(rows), greek_notices(smile, rows, strikes, convention)
+    return greek_columns(rows, priced), greek_notices(smile, rows, strikes, convention)
 
 
-def greek_columns(rows: Floats) -> Greeks:
-    return cast(Greeks, dict(zip(GREEKS, rows.tolist(), strict=True)))
+def greek_columns(rows: Floats, priced: Priced) -> Greeks:
+    """Name a row for each of `GREEKS`, and add the spot greeks where there is a spot."""
+    columns = dict(zip(GREEKS, rows.tolist(), strict=True))
+    if (slope := priced.forward_per_spot) is not None:
+        columns.update(zip(SPOT_GREEKS, spot_greeks(rows, slope).tolist(), strict=True))
+    return cast(Greeks, columns)
 
 
 def absent_greeks(smile: Smile) -> list[str]:
+    """Name the greeks that measure a parameter which this model does not have."""
     dynamics = smile.dynamics
     scales = {"vanna": dynamics.correlation_scale, "volga": dynamics.vol_of_vol_scale}
     return [name for name, scale in scales.items() if scale is None]
@@ -114,17 +130,15 @@ def absent_greeks(smile: Smile) -> list[str]:
 def greek_notices(
     smile: Smile, rows: Floats, strikes: Floats, convention: VolConvention
 ) -> list[Notice]:
-    """Why any of these greeks, a row for each of `GREEKS`, is null."""
+    """Say why any of these greeks, a row for each of `GREEKS`, is null.
+
+    Those that the model always lacks go unremarked, or every one of its replies would warn.
+    """
     gaps, notices = ~np.isfinite(rows), []
     if not gaps.any():
         return []
-    if absent := absent_greeks(smile):
-        message = (
-            f"This model has no parameter for {' or '.join(absent)} to measure, so that is null. "
-            "See `vanna_spot` and `volga_atm`."
-        )
-        notices.append(Notice("no_such_parameter", message))
-        gaps[[name in absent for name in GREEKS]] = False
+    absent = absent_greeks(smile)
+    gaps[[name in absent for name in GREEKS]] = False
     if names := [name for name, gap in zip(GREEKS, gaps, strict=True) if gap.any()]:
         message = (
             f"{', '.join(names)}: null at {at_strikes(strikes[gaps.any(axis=0)])}, because a price "
@@ -145,7 +159,7 @@ def density_view(smile: Smile, caveats: Iterable[Notice] = ()) -> tuple[Density,
         "atoms": [{"at": at, "probability": probability} for at, probability in result.atoms],
         "arbitrage_free": not result.negative_regions,
         "negative_regions": result.negative_regions,
-        "warnings": messages([*caveats, *smile.notices(), *result.notices]),
+        "warnings": messages([*caveats, *smile_caveats(smile), *result.notices]),
     }
     for name, value in smile.density_extras(result.points).items():
         cast(dict[str, object], view)[name] = np.asarray(value).tolist()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats
-from pricing.risk.greeks import GREEKS
+from pricing.risk.greeks import GREEKS, SPOT_GREEKS
 
 # An exposure counts as out of reach once earlier ones leave less than this share of it to trade.
 INDEPENDENT = 1e-6
@@ -21,7 +21,9 @@ class Hedge(NamedTuple):
 def hedge(
     book: Floats, instruments: Floats, wanted: list[str], delta: str, discount: float
 ) -> Hedge:
-    """`instruments` has a row for each of `GREEKS` and a column for a unit of each instrument.
+    """Find the option trades, and then the forwards, that neutralise a book on one smile.
+
+    `instruments` has a row for each of `GREEKS` and a column for a unit of each instrument.
 
     The `wanted` greeks are neutralised in order while the instruments allow, with the smallest
     trades that will do. The forward then hedges the book and those trades together. So the vega
@@ -30,14 +32,19 @@ def hedge(
     amounts, neutralised = np.zeros(instruments.shape[1]), []
     used: list[Floats] = []
     for name in wanted:
-        row = direction = instruments[GREEKS.index(name)]
+        row = direction = instruments[_row(name)]
         for earlier in used * 2:  # twice, to be orthogonal to rounding
             direction = direction - (direction @ earlier) * earlier
         if (size := np.linalg.norm(direction)) > INDEPENDENT * np.linalg.norm(row):
             used.append(direction / size)
-            amounts -= used[-1] * (book[GREEKS.index(name)] + row @ amounts) / size
+            amounts -= used[-1] * (book[_row(name)] + row @ amounts) / size
             neutralised.append(name)
     left = book + instruments @ amounts
-    forwards = -left[GREEKS.index(delta)] / discount
+    forwards = -left[_row(delta)] / discount
     left[[name.startswith("delta") for name in GREEKS]] += discount * forwards
     return Hedge(amounts, float(forwards), left, [*neutralised, delta])
+
+
+def _row(name: str) -> int:
+    """On one smile a spot greek is a multiple of the forward's, so the two vanish together."""
+    return GREEKS.index(SPOT_GREEKS.get(name, name))

@@ -8,7 +8,6 @@ import numpy as np
 
 from pricing.compiled import Flags, Floats, Ints
 from pricing.models.smile import Smile
-from pricing.notices import Notice, listing
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.risk.greeks import GREEKS, greeks
 from pricing.vanilla.conversion import option_prices
@@ -75,6 +74,15 @@ class Replication:
         strikes[self.owners[::-1]] = self.strikes[::-1]
         return strikes
 
+    def exposed_strikes(self) -> Floats:
+        """Return the strikes whose density matters: the legs', and some between a payoff's."""
+        lowest, highest = np.full(self.cash.size, np.inf), np.full(self.cash.size, -np.inf)
+        np.minimum.at(lowest, self.owners, self.strikes)
+        np.maximum.at(highest, self.owners, self.strikes)
+        wide = lowest < highest
+        between = np.linspace(lowest[wide], highest[wide], 17)[1:-1]
+        return np.append(self.strikes, between)
+
     def _by_owner(self, figures: Floats) -> Floats:
         return np.bincount(self.owners, self.amounts * figures, self.cash.size).astype(float)
 
@@ -102,22 +110,6 @@ def replicate(terms: Terms, count: int, smile: Smile) -> Replication:
         cash=np.bincount(owners, cash, count).astype(float),
         forwards=np.bincount(owners, units, count).astype(float),
     )
-
-
-def digital_notices(terms: Terms, smile: Smile) -> list[Notice]:
-    strikes = terms.strikes[(terms.kinds == DIGITAL_CALL) | (terms.kinds == DIGITAL_PUT)]
-    if not strikes.size:
-        return []
-    each = np.arange(strikes.size)
-    calls = Terms(each, np.full(each.size, DIGITAL_CALL), strikes, np.ones(each.size))
-    impossible = np.abs(replicate(calls, each.size, smile).values(smile) - 0.5) > 0.5 + 1e-9
-    if not impossible.any():
-        return []
-    message = (
-        f"The chance of ending above {listing(strikes[impossible].tolist())} is not between 0 and "
-        "1: this formula's prices hold arbitrage there. Use a method that is free of it."
-    )
-    return [Notice("negative_density", message)]
 
 
 def _spreads(strikes: Floats, smile: Smile) -> tuple[Floats, Floats, Flags]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricing.compiled import Floats
-from pricing.models.smile import Move, Smile
+from pricing.models.smile import Dynamics, Move, Smile
 from pricing.notices import PricingError
 from pricing.risk.marking import with_atm_vol
 from pricing.vanilla.vols import VolConvention
@@ -19,10 +19,13 @@ def log_prices_after(
     forward_move: float,
     vol_move: float,
 ) -> Floats:
-    """NaN where the move leaves the model. The vol's move comes on top of the dynamics' own."""
-    forward, own = smile.forward + forward_move, smile.dynamics
-    level = own.level_per_forward * forward_move if dynamics == "bartlett" else 0.0
-    if (smile.barrier is not None and forward <= smile.barrier) or own.level + level < 0.0:
+    """Price options after a scenario, or give NaN where it leaves the model.
+
+    The vol's move comes on top of the dynamics' own.
+    """
+    forward = smile.forward + forward_move
+    level = _expected_level_move(smile.dynamics, forward_move) if dynamics == "bartlett" else 0.0
+    if smile.barrier is not None and forward <= smile.barrier:
         return np.full(strikes.size, math.nan)
     if dynamics == "sticky_strike":
         vols = smile.vols(strikes, convention) + vol_move
@@ -36,3 +39,12 @@ def log_prices_after(
         except PricingError:
             return np.full(strikes.size, math.nan)
     return moved.log_prices(strikes)
+
+
+def _expected_level_move(own: Dynamics, forward_move: float) -> float:
+    """Bartlett's straight line until the level has halved, and then a hyperbola that joins it.
+
+    The line alone would cross zero, and an exponential would explode on the other side.
+    """
+    linear = own.level_per_forward * forward_move
+    return linear if linear >= -0.5 * own.level else -0.25 * own.level**2 / linear - own.level

@@ -9,6 +9,7 @@ from pricing.compiled import Floats, Ints, floats
 from pricing.notices import InputError
 
 Interval = tuple[float, float]
+Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -16,7 +17,7 @@ class Constraints:
     """What the caller asks for. A None in `bounds` keeps the default at that end."""
 
     fixed: Mapping[str, float] = field(default_factory=dict)
-    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    bounds: Bounds = field(default_factory=dict)
     initial: Mapping[str, float] = field(default_factory=dict)
 
 
@@ -29,6 +30,11 @@ class ParameterSpace:
     upper: Floats
     initial: Floats  # NaN where the caller gave none, and for held parameters
     fitted: tuple[int, ...]  # the parameters that are not held
+    given_bounds: Bounds = field(default_factory=dict)
+
+    def is_callers_bound(self, name: str, value: float) -> bool:
+        """Say whether the caller chose this bound, rather than leaving it at its default."""
+        return value in self.given_bounds.get(name.rpartition(".")[2], ())
 
     def searched(self, solved: int | None = None) -> Ints:
         """The fitted parameters, less one that is solved for rather than searched."""
@@ -49,6 +55,7 @@ def parameter_space(
         upper=bounds[1],
         initial=floats([value if i in fitted else np.nan for i, value in enumerate(initial)]),
         fitted=fitted,
+        given_bounds=constraints.bounds,
     )
 
 

@@ -5,7 +5,7 @@ A fit covers the columns of a market from one of `starts` to the next: a smile, 
 
 import math
 from collections.abc import Container
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,8 +28,9 @@ _UNFINISHED = {
 }
 
 
-class FitReport(NamedTuple):
-    """NaN stands for a number that does not exist."""
+@dataclass(slots=True, kw_only=True)
+class FitReport:
+    """How well one fit did. NaN stands for a number that does not exist."""
 
     rmse: float
     max_error: float
@@ -39,7 +40,23 @@ class FitReport(NamedTuple):
     within_spread: float
     std_errors: dict[str, float]
     is_poor: bool
-    notices: list[Notice]
+    notices: list[Notice]  # a poor fit's first is its verdict
+    worst_quote: int | None  # as a column of the market, where the misses make the fit poor
+    at_default_bounds: list[str]
+    noise: list[float] | None = None  # by expiry, where the fit measured the quotes' own
+
+    def add_to_verdict(self, sentence: str) -> None:
+        """Say more in the warning that a poor fit opens with."""
+        verdict = self.notices[0]
+        self.notices[0] = Notice(verdict.code, f"{verdict.message} {sentence}")
+
+    def condemn(self, reason: Notice) -> None:
+        """Make the fit poor for a reason other than its misses, however small those are."""
+        if not self.is_poor:
+            message = f"The misses are small, but the fit cannot be trusted: see `{reason.code}`."
+            self.notices.insert(0, Notice("poor_fit", message))
+        self.is_poor = True
+        self.notices.append(reason)
 
 
 def too_few_quotes(usable: int, needed: int) -> PricingError:
@@ -70,7 +87,9 @@ def report_fits(
         rmse, max_error, within_spread, rms_miss, worst_miss, worst = tallies[fit]
         own_errors = errors[fit]
         std_errors = {name: own_errors[i] for name, i in fitted}
-        at_bounds, notices = ([], []) if is_plain[fit] else _caveats(optima, space, fit, std_errors)
+        at_bounds, at_defaults, notices = (
+            ([], [], []) if is_plain[fit] else _caveats(optima, space, fit, std_errors)
+        )
         converged = stop == _CONVERGED
         is_poor = not (converged and rms_miss <= POOR_RMS_MISS and worst_miss <= POOR_WORST_MISS)
         if not converged:
@@ -79,33 +98,41 @@ def report_fits(
         if is_poor:
             notices.insert(0, _poor_fit(market, model_vols, int(worst), rms_miss, at_bounds))
         reports[fit] = FitReport(
-            rmse,
-            max_error,
-            converged,
-            iterations[fit],
-            at_bounds,
-            within_spread,
-            std_errors,
-            is_poor,
-            notices,
+            rmse=rmse,
+            max_error=max_error,
+            converged=converged,
+            iterations=iterations[fit],
+            at_bounds=at_bounds,
+            within_spread=within_spread,
+            std_errors=std_errors,
+            is_poor=is_poor,
+            notices=notices,
+            worst_quote=int(worst) if is_poor else None,
+            at_default_bounds=at_defaults,
         )
     return reports
 
 
 def _caveats(
     optima: Optima, space: ParameterSpace, fit: int, std_errors: dict[str, float]
-) -> tuple[list[str], list[Notice]]:
-    """The binding bounds and the notices on parameters. Blanks the errors that do not exist."""
-    at_bounds, notices, unknown = [], [], []
+) -> tuple[list[str], list[str], list[Notice]]:
+    """The binding bounds, those that are defaults, and notices. Blanks errors that do not exist."""
+    at_bounds, at_defaults, notices, unknown = [], [], [], []
     for i in space.fitted:
         name, value = space.names[i], optima.values[fit, i]
         if not space.lower[fit, i] < value < space.upper[fit, i]:
             at_bounds.append(name)
             std_errors[name] = math.nan
-            message = (
-                f"`{name}` is at its bound {value:.6g}, so it has no standard error. Check the "
-                f"quotes, or widen `bounds.{name.rpartition('.')[2]}` if the model allows."
-            )
+            field = name.rpartition(".")[2]
+            if space.is_callers_bound(name, value):
+                cure = f"Widen `bounds.{field}` to see whether the quotes want more."
+            else:
+                at_defaults.append(name)
+                cure = (
+                    "The quotes ask for more than the model should give. Check them, or hold it "
+                    f"at a value of your own with `fixed.{field}`."
+                )
+            message = f"`{name}` is at its bound {value:.6g}, so it has no standard error. {cure}"
             notices.append(Notice("at_bound", message))
         elif math.isnan(std_errors[name]):
             unknown.append(f"`{name}`")
@@ -116,7 +143,7 @@ def _caveats(
             "parameter with `fixed`."
         )
         notices.append(Notice("no_std_errors", message))
-    return at_bounds, notices
+    return at_bounds, at_defaults, notices
 
 
 def _poor_fit(
@@ -129,8 +156,7 @@ def _poor_fit(
         f"The model misses the quotes by {rms_miss:.1%} of their vols (root mean square). The "
         f"worst is quote {market.indices[worst]} at strike {market.table[STRIKE, worst]:.6g} and "
         f"expiry {expiry:.6g}: market {market.table[QUOTE, worst]:.6g}, model "
-        f"{model_vols[worst]:.6g}.{binding} Check that quote, lower its weight, or give the model "
-        "more freedom.",
+        f"{model_vols[worst]:.6g}.{binding}",
     )
 
 

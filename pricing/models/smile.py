@@ -50,6 +50,7 @@ class Smile(ABC):
 
     forward: float
     expiry: float
+    arbitrage_free: ClassVar[bool] = True  # false for a formula, whose density may be negative
     safe_method: ClassVar[str] = "pde"  # what to use where an explicit formula fails
 
     @abstractmethod
@@ -62,7 +63,8 @@ class Smile(ABC):
         """The level that the forward cannot go below."""
 
     @abstractmethod
-    def moved(self, move: Move) -> "Smile": ...
+    def moved(self, move: Move) -> "Smile":
+        """Return this smile with its forward, expiry or parameters bumped."""
 
     @property
     @abstractmethod
@@ -81,6 +83,20 @@ class Smile(ABC):
     def convention(self) -> VolConvention:
         """The kind of vol in which greeks are defined unless the caller chooses."""
         return NORMAL if self.barrier is None else self.black
+
+    def rolled(self, years: float) -> "Smile | None":
+        """Return the same options this much later, with the model's slices kept on their dates.
+
+        It is None where the parameters do not depend on time, and so a shorter expiry will do.
+        """
+        return None
+
+    def scaled(self, factor: float) -> "Smile":
+        """Return this smile with its level multiplied, as a move of any size in the ATM vol needs.
+
+        The ATM vol must rise with the factor, and fall to zero with it.
+        """
+        return self.moved(Move(level=self.dynamics.level * (factor - 1.0)))
 
     def prices(self, strikes: Floats) -> Floats:
         return np.exp(self.log_prices(strikes))
@@ -113,6 +129,14 @@ class Smile(ABC):
     def barrier_mass(self) -> float:
         """The chance of having been absorbed, where the model knows it."""
         return 0.0
+
+    def absorption(self) -> float:
+        """Estimate the chance of ending at the barrier, even if the prices do not show it."""
+        return self.barrier_mass()
+
+    def quoted_range(self) -> tuple[float, float] | None:
+        """Return the lowest and highest strikes that were quoted, if the model knows them."""
+        return None
 
     def density_extras(self, points: Floats) -> dict[str, float | Floats]:
         """Whatever more a model has to say of its distribution, by name."""

@@ -3,7 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from pricing.models.smile import Smile
 from pricing.notices import Notice, PricingError
@@ -55,10 +57,27 @@ class Surface(ABC):
     curve: Curve
 
     @abstractmethod
-    def smile(self, expiry: float) -> Smile: ...
+    def smile(self, expiry: float) -> Smile:
+        """Return the model at one expiry."""
+
+
+class Dated(Protocol):
+    @property
+    def expiry(self) -> float: ...
+
+
+def slice_number(slices: Sequence[Dated], time: float) -> int:
+    """Find the slice that holds at this time. The last one also holds beyond its expiry."""
+    return min(bisect_left(slices, time, key=lambda piece: piece.expiry), len(slices) - 1)
+
+
+def first_live_slice(slices: Sequence[Dated], years: float) -> int:
+    """Find the first slice that has not expired this many years on, to rounding."""
+    return slice_number(slices, years * (1.0 + 1e-6))
 
 
 def outside_slices(expiry: float, first: float, last: float) -> list[Notice]:
+    """Warn of an expiry that no slice was fitted to."""
     if first * (1.0 - 1e-9) <= expiry <= last * (1.0 + 1e-9):
         return []
     message = (

@@ -2,14 +2,16 @@
 
 import math
 
-from pricing.models.smile import Move, Smile
+from pricing.models.smile import Smile
 from pricing.notices import PricingError
 from pricing.vanilla.vols import VolConvention
 
 
 def with_atm_vol(smile: Smile, target: float, convention: VolConvention) -> Smile:
-    """By the secant method in logarithms, which stays on the branch where the vol rises."""
-    level = smile.dynamics.level
+    """Return the smile at the level that gives it this ATM vol.
+
+    It is found by the secant method in logarithms, which stays on the branch where the vol rises.
+    """
     trial, slope, position, previous = smile, 1.0, 0.0, None
     for _ in range(80):
         vol = trial.atm_vol(convention)
@@ -24,7 +26,7 @@ def with_atm_vol(smile: Smile, target: float, convention: VolConvention) -> Smil
             break
         step = min(max(-miss / slope, -1.0), 0.5)
         position, previous = position + step, (miss, step)
-        trial = smile.moved(Move(level=level * math.expm1(position)))
+        trial = smile.scaled(math.exp(position))
     message = (
         f"No level of this model gives a {convention.name} ATM vol of {target:.6g}. Check the vol "
         "and its `vol_type`, which are in decimals."

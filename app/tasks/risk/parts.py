@@ -6,28 +6,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.models.base import Fitted, Priced
+from app.models.base import Fitted
 from app.models.registry import MODEL_TYPES
+from app.models.surface import priced_on, shared_convention
 from app.tasks.calibrate import Calibration, fit_and_report
 from app.tasks.plan import encode
 from app.tasks.risk.holdings import Holding
-from app.tasks.risk.valuation import Valued, Wishes, unvalued, value
-from app.tasks.views import convention_of
+from app.tasks.risk.valuation import HoldingRisk, Wishes, unvalued, value
 from pricing.book.payoffs import Replication
 from pricing.calibration.sensitivity import quote_sensitivities
 from pricing.calibration.stages import Model
 from pricing.compiled import Floats
 from pricing.market.layout import STRIKE
 from pricing.notices import Notice, PricingError
+from schemas.calibration import Result
+from schemas.common import Label
 from schemas.risk import QuoteSensitivities, SavedModel
 
-# What a book's owner must hear about a fit. The rest is in `results`.
-_GRAVE = ("poor_fit", "not_converged", "undetermined_parameters", "at_bound", "smile_skipped")
-_Book = list[tuple[Valued, Replication, float]]
+# What a book's owner need not hear of a fit, since it is about the quotes' strikes or the weights.
+_MINOR = ("no_std_errors", "spread_adjusted", "initial_ignored", "no_greek", "no_density")
+
+_Book = list[tuple[HoldingRisk, Replication, float]]
 
 
 class Outcome(NamedTuple):
-    valued: list[Valued]
+    valued: list[HoldingRisk]
     sensitivities: list[QuoteSensitivities]
     results: bytes  # JSON, without the brackets of the list
     notices: list[Notice]
@@ -42,9 +45,8 @@ def value_documents(
         try:
             if holding.source not in pricers:
                 pricers[holding.source] = MODEL_TYPES[saved.model.type].pricer(saved.model)
-            priced = pricers[holding.source](holding.expiry)
-            convention = convention_of(priced.smile, wishes.vol_type)
-            valued.append(value(holding, saved.id, priced, convention, None, wishes)[0])
+            priced = pricers[holding.source](holding.expiry).in_vols(wishes.vol_type)
+            valued.append(value(holding, saved.id, priced, None, wishes)[0])
         except PricingError as error:
             valued.append(unvalued(holding, saved.id, error))
     return pickle.dumps(Outcome(valued, [], b"", []))
@@ -72,11 +74,11 @@ def value_market(
         else:
             books.setdefault(0 if fitted.surface else number, []).append((own, book, discount))
             if not fitted.surface:
-                own.notices += [n for n in fitted.reports[number].notices if n.code in _GRAVE]
+                own.notices += _grave(results[number])
         valued.append(own)
     notices, sensitivities = [], []
     if not isinstance(fitted, PricingError) and fitted.surface:
-        notices = [Notice(**w) for w in results[0]["warnings"] if w["code"] in _GRAVE]
+        notices = _grave(results[0])
     if with_sensitivities:
         sensitivities = _sensitivities(calibration, fitted, books)
         for own in valued:
@@ -88,22 +90,24 @@ def value_market(
     return pickle.dumps(Outcome(valued, sensitivities, encode(results)[1:-1], notices))
 
 
+def _grave(result: Result) -> list[Notice]:
+    return [Notice(**warning) for warning in result["warnings"] if warning["code"] not in _MINOR]
+
+
 def _value_fitted(
-    fitted: Fitted, number: int, holding: Holding, label: Any, wishes: Wishes
-) -> tuple[Valued, Replication, float]:
+    fitted: Fitted, number: int, holding: Holding, label: Label, wishes: Wishes
+) -> tuple[HoldingRisk, Replication, float]:
     if fitted.surface and holding.expiry:
-        curve, expiry = fitted.surface.curve, holding.expiry
-        priced = Priced(fitted.surface.smile(expiry), curve.discount(expiry), curve.notices(expiry))
-        convention, strikes = convention_of(priced.smile, wishes.vol_type), None
+        smile, strikes = fitted.surface.smile(holding.expiry), None
+        own = priced_on(fitted.surface, smile, shared_convention(fitted.market) or smile.convention)
+        priced = own.in_vols(wishes.vol_type)
     elif number in fitted.market.errors:
         raise fitted.market.errors[number]
     else:
-        quotes = fitted.market.smile(number)
-        priced, strikes = Priced(fitted.smile(number), quotes.discount, []), quotes.strikes
-        convention = quotes.convention
-        if wishes.vol_type not in (None, convention.name):
-            convention = convention_of(priced.smile, wishes.vol_type)
-    return *value(holding, label, priced, convention, strikes, wishes), priced.discount
+        priced, strikes = fitted.priced(number), fitted.market.smile(number).strikes
+        if wishes.vol_type != priced.convention.name:
+            priced = priced.in_vols(wishes.vol_type)
+    return *value(holding, label, priced, strikes, wishes), priced.discount
 
 
 def _sensitivities(

@@ -1,10 +1,11 @@
 """Cutting a risk request into parts."""
 
 import math
+from collections.abc import Hashable
 from functools import partial
 
 from app.models.registry import MODEL_TYPES
-from app.problems import too_large
+from app.problems import bad_field, too_large
 from app.tasks.calibrate import PART_SECONDS, calibration_of
 from app.tasks.plan import Part, Plan
 from app.tasks.price import GREEK_SOLVES
@@ -12,6 +13,7 @@ from app.tasks.risk.holdings import Holding, holdings_of
 from app.tasks.risk.parts import value_documents, value_market
 from app.tasks.risk.totals import Layout, add_up
 from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
+from pricing.risk.greeks import SPOT_GREEKS
 from schemas import limits
 from schemas.risk import RiskRequest
 
@@ -27,6 +29,7 @@ def plan_risk(request: RiskRequest) -> Plan:
         ladder(request.scenarios) if request.scenarios else ()
     )
     parts: list[Part]
+    underlyings: list[Hashable]
     if request.model and request.market:
         calibration = calibration_of(request.model, request.market, request, request.include)
         count, kind = len(calibration.ids), MODEL_TYPES[request.model.type]
@@ -35,6 +38,8 @@ def plan_risk(request: RiskRequest) -> Plan:
         _check_ladder(request, holdings, calibration.market.indices.size)
         each = solves * (kind.seconds_to_solve(request.model) + 5e-5)
         seconds = calibration.seconds() + each * len(holdings)
+        is_one = is_surface[0] or request.market.spot is not None
+        underlyings = [0 if is_one else source for source in range(count)]
         by_source: list[list[Holding]] = [[] for _ in range(count)]
         for holding in holdings:
             by_source[holding.source].append(holding)
@@ -55,6 +60,7 @@ def plan_risk(request: RiskRequest) -> Plan:
         ids, is_surface = [d.id for d in documents], [k.info["fits"] == "surface" for k in kinds]
         holdings = holdings_of(request.positions, instruments, ids, is_surface, False)
         _check_ladder(request, holdings, 0)
+        underlyings = [saved.model.spot or (source,) for source, saved in enumerate(documents)]
         seconds = solves * sum(
             kinds[h.source].seconds_to_solve(documents[h.source].model) + 5e-5 for h in holdings
         )
@@ -64,14 +70,30 @@ def plan_risk(request: RiskRequest) -> Plan:
             partial(value_documents, {h.source: documents[h.source] for h in some}, some, wishes)
             for some in portions
         ]
+    _check_spot(request)
     layout = Layout(
-        len(request.positions),
-        len(instruments),
-        wishes,
-        request.market is not None,
-        request.market is not None and request.quote_sensitivities,
+        positions=len(request.positions),
+        instruments=len(instruments),
+        wishes=wishes,
+        has_results=request.market is not None,
+        has_sensitivities=request.market is not None and request.quote_sensitivities,
+        underlyings=underlyings,
     )
     return Plan(seconds + 2e-3, parts, finish=partial(add_up, layout))
+
+
+def _check_spot(request: RiskRequest) -> None:
+    """Refuse to hedge a spot greek where nothing has a spot."""
+    sources = [request.market] if request.market else [d.model for d in request.documents or ()]
+    if request.hedge is None or any(source.spot for source in sources):
+        return
+    for field, names in (
+        ("delta", [request.hedge.delta]),
+        ("neutralise", request.hedge.neutralise),
+    ):
+        if name := next((name for name in names or () if name in SPOT_GREEKS), None):
+            message = f"`{name}` needs a `spot` in the market or the documents. Give one."
+            raise bad_field("missing_field", message, "hedge", field)
 
 
 def _check_ladder(request: RiskRequest, holdings: list[Holding], quotes: int) -> None:

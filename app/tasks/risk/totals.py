@@ -1,19 +1,21 @@
 """Adding the parts of a risk request up into its reply."""
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 import orjson
 
 from app.tasks.plan import encode
+from app.tasks.risk.book_warnings import book_notices
 from app.tasks.risk.parts import Outcome
-from app.tasks.risk.valuation import Valued, Wishes, ladder
+from app.tasks.risk.valuation import HoldingRisk, Wishes, ladder
 from app.tasks.views import messages
+from pricing.book.hedges import Hedge
 from pricing.compiled import Floats
 from pricing.notices import Notice
-from pricing.risk.greeks import GREEKS
+from pricing.risk.greeks import GREEKS, SPOT_GREEKS, spot_greeks
 from schemas.risk import GreekTotals, HedgeReply, Scenario, ScenarioRequest, SmileRisk
 
 
@@ -23,21 +25,27 @@ class Layout(NamedTuple):
     wishes: Wishes
     has_results: bool
     has_sensitivities: bool
+    underlyings: list[Hashable]  # by source: equal for those known to share one
 
 
 def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
+    """Join the parts' outcomes into the reply."""
     outcomes: list[Outcome] = [pickle.loads(output) for output in outputs]
     valued = [own for outcome in outcomes for own in outcome.valued]
-    rows = np.zeros((1 + len(GREEKS), layout.positions + layout.instruments))
+    has_spot = any(own.forward_per_spot is not None for own in valued)
+    names = (*GREEKS, *SPOT_GREEKS) if has_spot else GREEKS
+    rows = np.zeros((1 + len(names), layout.positions + layout.instruments))
     for own in valued:
-        rows[:, own.holding.places] = own.rows
+        rows[0, own.holding.places] = own.rows[0]
+        rows[1:, own.holding.places] = _with_spot(own.rows[1:], own) if has_spot else own.rows[1:]
     held = np.ascontiguousarray(rows[:, : layout.positions])
-    notices = [notice for outcome in outcomes for notice in outcome.notices] + _notices(valued)
+    notices = [notice for outcome in outcomes for notice in outcome.notices]
+    notices += book_notices(valued, layout.underlyings)
     reply: dict[str, Any] = {
         "value": held[0].sum(),
-        "greeks": _totals(held[1:].sum(axis=1)),
+        "greeks": _named(held[1:].sum(axis=1)),
         "smiles": [_smile(own) for own in valued],
-        "positions": {"values": held[0], "greeks": dict(zip(GREEKS, held[1:], strict=True))},
+        "positions": {"values": held[0], "greeks": dict(zip(names, held[1:], strict=True))},
     }
     if layout.has_sensitivities:
         entries = [entry for outcome in outcomes for entry in outcome.sensitivities]
@@ -49,7 +57,7 @@ def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
             )
             notices.append(Notice("no_sensitivity", message))
     if layout.wishes.hedge:
-        reply["hedge"] = _hedge(valued, rows[0, layout.positions :], layout.positions)
+        reply["hedge"] = _hedge(valued, rows[0, layout.positions :], layout.positions, has_spot)
     if layout.wishes.scenarios:
         reply["scenarios"] = _scenarios(valued, layout.wishes.scenarios)
     if layout.has_results:
@@ -57,11 +65,20 @@ def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
     return encode(reply | {"warnings": messages(notices)})
 
 
-def _totals(greeks: Floats) -> GreekTotals:
-    return cast(GreekTotals, dict(zip(GREEKS, greeks.tolist(), strict=True)))
+def _with_spot(rows: Floats, own: HoldingRisk) -> Floats:
+    return np.concatenate([rows, spot_greeks(rows, own.forward_per_spot or np.nan)])
 
 
-def _smile(own: Valued) -> SmileRisk:
+def _named(figures: Floats) -> GreekTotals:
+    """Of `GREEKS`, and then perhaps of `SPOT_GREEKS`."""
+    return cast(GreekTotals, dict(zip((*GREEKS, *SPOT_GREEKS), figures.tolist(), strict=False)))
+
+
+def _of_smile(figures: Floats, own: HoldingRisk) -> GreekTotals:
+    return _named(figures if own.forward_per_spot is None else _with_spot(figures, own))
+
+
+def _smile(own: HoldingRisk) -> SmileRisk:
     total = own.total
     smile: SmileRisk = {
         "id": own.label,
@@ -69,32 +86,35 @@ def _smile(own: Valued) -> SmileRisk:
         "forward": own.forward,
         "vol_type": own.vol_type,
         "value": total[0],
-        "greeks": _totals(total[1:]),
+        "greeks": _of_smile(total[1:], own),
     }
     if own.error:
         smile["error"] = messages([own.error])[0]
     return smile
 
 
-def _hedge(valued: list[Valued], prices: Floats, first: int) -> HedgeReply:
+def _hedge(valued: list[HoldingRisk], prices: Floats, first: int, has_spot: bool) -> HedgeReply:
     quantities, smiles = np.full(prices.size, np.nan), list[Any]()
-    left, nothing = np.zeros(len(GREEKS)), np.full(len(GREEKS), np.nan)
+    failed = Hedge(np.full(1, np.nan), np.nan, np.full(len(GREEKS), np.nan), [])
+    left, spot = np.zeros(len(GREEKS) + has_spot * len(SPOT_GREEKS)), 0.0
     for own in valued:
-        amounts, forwards, own_left, neutralised = own.hedge or (np.nan, None, nothing, [])
-        quantities[own.holding.places[own.holding.positions :] - first] = amounts
-        left += own_left
-        figures = {"forwards": forwards, "neutralised": neutralised, "left": _totals(own_left)}
-        smiles.append({"id": own.label, "expiry": own.expiry, **figures})
-    cost = float(quantities @ prices)
-    return {
+        hedge = own.hedge or failed
+        quantities[own.holding.places[own.holding.positions :] - first] = hedge.amounts
+        left += _with_spot(hedge.left, own) if has_spot else hedge.left
+        spot += (units := hedge.forwards * own.discount * (own.forward_per_spot or np.nan))
+        smile: dict[str, Any] = {"id": own.label, "expiry": own.expiry, "forwards": hedge.forwards}
+        smile |= {"neutralised": hedge.neutralised, "left": _of_smile(hedge.left, own)}
+        smiles.append(smile if own.forward_per_spot is None else smile | {"spot": units})
+    reply: HedgeReply = {
         "quantities": quantities.tolist(),
-        "cost": cost,
-        "left": _totals(left),
+        "cost": float(quantities @ prices),
+        "left": _named(left),
         "smiles": smiles,
     }
+    return {**reply, "spot": spot} if has_spot else reply
 
 
-def _scenarios(valued: list[Valued], request: ScenarioRequest) -> list[Scenario]:
+def _scenarios(valued: list[HoldingRisk], request: ScenarioRequest) -> list[Scenario]:
     rungs = ladder(request)
     pnl = sum((np.nan if own.pnl is None else own.pnl for own in valued), np.zeros(len(rungs)))
     scenarios: list[Any] = [
@@ -103,34 +123,9 @@ def _scenarios(valued: list[Valued], request: ScenarioRequest) -> list[Scenario]
     ]
     for place, scenario in enumerate(scenarios if request.smiles else ()):
         scenario["smiles"] = [
-            {"id": own.label, "expiry": own.expiry}
-            | dict(zip(("forward", "strikes", "vols"), own.moved[place], strict=True))
+            {"id": own.label, "expiry": own.expiry, "pnl": own.pnl[place]}
+            | own.moved[place]._asdict()
             for own in valued
-            if own.moved
+            if own.pnl is not None
         ]
     return scenarios
-
-
-def _notices(valued: list[Valued]) -> list[Notice]:
-    """One of each code, naming the smiles that it concerns."""
-    by_code: dict[str, tuple[str, dict[str, None]]] = {}
-    for own in valued:
-        name = (
-            f"at expiry {own.expiry:.6g}" if own.label is None and own.expiry else repr(own.label)
-        )
-        lost = "Its positions have no value, and so the book's totals are null."
-        failed = [Notice("smile_failed", f"{lost} {own.error.message}")] if own.error else []
-        for notice in own.notices + failed:
-            by_code.setdefault(notice.code, (notice.message, {}))[1][name] = None
-    notices = []
-    for code, (message, (first, *others)) in by_code.items():
-        more = f" and {len(others) - 5} more" if len(others) > 5 else ""
-        likewise = f" (and likewise {', '.join(others[:5])}{more})" if others else ""
-        notices.append(Notice(code, f"Smile {first}{likewise}: {message}"))
-    if {"black", "normal"} <= {own.vol_type for own in valued}:
-        message = (
-            "Some smiles are in Black vols and some in normal ones, so the book's vega and vol "
-            "moves mix units. Give a `vol_type`, or read `smiles`."
-        )
-        notices.append(Notice("mixed_vol_types", message))
-    return notices

@@ -1,7 +1,6 @@
 """Dynamic SABR as a surface of smiles."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.models.local_vol.model import SHORTEST_SHARE
 from pricing.models.sabr.universal import UniversalSmile
 from pricing.models.smile import Dynamics, Move, Smile
-from pricing.models.surface import Curve, Surface, outside_slices
+from pricing.models.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 from pricing.notices import Notice, PricingError
 from pricing.reduction.recipe import effective_sabr
 
@@ -36,17 +35,17 @@ class DynamicSabrSurface(Surface):
     explicit: bool = False
     _states: list[lattice.State] = field(default_factory=list, init=False, repr=False)
     _moved: dict[Move, "DynamicSabrSurface"] = field(default_factory=dict, init=False, repr=False)
+    _rolled: dict[float, "DynamicSabrSurface"] = field(default_factory=dict, init=False, repr=False)
 
     def smile(self, expiry: float) -> "DynamicSabrSmile":
         kind = EffectiveMediumSmile if self.explicit else DynamicPdeSmile
         return kind(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
 
     def slice_at(self, time: float) -> Slice:
-        place = bisect_left(self.slices, time, key=lambda piece: piece.expiry)
-        return self.slices[min(place, len(self.slices) - 1)]
+        return self.slices[slice_number(self.slices, time)]
 
     def history(self, time: float) -> History:
-        place = min(bisect_left(self.slices, time, key=lambda p: p.expiry), len(self.slices) - 1)
+        place = slice_number(self.slices, time)
         start = self.slices[place - 1].expiry if place else 0.0
         return self._histories[place].after(time - start, self.slices[place])
 
@@ -74,6 +73,17 @@ class DynamicSabrSurface(Surface):
             )
             self._moved[move] = replace(self, slices=tuple(slices))
         return self._moved[move]
+
+    def rolled(self, years: float) -> "DynamicSabrSurface":
+        """Return the surface this much later. Its curve is not to be read."""
+        if years not in self._rolled:
+            live = self.slices[first_live_slice(self.slices, years) :]
+            slices = [piece._replace(expiry=piece.expiry - years) for piece in live]
+            if slices[0].expiry < 1e-6 * years:  # only the last is left, and it holds for ever
+                slices = [live[0]]
+            self._rolled.clear()
+            self._rolled[years] = replace(self, slices=tuple(slices))
+        return self._rolled[years]
 
     def state_at(self, expiry: float) -> lattice.State:
         first, states = self.slices[0], self._states
@@ -163,6 +173,11 @@ class DynamicSabrSmile(Smile):
         forward, expiry = self.forward + move.forward, self.expiry + move.expiry
         return replace(self, surface=surface, forward=forward, expiry=expiry)
 
+    def rolled(self, years: float) -> "DynamicSabrSmile | None":
+        if slice_number(self.surface.slices, 1.01 * self.expiry) == 0:  # with room for a bump
+            return None
+        return replace(self, surface=self.surface.rolled(years), expiry=self.expiry - years)
+
     def notices(self) -> list[Notice]:
         return outside_slices(self.expiry, 0.0, self.surface.slices[-1].expiry)
 
@@ -174,6 +189,10 @@ class DynamicPdeSmile(DynamicSabrSmile, LatticeSmile):
         alpha = surface.slice_at(self.expiry).alpha
         return np.sqrt(local_variances(surface.history(self.expiry), alpha, backbone))
 
+    def absorption(self) -> float:
+        strike = 1e-4 * self.forward  # the lattice has no node at zero itself
+        return float(self.prices(floats(strike))[0]) / strike if self.surface.beta < 1.0 else 0.0
+
     @cached_property
     def _state(self) -> lattice.State:
         return self.surface.state_at(self.expiry)
@@ -181,6 +200,8 @@ class DynamicPdeSmile(DynamicSabrSmile, LatticeSmile):
 
 class EffectiveMediumSmile(DynamicSabrSmile):
     """The universal formula, with the constants of Hagan et al. (2016), section 2.1."""
+
+    arbitrage_free = False
 
     def log_prices(self, strikes: Floats) -> Floats:
         if isinstance(self._sabr, PricingError):

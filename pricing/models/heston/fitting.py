@@ -53,6 +53,9 @@ SAMPLE_QUOTES, SAMPLE_EXPIRIES = 12, 12
 RESTARTS = ((0.3, 2.0, -0.5), (10.0, 10.0, -0.5), (3.0, 3.0, 0.5))
 # A parameter is not determined if its standard error is above this share of it (for rho, of 1).
 LOOSE = 0.5
+# Smiles up to this expiry are overnight, or over a weekend. They have taken the fit over if kappa
+# or sigma changes by this factor without them, which is tried only where kappa is above the last.
+OVERNIGHT, TAKEN_OVER, FAST_REVERSION = 4.5 / 365.0, 2.0, 8.0
 # log(sigma^2 / (2 kappa theta)) is this row times the search variables, less log 2.
 _FELLER_ROW, _FELLER_WEIGHT = floats([0.0, -1.0, -1.0, 2.0, 0.0]), 10.0
 
@@ -71,7 +74,7 @@ def fit_heston(
     best = _best_of_starts(sample)
     if sample is not whole:
         best = whole.search(best.values)
-    notices = list(quoted.notices)
+    notices, unconstrained = list(quoted.notices), best
     feller_binds = enforce_feller and feller_ratio(HestonParams(*best.values.tolist())) < 1.0
     if feller_binds:
         best = _on_feller_boundary(whole, best.values)
@@ -93,6 +96,7 @@ def fit_heston(
         0
     ]
     report.notices.extend(notices + _undetermined(best, space, len(expiries)))
+    _warn_of_overnight_smiles(quoted, whole, unconstrained)
     stage = Stage(
         smiles=quoted.market.usable(),
         values=best.values,
@@ -278,3 +282,24 @@ def _undetermined(best: Optimum, space: ParameterSpace, expiries: int) -> list[N
         "parameters. Add expiries, or hold parameters with `fixed`."
     )
     return [Notice("undetermined_parameters", message)]
+
+
+def _warn_of_overnight_smiles(quoted: SurfaceMarket, whole: _Problem, best: Optimum) -> None:
+    """Only a huge vol of variance bends so short a smile, and a huge kappa must then undo it."""
+    later = [(expiry, pillar) for expiry, pillar in whole.pillars if expiry > OVERNIGHT]
+    if not 2 <= len(later) < len(whole.pillars) or not best.values[KAPPA] > FAST_REVERSION:
+        return
+    rest = _Problem(later, whole.space)
+    rest = rest.sample() if len(later) > 2 * SAMPLE_EXPIRIES else rest
+    other = rest.search(best.values).values
+    if not (best.values[[KAPPA, SIGMA]] > TAKEN_OVER * other[[KAPPA, SIGMA]]).any():
+        return
+    message = (
+        f"So short an expiry has taken the fit over. With it `kappa` is {best.values[KAPPA]:.3g} "
+        f"and `sigma` {best.values[SIGMA]:.3g}; without, {other[KAPPA]:.3g} and "
+        f"{other[SIGMA]:.3g}, which suit later expiries better. Leave it out, or use "
+        "model `type` `local_vol`."
+    )
+    for numbers in quoted.smiles_by_expiry[: len(whole.pillars) - len(later)]:
+        for number in numbers:
+            quoted.market.warn(number, Notice("short_expiry_dominates", message))

@@ -66,6 +66,13 @@ class HestonSmile(Smile):
         forward, expiry = self.forward + move.forward, self.expiry + move.expiry
         return replace(self, params=params, forward=forward, expiry=expiry)
 
+    def scaled(self, factor: float) -> "HestonSmile":
+        # Mean reversion puts a floor under what v0 alone can do, so once it has halved, the
+        # long-run variance falls with it.
+        v0, _, theta, _, _ = self.params
+        theta *= min(2.0 * factor, 1.0) if v0 else factor
+        return replace(self, params=self.params._replace(v0=v0 * factor, theta=theta))
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class HestonSurface(Surface):

@@ -12,7 +12,7 @@ from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.local_vol.lattice import Slice, State, advanced, initial_state, pieces_for
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.models.smile import Dynamics, Move
-from pricing.models.surface import Curve, Surface, outside_slices
+from pricing.models.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 from pricing.notices import Notice, listing
 
 # One lattice serves every expiry down to this share of the first. Below it, it must shrink too.
@@ -24,9 +24,13 @@ class LocalVolSurface(Surface):
     slices: tuple[Slice, ...]
     curve: Curve
     unmoved: "LocalVolSurface | None" = field(default=None, repr=False)
+    is_rolled: bool = False
     # The solves so far: at the slices' expiries and their doublings, and for moved surfaces.
     _states: list[State] = field(default_factory=list, init=False, repr=False, compare=False)
     _moved: dict[tuple[float, float], "LocalVolSurface"] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+    _rolled: dict[float, "LocalVolSurface"] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
 
@@ -34,12 +38,11 @@ class LocalVolSurface(Surface):
         return LocalVolSmile(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
 
     def slice_at(self, expiry: float) -> Slice:
-        place = bisect_left(self.slices, expiry, key=lambda vols: vols.expiry)
-        return self.slices[min(place, len(self.slices) - 1)]
+        return self.slices[slice_number(self.slices, expiry)]
 
     def state_at(self, expiry: float) -> State:
         first = self.slices[0]
-        if expiry < SHORTEST_SHARE * first.expiry:
+        if expiry < SHORTEST_SHARE * first.expiry and not self.is_rolled:
             return advanced(initial_state(first, expiry / SHORTEST_SHARE), first, expiry)
         self._start()
         states = self._states
@@ -82,6 +85,20 @@ class LocalVolSurface(Surface):
             slices = (Slice(t, x - log_forward, (1.0 + level) * vols) for t, x, vols in self.slices)
             self._moved[key] = replace(self, slices=tuple(slices), unmoved=self)
         return self._moved[key]
+
+    def rolled(self, years: float) -> "LocalVolSurface":
+        """Return the surface this much later. Its curve is not to be read."""
+        if years not in self._rolled:
+            live = self.slices[first_live_slice(self.slices, years) :]
+            slices = [piece._replace(expiry=piece.expiry - years) for piece in live]
+            if slices[0].expiry < 1e-6 * years:  # only the last is left, and it holds for ever
+                slices = [live[0]]
+            surface = replace(self, slices=tuple(slices), unmoved=None, is_rolled=True)
+            # On the same lattice, or the change in its error would swamp a day's decay.
+            surface.remember([self._start()])
+            self._rolled.clear()
+            self._rolled[years] = surface
+        return self._rolled[years]
 
     def _pillar(self, number: int) -> float:
         beyond = max(number + 1 - len(self.slices), 0)
@@ -134,6 +151,11 @@ class LocalVolSmile(LatticeSmile):
         surface = self.surface.moved(math.log1p(move.forward / self.forward), move.level)
         forward, expiry = self.forward + move.forward, self.expiry + move.expiry
         return LocalVolSmile(surface=surface, forward=forward, expiry=expiry)
+
+    def rolled(self, years: float) -> "LocalVolSmile | None":
+        if slice_number(self.surface.slices, 1.01 * self.expiry) == 0:  # with room for a bump
+            return None
+        return replace(self, surface=self.surface.rolled(years), expiry=self.expiry - years)
 
     def notices(self) -> list[Notice]:
         slices = self.surface.slices

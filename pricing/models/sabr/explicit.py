@@ -7,6 +7,7 @@ import numpy as np
 
 from pricing.compiled import Floats
 from pricing.models.sabr.base import SabrSmile
+from pricing.models.sabr.pde import PdeSmile
 from pricing.notices import Notice, listing
 from pricing.vanilla.vols import NORMAL, VolConvention
 
@@ -34,6 +35,15 @@ class ExplicitSmile(SabrSmile):
         if self.barrier is not None:
             result[strikes <= self.barrier] = -math.inf
         return result
+
+    def absorption(self) -> float:
+        """A formula knows nothing of the barrier, so ask the PDE with the same parameters."""
+        if self.barrier is None or not 0.0 <= self.params.beta < 1.0:
+            return 0.0
+        solved = PdeSmile(
+            params=self.params, forward=self.forward, expiry=self.expiry, shift=self.shift
+        )
+        return solved.absorption()
 
     def no_price_notice(self, where: str) -> Notice:
         return self.breakdown(f"at {where}: it gives no positive vol there")

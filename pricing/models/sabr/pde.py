@@ -26,6 +26,9 @@ ASYMPTOTIC_FROM = REACH - 3.0
 # The accuracy in docs/performance.md was measured for alpha and nu up to these, in `own time`.
 MOST_TOTAL_VOL, MOST_TOTAL_VOL_OF_VOL = 3.0, 6.5
 
+# A barrier more deviations away than this absorbs too little to be worth a solve.
+NEAR_BARRIER = 2.5
+
 # Bumps often leave the scaled problem as it was: with no barrier, alpha and the forward always do.
 _solve = lru_cache(maxsize=16)(solve_effective_equation)
 
@@ -51,6 +54,12 @@ class CurveSmile(SabrSmile):
     def barrier_mass(self) -> float:
         absorbs = self.barrier is not None and self._curve[NODE, 0] == 0.0 and self.params.beta < 1
         return math.exp(self._curve[LOG_TAIL, 0]) if absorbs else 0.0
+
+    def absorption(self) -> float:
+        if self.barrier is None or self.params.beta >= 1.0:
+            return 0.0
+        is_near = deviations_of_level(in_own_time(self._scaled)[0], LOWEST_LEVEL) > -NEAR_BARRIER
+        return self.barrier_mass() if is_near else 0.0
 
     def strike_notices(self, strikes: Floats) -> list[Notice]:
         origin = self.forward if self.barrier is None else self.barrier

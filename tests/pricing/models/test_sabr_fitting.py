@@ -49,7 +49,7 @@ def vols(method, **params):
 def test_recovers_the_parameters(method, quote_type, beta, match_atm):
     smile = smile_of(document(method), STRIKES, quote_type)
     result = fit(smile, method=method, match_atm=match_atm, **beta)
-    assert (result["status"], result["warnings"]) == ("ok", [])
+    assert (result["status"], codes(result)) == ("ok", ["barrier_mass"])  # 6% ends at zero
     assert result["model"]["params"] == pytest.approx(TRUE, rel=1e-6)
 
 
@@ -140,7 +140,7 @@ def test_match_atm_without_an_atm_quote():
     result = fit(
         smile_of(model, [0.02, 0.025, 0.029, 0.032, 0.04]), match_atm=True, fixed={"beta": 0.5}
     )
-    assert codes(result) == ["atm_interpolated"]
+    assert codes(result) == ["atm_interpolated", "barrier_mass"]
     assert result["model"]["params"] == pytest.approx(TRUE, rel=2e-3)
     assert fit(smile_of(model, STRIKES[4:]), match_atm=True)["error"]["code"] == "no_atm_quote"
 
@@ -201,7 +201,7 @@ def test_quotes_below_the_models_barrier_are_dropped_and_listed():
 def test_as_many_quotes_as_parameters_leaves_no_standard_errors():
     result = fit(smile_of(document("pde"), STRIKES[2:5]), fixed={"beta": 0.5})
     assert set(result["fit"]["std_errors"].values()) == {None}
-    assert (result["status"], codes(result)) == ("ok", ["no_std_errors"])
+    assert (result["status"], codes(result)) == ("ok", ["no_std_errors", "barrier_mass"])
 
 
 def test_a_bad_initial_guess_does_no_harm():

@@ -64,9 +64,12 @@ class Heston(NamedTuple):
     forward, shift, vol_type = 100.0, 0, "black"
 
     def moved(self, forward=0, expiry=0, **move):
+        """A change of `expiry` is today moving, so it moves every slice too."""
         curve = {"expiries": [self.expiry + expiry], "forwards": [self.forward + forward]}
         model = copy.deepcopy(self.model) | {"curve": curve | {"discounts": [DISCOUNT]}}
         self.move_params(model["params"], forward, **move)
+        for piece in model["params"].get("slices", ()):
+            piece["expiry"] += expiry
         return {"model": model, "expiry": self.expiry + expiry}
 
     def move_params(self, params, _forward, level=0, correlation=0, vol_of_vol=0):
@@ -215,6 +218,7 @@ def test_greeks_match_bumps_of_the_price(case, other_vol_type):
         "volga": "volga" in case.absent or slope(lambda h: value(vol_of_vol=h), small),
         "vanna_spot": slope(lambda h: vega(forward=h), df),
         "volga_atm": slope(lambda h: vega(level=h), small) / slope(lambda h: atm(level=h), small),
+        "gamma_sticky_strike": (at_own_vol(df) - 2 * at_own_vol(0) + at_own_vol(-df)) / df**2,
     }
     assert reply["vol_type"] == kind
     assert list(reply["greeks"]) == list(wanted)

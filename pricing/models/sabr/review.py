@@ -1,0 +1,216 @@
+"""A second look at each SABR or CEV fit: faults that small misses hide, and what would do better.
+
+A cube's fits take microseconds each, so only the smiles that a quick screen picks are looked at.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pricing.calibration.parameters import Constraints
+from pricing.calibration.report import FitReport
+from pricing.calibration.review import missed_atm_quotes
+from pricing.compiled import Floats, Ints, floats, kernel
+from pricing.market.layout import EXPIRY, FORWARD, STRIKE
+from pricing.market.quotes import Market, Quotes
+from pricing.models.sabr.base import SabrSmile
+from pricing.models.sabr.fitting import SabrFits, SabrOptions, fit_sabr
+from pricing.models.sabr.formula_search import ALPHA, BETA, NU, RHO
+from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile, formula_vol, strike_terms
+from pricing.notices import Notice, PricingError
+from pricing.numerics.special import SQRT_TWO_PI
+from pricing.risk.caveats import absorption_notices, heavy_tail, negative_density_notices
+from pricing.vanilla.vols import log_price_of_vol
+
+# A smile of more quotes than this is a listed chain, whose shape no three parameters follow.
+MOST_BROKER_QUOTES = 20
+# Other settings are tried only for a method whose smile takes no longer than this.
+CHEAP_SECONDS = 5e-3
+# Another beta is worth naming if it cures the fit, or leaves at most this share of its error.
+MUCH_BETTER = 0.5
+# A tail that ends within this many deviations gets a warning, and within the second is degenerate.
+NOTABLE_EDGE, RUINOUS_EDGE = 4.0, 2.5
+# A smile is checked for absorption only if its barrier is within this many deviations.
+NEAR_BARRIER = 6.0
+
+
+def review_fits(fits: SabrFits, quoted: Market) -> dict[int, FitReport]:
+    """Report on each fit, with advice where it is poor. `quoted` is the market as it was given."""
+    market, reports = fits.market, _judged(fits)
+    for number, report in reports.items():
+        if report.is_poor:
+            report.add_to_verdict(_advice(fits, quoted, number, report))
+    for number, miss in missed_atm_quotes(market, fits.model_vols).items():
+        if not reports[number].is_poor:
+            cure = "Set the model's `match_atm` to hit it."
+            if "alpha" in fits.options.constraints.fixed:
+                cure = "Free alpha, and set the model's `match_atm` to hit it."
+            market.warn(number, Notice("atm_missed", f"{miss} {cure}"))
+    for number in _worth_checking(fits):
+        if number in reports:
+            smile, strikes = fits.smile(number), market.smile(number).strikes
+            for notice in absorption_notices(smile) + negative_density_notices(smile, strikes):
+                market.warn(number, notice)
+    return reports
+
+
+def _judged(fits: SabrFits) -> dict[int, FitReport]:
+    reports = fits.reports()
+    for number, report in reports.items():
+        if report.at_default_bounds:
+            _judge_tails(fits.smile(number), report)
+    return reports
+
+
+def _judge_tails(smile: SabrSmile, report: FitReport) -> None:
+    """Add to the report what a default bound does to the smile's tails."""
+    rho, total_nu = smile.params.rho, smile.params.nu * math.sqrt(smile.expiry)
+    if "nu" in report.at_default_bounds and total_nu > 0.0:
+        tail = heavy_tail(smile) or "the tails are as heavy as the bound lets them be"
+        message = (
+            f"With `nu` on its default cap, {tail}. Prices beyond the quotes, and the greeks, "
+            "mean little. Try another `fixed.beta`, a `cap`, or a lower `bounds.nu`."
+        )
+        report.condemn(Notice("degenerate_tail", message))
+    # The vol then vanishes 1 / total_nu deviations from the forward.
+    elif "rho" in report.at_default_bounds and total_nu * NOTABLE_EDGE > 1.0:
+        if (edge := _edge_of_support(smile)) is None:
+            return
+        side, options, beta = (
+            ("below", "puts", "a higher `fixed.beta` with a `shift`")
+            if rho > 0.0
+            else ("above", "calls", "a lower `fixed.beta`")
+        )
+        message = (
+            f"With `rho` at {rho:+.0f} the vol vanishes at {edge:.4g}, so the forward never goes "
+            f"{side} that level and {options} beyond it are worth nothing. No wider bound can "
+            f"help. Take the skew from {beta}, or keep `bounds.rho` within -0.9 and 0.9."
+        )
+        if total_nu * RUINOUS_EDGE > 1.0:
+            report.condemn(Notice("degenerate_tail", message))
+        else:
+            report.notices.append(Notice("cut_tail", message))
+
+
+def _edge_of_support(smile: SabrSmile) -> float | None:
+    """Where the vol reaches zero if rho is 1 or -1; None if the barrier comes first.
+
+    The vol is then alpha + rho nu z, for z the integral of dF / F^beta.
+    """
+    params = smile.params
+    z, power = -math.copysign(params.alpha / params.nu, params.rho), 1.0 - params.beta
+    if smile.barrier is None:
+        return smile.forward + z
+    if power == 0.0:
+        return smile.barrier + smile.height * math.exp(min(z, 700.0))
+    base = smile.height**power + power * z
+    return smile.barrier + float(np.power(base, 1.0 / power)) if base > 0.0 else None
+
+
+def _advice(fits: SabrFits, quoted: Market, number: int, report: FitReport) -> str:
+    quotes = fits.market.smile(number)
+    local_vol = "To reprice the quotes of one underlying, use model `type` `local_vol`."
+    takes_local_vol = quotes.strikes[0] > 0.0 and quotes.forward > 0.0
+    if quotes.strikes.size > MOST_BROKER_QUOTES and takes_local_vol:
+        return f"A listed chain has more shape than this model can follow. {local_vol}"
+    if fits.options.method.seconds <= CHEAP_SECONDS:
+        lesser: tuple[float, str] | None = None
+        for change, market, options in _alternatives(fits, quoted, number, report):
+            if not (trial := _tried(market, options)):
+                continue
+            error = f"an RMSE of {trial.rmse:.3g} against {report.rmse:.3g} now"
+            if not trial.is_poor:
+                return f"Tried for you: {change} gives status `ok`, with {error}."
+            if trial.rmse < min(MUCH_BETTER * report.rmse, lesser[0] if lesser else math.inf):
+                lesser = trial.rmse, f"Tried for you: {change} is still poor, but has {error}."
+        if lesser:
+            return lesser[1]
+    check = "Check the worst quote, lower its `weights`, or loosen `fixed` and `bounds`."
+    return f"{check} {local_vol}" if takes_local_vol else check
+
+
+def _alternatives(
+    fits: SabrFits, quoted: Market, number: int, report: FitReport
+) -> Iterator[tuple[str, Market, SabrOptions]]:
+    """Changes to the request that may cure one fit, the likeliest first."""
+    options, market, smile = fits.options, quoted.part(number, number + 1), fits.smile(number)
+    given = options.constraints
+    if BETA not in fits.space.fitted and "alpha" not in {*given.fixed, *given.bounds}:
+        bounds = {name: ends for name, ends in given.bounds.items() if name != "beta"}
+        for beta in (beta for beta in (0.0, 0.5, 1.0) if beta != smile.params.beta):
+            held = Constraints(fixed={**given.fixed, "beta": beta}, bounds=bounds)
+            change, other = f"`fixed.beta` {beta:g}", replace(options, constraints=held)
+            if smile.barrier is None and (shift := _roomy_shift(fits.market.smile(number), smile)):
+                change, other = f"{change} with `shift` {shift:g}", replace(other, shift=shift)
+            yield change, market, other
+    if report.worst_quote is not None and market.indices.size > len(fits.space.fitted) + 2:
+        place = int(fits.market.indices[report.worst_quote])
+        yield f"leaving out quote {place}", market.without(market.indices == place, ""), options
+
+
+def _roomy_shift(quotes: Quotes, smile: SabrSmile) -> float:
+    """A round shift that keeps a new barrier well clear of the forward and the quotes, or 0."""
+    deviation = SQRT_TWO_PI * smile.atm_price()
+    needed = max(3.0 * deviation - quotes.forward, deviation - float(quotes.strikes[0]))
+    return float(f"{needed:.1g}") if needed > 0.0 else 0.0
+
+
+def _tried(market: Market, options: SabrOptions) -> FitReport | None:
+    """The report of a trial, if it fits every quote that it was given."""
+    try:
+        trial = fit_sabr(market, options)
+    except PricingError:
+        return None
+    return _judged(trial).get(0) if trial.market.indices.size == market.indices.size else None
+
+
+def _worth_checking(fits: SabrFits) -> list[int]:
+    """The smiles that may have mass at the barrier, or a negative density among their quotes."""
+    kind, market, values = fits.options.method, fits.market, fits.optima.values
+    if not kind.arbitrage_free and not issubclass(kind, FormulaSmile):
+        return market.usable()
+    shifts = floats(fits.shifts)
+    barriers = np.where(np.isnan(shifts) & (values[:, BETA] == 0.0), np.inf, np.nan_to_num(shifts))
+    power, heights = 1.0 - values[:, BETA], market.terms[:, FORWARD] + barriers
+    # The integral of dF / (alpha F^beta) to the barrier, shrunk by the vol of vol as in eq. 2.17.
+    root = np.sqrt(market.terms[:, EXPIRY])
+    with np.errstate(all="ignore"):
+        distance = heights**power / (power * values[:, ALPHA] * root)
+        zeta = distance * values[:, NU] * root + 1e-9
+        doubtful = (power > 0.0) & (distance * np.arcsinh(zeta) / zeta < NEAR_BARRIER)
+    if issubclass(kind, FormulaSmile):
+        where = (market.table, market.starts, market.terms)
+        doubtful |= _has_concave_wing(kind.formula, *where, np.nan_to_num(shifts), values) > 0
+    numbers: list[int] = doubtful.nonzero()[0].tolist()
+    return numbers
+
+
+@kernel
+def _has_concave_wing(
+    formula: int, table: Floats, starts: Ints, terms: Floats, shifts: Floats, values: Floats
+) -> Ints:
+    """Whether prices slope or bend the wrong way at the two outermost quotes of either wing."""
+    result, prices = np.zeros(shifts.size, np.int64), np.empty(3)
+    for smile in range(shifts.size):
+        first, end, expiry = starts[smile], starts[smile + 1], terms[smile, EXPIRY]
+        forward, beta = terms[smile, FORWARD] + shifts[smile], values[smile, BETA]
+        alpha, rho, nu = values[smile, ALPHA], values[smile, RHO], values[smile, NU]
+        for i in range(first, end):
+            strike = table[STRIKE, i] + shifts[smile]
+            if first + 2 <= i < end - 2 or strike == forward:
+                continue
+            step = 0.01 * (strike - forward)  # outward
+            if 0.0 < strike < forward:
+                step = max(step, -0.01 * strike)
+            for k in range(3):
+                at = strike + (k - 1) * step
+                vol = formula_vol(strike_terms(formula, at, forward, beta), alpha, rho, nu, expiry)
+                prices[k] = math.exp(
+                    log_price_of_vol(vol, at, forward, expiry, formula != LOGNORMAL_2002, 0.0)
+                )
+            slope = prices[0] - prices[1]
+            if not abs(step) >= slope >= prices[1] - prices[2] >= 0.0:
+                result[smile] = 1
+    return result
