@@ -13,7 +13,7 @@ from __future__ import annotations
 import json
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from email.utils import parsedate_to_datetime
 from os import PathLike
 from pathlib import Path
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from schemas.trees import TreeReply
 
 __all__ = ["Client", "SmilecalError"]
+# Years, a tenor such as "3M", or with a `valuation_date` a date or a date and time.
+Time = float | str | date | timedelta
 _JSON = {"content-type": "application/json"}
 
 
@@ -112,7 +114,7 @@ class Client:
         return cast("Density", self._post("density", model=model, **fields))
 
     def surface(
-        self, model: object, expiries: Iterable[float], strikes: Iterable[float], **fields: object
+        self, model: object, expiries: Iterable[Time], strikes: Iterable[float], **fields: object
     ) -> SurfaceReply:
         reply = self._post("surface", model=model, expiries=expiries, strikes=strikes, **fields)
         return cast("SurfaceReply", reply)
@@ -132,14 +134,14 @@ class Client:
     def remark(self, model: object, **fields: object) -> MarkedModel:
         return cast("MarkedModel", self._post("remark", model=model, **fields))
 
-    def interpolate(self, models: Iterable[object], expiry: float, **fields: object) -> MarkedModel:
+    def interpolate(self, models: Iterable[object], expiry: Time, **fields: object) -> MarkedModel:
         reply = self._post("interpolate", models=models, expiry=expiry, **fields)
         return cast("MarkedModel", reply)
 
     def beta(self, points: Iterable[object], **fields: object) -> BetaReply:
         return cast("BetaReply", self._post("beta", points=points, **fields))
 
-    def reduce(self, model: object, expiry: float, **fields: object) -> ReduceReply:
+    def reduce(self, model: object, expiry: Time, **fields: object) -> ReduceReply:
         return cast("ReduceReply", self._post("reduce", model=model, expiry=expiry, **fields))
 
     def exotics(self, model: object, product: object, **fields: object) -> ExoticPrice:
@@ -226,6 +228,11 @@ def _encode(request: object) -> bytes:
 def _plain(value: Any) -> object:
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, timedelta):
+        return value / timedelta(days=365)
+    # numpy's own `tolist` gives bare integers for times that are held in nanoseconds.
+    if (kind := getattr(getattr(value, "dtype", None), "kind", None)) in ("M", "m"):
+        return value.astype(str if kind == "M" else "timedelta64[us]").tolist()
     if hasattr(value, "tolist"):  # numpy and pandas
         return value.tolist()
     if hasattr(value, "model_dump"):

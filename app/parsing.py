@@ -1,7 +1,9 @@
 """Request bodies to schema objects, with errors that name the field and the cure."""
 
 import codecs
+from datetime import date
 from difflib import get_close_matches
+from functools import cached_property
 from types import UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 from urllib.parse import parse_qsl
@@ -11,18 +13,51 @@ from pydantic_core import ErrorDetails
 
 from app.problems import MOST_ERRORS, Problem, bad_fields, too_large
 from schemas import limits
-from schemas.common import FieldError
+from schemas.common import FieldError, Moment
+from schemas.times import AS_NUMBER, AS_TEXT
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
+_CODES = {
+    "extra_forbidden": "unknown_field",
+    "invalid_expiry": "invalid_expiry",
+    "missing_valuation_date": "missing_valuation_date",
+}
+
+
+class _Dates(BaseModel):
+    """The places in a body that may hold its valuation date. All else is passed over."""
+
+    valuation_date: Moment | None = None
+    market: "_Dates | None" = None
+
+
+class _BodyClock:
+    """Finds a body's valuation date on demand, as it may stand after the dates that need it."""
+
+    def __init__(self, body: bytes) -> None:
+        self._body = body
+
+    def __call__(self) -> date | None:
+        return self._valuation_date
+
+    @cached_property
+    def _valuation_date(self) -> date | None:
+        try:
+            dates = _Dates.model_validate_json(self._body)
+        except ValidationError:  # the parse that is under way reports it
+            return None
+        return dates.valuation_date or (dates.market.valuation_date if dates.market else None)
 
 
 def parse(schema: type[_Schema], body: bytes) -> _Schema:
+    """A JSON body as a request of this schema, or a `Problem` that names the fields at fault."""
     if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell saves it
         body = body.decode("utf-16", errors="replace").encode()
     if len(body) > limits.JSON_CONTAINERS:
         _check_size(body)
+    body = body.removeprefix(codecs.BOM_UTF8)
     try:
-        return schema.model_validate_json(body.removeprefix(codecs.BOM_UTF8))
+        return schema.model_validate_json(body, context=_BodyClock(body))
     except ValidationError as error:
         if error.error_count() > 1000:  # to describe them all would take more than the request did
             detail = (
@@ -33,7 +68,7 @@ def parse(schema: type[_Schema], body: bytes) -> _Schema:
 
 
 def parse_query(schema: type[_Schema], query: bytes) -> _Schema:
-    """A name given twice has its values joined by commas, and an empty value is none."""
+    """A query string as a request. A repeated name has its values joined, and a blank is none."""
     values: dict[str, str] = {}
     for name, value in parse_qsl(query.decode(errors="replace")):
         values[name] = f"{values[name]},{value}" if name in values else value
@@ -65,11 +100,30 @@ def _problem(schema: type[BaseModel], faults: list[ErrorDetails]) -> Problem:
         if "recursion limit" in faults[0]["msg"]:
             return Problem(413, "too_large", f"The limit is {limits.JSON_DEPTH} levels of nesting.")
         return Problem(422, "invalid_json", f"{faults[0]['msg']}. Send one JSON object, in UTF-8.")
-    # A misspelt field is also a missing one, and the misspelling is the news.
-    faults.sort(key=lambda fault: fault["type"] != "extra_forbidden")
+    faults = _of_the_form_given(faults)
+    # A misspelt field is also a missing one, and the misspelling is the news. So is a valuation
+    # date that cannot be read, rather than the dates that then lack one.
+    faults.sort(
+        key=lambda f: (f["type"] != "extra_forbidden", f["type"] == "missing_valuation_date")
+    )
     errors = [_field_error(schema, fault) for fault in faults[:MOST_ERRORS]]
-    unknown = faults[0]["type"] == "extra_forbidden"
-    return bad_fields("unknown_field" if unknown else "invalid_request", errors)
+    return bad_fields(_CODES.get(faults[0]["type"], "invalid_request"), errors)
+
+
+def _of_the_form_given(faults: list[ErrorDetails]) -> list[ErrorDetails]:
+    """Where a field has several forms, leave out the complaints that it is not of the others."""
+    lists = {
+        fault["loc"][:depth]
+        for fault in faults
+        for depth, step in enumerate(fault["loc"][:-1])
+        if isinstance(step, str) and step.startswith("list[")
+    }
+    return [
+        fault
+        for fault in faults
+        if fault["loc"][:-1] not in lists
+        and fault["loc"][-1:] != (AS_NUMBER if isinstance(fault["input"], str) else AS_TEXT,)
+    ] or faults
 
 
 def _field_error(schema: type[BaseModel], fault: ErrorDetails) -> FieldError:

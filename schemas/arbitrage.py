@@ -3,11 +3,11 @@
 from typing import Literal, NotRequired
 
 from schemas.calibration import DroppedQuote
-from schemas.common import Label, Message, Reply, Request
+from schemas.common import Label, Message, Reply, Valued
 from schemas.market import Market
 
 
-class ArbitrageRequest(Request):
+class ArbitrageRequest(Valued):
     market: Market
     repair: bool = False
     """Also return the nearest quotes that are free of arbitrage."""

@@ -1,21 +1,36 @@
 """Pieces that every route shares."""
 
+from datetime import date
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, with_config
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+    with_config,
+)
 from typing_extensions import TypedDict
 
 from schemas.limits import LABEL_LENGTH, QUOTES, Many
+from schemas.times import LONGEST_EXPIRY as LONGEST_EXPIRY
+from schemas.times import SHORTEST_EXPIRY as SHORTEST_EXPIRY
+from schemas.times import TimeField, moment_of
 
 # Wide enough for any market, and narrow enough that squares and ratios stay finite.
 LARGEST, SMALLEST = 1e15, 1e-15
-SHORTEST_EXPIRY, LONGEST_EXPIRY = 1e-8, 200.0
 
 Level = Annotated[float, Field(ge=-LARGEST, le=LARGEST, allow_inf_nan=False)]
 Positive = Annotated[float, Field(ge=SMALLEST, le=LARGEST, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0.0, le=LARGEST, allow_inf_nan=False)]
-Years = Annotated[float, Field(ge=SHORTEST_EXPIRY, le=LONGEST_EXPIRY, allow_inf_nan=False)]
+# Each of these is years to a task. A client may write a tenor, and for the first two a date.
+Years = Annotated[float, TimeField()]
+YearsOrNow = Annotated[float, TimeField(shortest=0.0)]
+Duration = Annotated[float, TimeField(SMALLEST, LARGEST, takes_dates=False)]
 Correlation = Annotated[float, Field(gt=-1.0, lt=1.0, allow_inf_nan=False)]
 CorrelationBound = Annotated[float, Field(ge=-1.0, le=1.0, allow_inf_nan=False)]
 
@@ -30,25 +45,59 @@ Column = Annotated[Many[float | None], Field(max_length=QUOTES)]
 OptionTypes = Annotated[Many[OptionType], Field(max_length=QUOTES)]
 
 
+def _moment(given: object) -> date:
+    moment = moment_of(given) if isinstance(given, str) else given
+    if not isinstance(moment, date):
+        raise ValueError("Give a date such as 2030-06-28, or with a time, as in 2030-06-28T09:30")
+    return moment
+
+
+# A `date`, or a `datetime` where a time of day was given.
+Moment = Annotated[
+    date,
+    PlainValidator(_moment),
+    PlainSerializer(lambda moment: moment.isoformat()),
+    WithJsonSchema({"type": "string", "examples": ["2030-06-28", "2030-06-28T09:30:00-04:00"]}),
+]
+
+
 def check_increasing(values: list[float], name: str) -> None:
+    """Refuse a list that is out of order, from within a validator."""
     if any(later <= earlier for earlier, later in pairwise(values)):
         raise ValueError(f"`{name}` must be strictly increasing")
 
 
 def check_one_each(values: list[float] | None, name: str, count: int, of: str) -> None:
+    """Refuse a list that is not as long as its partner, from within a validator."""
     if values is not None and len(values) != count:
         raise ValueError(f"`{name}` has {len(values)} entries for {count} `{of}`; give one each")
 
 
 class Request(BaseModel):
-    """Unknown fields are refused, and neither "0.2" nor true passes for a number."""
+    """A part of a request. Unknown fields are refused, and "0.2" or true is not a number."""
 
     model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
 
 
+class Valued(Request):
+    """A whole request whose times may be dates. It shares its valuation date with its `market`."""
+
+    valuation_date: Moment | None = None
+    """The ISO date, or date and time, from which dates are counted (ACT/365). A `market`'s own
+    serves as well."""
+
+    @model_validator(mode="after")
+    def _shares_its_date(self) -> Self:
+        if self.valuation_date is not None and (market := vars(self).get("market")):
+            if market.valuation_date not in (None, self.valuation_date):
+                raise ValueError("`valuation_date` differs from the market's. Give only one")
+            market.valuation_date = self.valuation_date
+        return self
+
+
 @with_config(ConfigDict(use_attribute_docstrings=True))
 class Reply(TypedDict):
-    pass
+    """A part of a reply."""
 
 
 class Message(Reply):

@@ -4,20 +4,34 @@ Only types are checked here. A value that makes no sense fails its own smile lat
 cost the rest of the request.
 """
 
-from datetime import date
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.common import Column, Label, OptionTypes, Positive, QuoteType, QuoteUnit, Request, Text
+from schemas.common import (
+    Column,
+    Label,
+    Moment,
+    OptionTypes,
+    Positive,
+    QuoteType,
+    QuoteUnit,
+    Request,
+    Text,
+)
 from schemas.limits import SMILES, Many
 
 
 class Smile(Request):
+    """The quotes of one expiry."""
+
     id: Label = None
     """A label, echoed back."""
     expiry: float | Text
-    """Years, a tenor such as `3M` or `1Y6M`, or an ISO date (ACT/365 from `valuation_date`)."""
+    """Years, a tenor such as `3M` or `1Y6M`, or an ISO date or date and time (ACT/365 from
+    `valuation_date`)."""
+    tenor: float | Text | None = None
+    """The length of the swap, in years or as a tenor. It does not change the fit."""
     forward: float | None = None
     """The forward price or rate. If absent, put-call parity gives it from prices."""
     discount: float | None = None
@@ -43,7 +57,9 @@ class Smile(Request):
 
 
 class Market(Request):
+    """Smiles quoted at one time."""
+
     smiles: Annotated[Many[Smile], Field(min_length=1, max_length=SMILES)]
-    valuation_date: date | None = None
-    """Needed where an expiry is a date."""
+    valuation_date: Moment | None = None
+    """An ISO date, or date and time. Needed where an expiry is a date."""
     spot: Positive | None = None

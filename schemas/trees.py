@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.common import Message, Positive, Reply, Request, Years
+from schemas.common import Message, Positive, Reply, Request, Valued, Years
 from schemas.limits import EXPIRIES, TREE_STEPS, Many
 from schemas.market import Market
 from schemas.models import ModelDocument
@@ -32,7 +32,7 @@ class Dividend(Request):
     amount: Positive
 
 
-class TreeRequest(TreeOptions):
+class TreeRequest(TreeOptions, Valued):
     model: ModelDocument | None = None
     market: Market | None = None
     """In place of a model: its vols are interpolated as they stand."""

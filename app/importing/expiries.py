@@ -12,8 +12,7 @@ from app.importing.dates import day_order, expiry_and_tenor, has_time, moment, t
 from app.importing.headings import EXPIRY_ROLES, Role
 from app.importing.records import Record
 from app.importing.source import Source, few
-from app.tasks.market import years_of_tenor
-from schemas.common import LONGEST_EXPIRY, SHORTEST_EXPIRY
+from schemas.times import LONGEST_EXPIRY, SHORTEST_EXPIRY, years_of_tenor
 
 # An AM-settled option ends at the opening, this long before the close at which quotes are taken.
 AM_DAYS = 6.5 / 24.0

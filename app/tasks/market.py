@@ -1,6 +1,5 @@
 """A request's market, brought to years and absolute strikes, and cleaned."""
 
-import re
 from datetime import date
 
 from app.problems import bad_fields, too_large
@@ -10,11 +9,9 @@ from pricing.notices import InputError, PricingError
 from schemas import limits
 from schemas import market as wire
 from schemas.common import LARGEST, LONGEST_EXPIRY, SHORTEST_EXPIRY, SMALLEST, FieldError
+from schemas.times import TimeError, years_of
 
 PER_UNIT = {None: None, "decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
-_TENOR_PART = re.compile(r"(\d{1,5}(?:\.\d{1,9})?) ?([DWMY]) ?")
-_TENOR = re.compile(f"(?:{_TENOR_PART.pattern}){{1,4}}")
-_YEAR_FRACTIONS = {"D": (1, 365), "W": (7, 365), "M": (1, 12), "Y": (1, 1)}
 
 
 def cleaned_market(given: wire.Market, weighting: Weighting) -> Market:
@@ -39,39 +36,14 @@ def cleaned_market(given: wire.Market, weighting: Weighting) -> Market:
 
 
 def years_to(expiry: float | str, valuation_date: date | None) -> float:
-    years = _years_of_text(expiry, valuation_date) if isinstance(expiry, str) else expiry
-    if not SHORTEST_EXPIRY <= years <= LONGEST_EXPIRY:
-        message = (
-            f"`expiry` comes to {years:.6g} years. Give one in the future, and within "
-            f"{LONGEST_EXPIRY:g} years."
-        )
-        raise InputError("invalid_expiry", message, "expiry")
-    return years
-
-
-def years_of_tenor(text: str) -> float | None:
-    if not _TENOR.fullmatch(text):
-        return None
-    parts = [(float(count), *_YEAR_FRACTIONS[unit]) for count, unit in _TENOR_PART.findall(text)]
-    return sum(count * top / bottom for count, top, bottom in parts)
-
-
-def _years_of_text(expiry: str, valuation_date: date | None) -> float:
-    text = expiry.strip().upper()
-    if (years := years_of_tenor(text)) is not None:
-        return years
+    """The years to a smile's expiry. It is read after parsing so that a bad one fails alone."""
+    if not isinstance(expiry, str) and SHORTEST_EXPIRY <= expiry <= LONGEST_EXPIRY:
+        return expiry
     try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        message = (
-            f"`expiry` is {expiry!r:.40}. Give a number of years, a tenor such as 3M, or a date "
-            "such as 2030-06-28."
-        )
-        raise InputError("invalid_expiry", message, "expiry") from None
-    if valuation_date is None:
-        message = "`expiry` is a date, so the market needs a `valuation_date`. Or give years."
-        raise InputError("missing_valuation_date", message, "expiry")
-    return (day - valuation_date).days / 365.0
+        return years_of(expiry, lambda: valuation_date)
+    except TimeError as error:
+        message = f"`expiry` is {expiry!r:.40}. {error.message}."
+        raise InputError(error.code, message, "expiry") from None
 
 
 def _raw_smile(smile: wire.Smile, valuation_date: date | None) -> RawSmile:

@@ -110,7 +110,7 @@ def _complete_chains(
 def _fault(raw: RawSmile | PricingError) -> PricingError | None:
     if isinstance(raw, PricingError):
         return raw
-    _, forward, quote_type, strikes, quotes, bids, asks, weights, is_call, _, shift, _ = raw
+    _, forward, quote_type, strikes, quotes, bids, asks, weights, is_call, _, shift = raw[:11]
     if quotes is None and (bids is None or asks is None):
         return InputError("missing_field", "Give `quotes`, or both `bids` and `asks`.", "quotes")
     if quote_type == "price" and is_call is None:

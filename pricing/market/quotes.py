@@ -8,7 +8,19 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pricing.compiled import Flags, Floats, Ints
-from pricing.market.layout import IS_NORMAL, STRIKE
+from pricing.market.layout import (
+    ASK,
+    BID,
+    DISCOUNT,
+    EXPIRY,
+    FORWARD,
+    HAS_SPREADS,
+    IS_NORMAL,
+    QUOTE,
+    SHIFT,
+    STRIKE,
+    WEIGHT,
+)
 from pricing.notices import Notice, PricingError
 from pricing.vanilla.vols import NORMAL, VolConvention
 
@@ -17,12 +29,16 @@ _Entry = TypeVar("_Entry")
 
 
 class QuoteType(StrEnum):
+    """What a smile's quotes are."""
+
     BLACK_VOL = "black_vol"
     NORMAL_VOL = "normal_vol"
     PRICE = "price"
 
 
 class Weighting(StrEnum):
+    """What multiplies each quote's squared vol error, besides the caller's own weight."""
+
     AUTO = "auto"
     EQUAL = "equal"
     VEGA = "vega"
@@ -44,9 +60,14 @@ class RawSmile(NamedTuple):
     discount: float | None = None  # 1, unless parity gives it
     shift: float = 0.0
     per_unit: float | None = None  # 100 for percent; None for decimals, to be checked as such
+    strikes_per_unit: float | None = None  # what the strikes were divided by; None if unstated
+    strike_type: str = "absolute"  # how the strikes were written, to explain a slip in them
+    premium: str | None = None  # `coin` for prices in units of the underlying, or `cash`
 
 
 class Dropped(NamedTuple):
+    """A quote that was left out, and why."""
+
     place: int  # in the raw smile
     strike: float
     reason: str
@@ -67,7 +88,7 @@ class Quotes:
     weights: Floats
 
     def time_values(self, vols: Floats) -> Floats:
-        """Undiscounted, at these vols for its strikes."""
+        """The undiscounted out-of-the-money prices of its strikes, at these vols."""
         return np.exp(self.convention.log_prices(vols, self.strikes, self.forward, self.expiry))
 
 
@@ -89,16 +110,85 @@ class Market:
     def __len__(self) -> int:
         return self.starts.size - 1
 
+    @property
+    def forwards(self) -> Floats:
+        """Each smile's forward."""
+        return self.terms[:, FORWARD]
+
+    @property
+    def expiries(self) -> Floats:
+        """Each smile's expiry, in years."""
+        return self.terms[:, EXPIRY]
+
+    @property
+    def discounts(self) -> Floats:
+        """Each smile's discount factor or annuity."""
+        return self.terms[:, DISCOUNT]
+
+    @property
+    def shifts(self) -> Floats:
+        """The shift of each smile's Black vols."""
+        return self.terms[:, SHIFT]
+
+    @property
+    def is_normal(self) -> Flags:
+        """Whether each smile's vols are normal ones."""
+        return self.terms[:, IS_NORMAL] > 0.0
+
+    @property
+    def has_spreads(self) -> Flags:
+        """Whether each smile came with bids and asks."""
+        return self.terms[:, HAS_SPREADS] > 0.0
+
+    @property
+    def counts(self) -> Ints:
+        """The number of quotes in each smile."""
+        return np.diff(self.starts)
+
+    @property
+    def strikes(self) -> Floats:
+        """Each quote's strike. `span` picks one smile's from this and the four below."""
+        values: Floats = self.table[STRIKE]
+        return values
+
+    @property
+    def vols(self) -> Floats:
+        """Each quote's vol."""
+        values: Floats = self.table[QUOTE]
+        return values
+
+    @property
+    def bids(self) -> Floats:
+        """Each quote's bid as a vol, or NaN."""
+        values: Floats = self.table[BID]
+        return values
+
+    @property
+    def asks(self) -> Floats:
+        """Each quote's ask as a vol, or NaN."""
+        values: Floats = self.table[ASK]
+        return values
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each quote's squared error."""
+        values: Floats = self.table[WEIGHT]
+        return values
+
     def span(self, smile: int) -> slice:
+        """The places of one smile's quotes among all."""
         return slice(self.starts[smile], self.starts[smile + 1])
 
     def owner(self, column: int) -> int:
+        """The smile to which the quote at this place belongs."""
         return int(self.starts.searchsorted(column, side="right")) - 1
 
     def usable(self) -> list[int]:
+        """The smiles that have not failed."""
         return [smile for smile in range(len(self)) if smile not in self.errors]
 
     def smile(self, smile: int) -> Quotes:
+        """One smile, with its values by name."""
         forward, expiry, discount, shift, normal = self.terms[smile, : IS_NORMAL + 1].tolist()
         strikes, vols, bids, asks, weights = self.table[:, self.span(smile)]
         return Quotes(
@@ -114,6 +204,7 @@ class Market:
         )
 
     def warn(self, smile: int, notice: Notice) -> None:
+        """Add a caveat to one smile's account."""
         self.notices.setdefault(smile, []).append(notice)
 
     def copy(self) -> "Market":
@@ -140,11 +231,12 @@ class Market:
         )
 
     def without(self, unwanted: Flags, reason: str) -> "Market":
+        """The market less these quotes, which are listed as dropped for this reason."""
         kept = np.logical_not(unwanted)
         starts = np.concatenate([[0], np.cumsum(kept)])[self.starts]
         market = self._with(starts, np.ascontiguousarray(self.table[:, kept]), self.indices[kept])
         for column in np.flatnonzero(unwanted).tolist():
-            quote = Dropped(int(self.indices[column]), float(self.table[STRIKE, column]), reason)
+            quote = Dropped(int(self.indices[column]), float(self.strikes[column]), reason)
             market.dropped.setdefault(self.owner(column), []).append(quote)
         for dropped in market.dropped.values():
             dropped.sort()
