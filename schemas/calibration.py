@@ -49,6 +49,8 @@ class Fit(Reply):
     """Of the fitted parameters."""
     feller: NotRequired[Feller]
     """For Heston."""
+    noise: NotRequired[list[float]]
+    """For local vol: the error that each slice's quotes were taken to have, as a vol."""
 
 
 class DroppedQuote(Reply):
