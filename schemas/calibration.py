@@ -4,7 +4,7 @@ from typing import Literal, NotRequired
 
 from pydantic import Field
 
-from schemas.common import Label, Message, Numbers, ProblemDetails, Reply, Request, VolType
+from schemas.common import Label, Message, Numbers, ProblemDetails, Reply, Request, Valued, VolType
 from schemas.heston import Feller
 from schemas.limits import Many
 from schemas.market import Market
@@ -21,7 +21,7 @@ class FitOptions(Request):
     """What sets the size of the quotes' errors, for `error_bars`."""
 
 
-class CalibrateRequest(FitOptions):
+class CalibrateRequest(FitOptions, Valued):
     model: ModelSpec
     market: Market
     include: Many[Extra] = Field(default=["density", "greeks"])

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.common import (
+    Duration,
     Label,
     Level,
     Message,
@@ -13,6 +14,7 @@ from schemas.common import (
     Positive,
     Reply,
     Request,
+    Valued,
     VolType,
     Years,
 )
@@ -20,7 +22,7 @@ from schemas.limits import QUOTES, SMILES, Many
 from schemas.sabr import SabrDocument
 
 
-class Marks(Request):
+class Marks(Valued):
     forward: Level | None = None
     atm_vol: Positive | None = None
     """In decimals."""
@@ -57,7 +59,7 @@ class HistoryPoint(Request):
     atm_vol: Level | None
     date: datetime.date | None = None
     """Needed for `half_life`."""
-    expiry: Years | None = None
+    expiry: Duration | None = None
     """Not used, except to warn if it varies."""
     weight: NonNegative = 1.0
 
@@ -67,8 +69,8 @@ class BetaRequest(Request):
     points: Annotated[Many[HistoryPoint], Field(min_length=3, max_length=QUOTES)]
     quote_type: Literal["black_vol", "normal_vol"]
     shift: NonNegative = 0.0
-    half_life: Positive | None = None
-    """In years. A point's weight halves with each of these before the latest date."""
+    half_life: Duration | None = None
+    """Years or a tenor. A point's weight halves with each of these before the latest date."""
 
 
 class BetaReply(Reply):

@@ -18,6 +18,7 @@ from schemas.common import (
     Reply,
     Request,
     Text,
+    Valued,
     VolType,
     Years,
 )
@@ -28,7 +29,7 @@ from schemas.payoffs import Payoff, PricedType
 Strikes = Annotated[Many[Level], Field(min_length=1, max_length=STRIKES)]
 
 
-class PriceRequest(Request):
+class PriceRequest(Valued):
     model: ModelDocument
     expiry: Years | None = None
     """For surface models. A SABR document has its own."""
@@ -102,7 +103,7 @@ class PriceReply(Quoted):
     greeks: NotRequired[Greeks]
 
 
-class DensityRequest(Request):
+class DensityRequest(Valued):
     model: ModelDocument
     expiry: Years | None = None
     """For surface models. A SABR document has its own."""
@@ -135,7 +136,7 @@ class Density(Reply):
     warnings: list[Message]
 
 
-class SurfaceRequest(Request):
+class SurfaceRequest(Valued):
     model: SurfaceModel
     expiries: Annotated[Many[Years], Field(min_length=1, max_length=EXPIRIES)]
     strikes: Annotated[Many[Positive], Field(min_length=1, max_length=STRIKES)]

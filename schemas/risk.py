@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NotRequired, Self
 from pydantic import Field, model_validator
 
 from schemas.calibration import Extra, FitOptions, Result
-from schemas.common import Label, Level, Message, Numbers, Reply, Request, VolType, Years
+from schemas.common import Label, Level, Message, Numbers, Reply, Request, Valued, VolType, Years
 from schemas.limits import HEDGE_INSTRUMENTS, LADDER_RUNGS, POSITIONS, SMILES, Many
 from schemas.market import Market
 from schemas.models import ModelDocument, ModelSpec
@@ -86,7 +86,7 @@ class ScenarioRequest(Request):
     """Whether to return the smiles after each move."""
 
 
-class RiskRequest(FitOptions):
+class RiskRequest(FitOptions, Valued):
     """Give `model` and `market`, or else `documents`."""
 
     model: ModelSpec | None = None

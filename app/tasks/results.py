@@ -117,7 +117,7 @@ def _fitted_smiles(fitted: Fitted, ids: list[Label]) -> list[FittedSmile]:
 
 
 def _fit(report: FitReport) -> Fit:
-    return {
+    fit: Fit = {
         "rmse": report.rmse,
         "max_error": report.max_error,
         "converged": report.converged,
@@ -126,6 +126,9 @@ def _fit(report: FitReport) -> Fit:
         "within_spread": report.within_spread,
         "std_errors": {**report.std_errors},
     }
+    if report.noise is not None:
+        fit["noise"] = report.noise
+    return fit
 
 
 def _add_extras(
