@@ -8,9 +8,15 @@ BIN := $(VENV)/bin
 serve: $(VENV)/installed-serve
 	$(BIN)/smilecal serve $(ARGS)
 
+# ARGS go to one plain run of pytest: make test ARGS='tests/app/test_fx.py -k clark'.
+# CI=true fuzzes three times as long, and fails where there is no Chromium.
 test: $(VENV)/installed-test
+ifdef ARGS
+	$(BIN)/pytest $(ARGS)
+else
 	$(BIN)/pytest -m "not alone" --numprocesses 2 --dist worksteal
 	$(BIN)/pytest -m alone
+endif
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

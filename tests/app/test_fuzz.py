@@ -12,9 +12,12 @@ from hypothesis import strategies as st
 
 from app.endpoints import ENDPOINTS
 from app.problems import Problem
+from tests.ci import IN_CI
 from tests.servers import SMILECAL
 from tests.support import call
 
+# CI has the time for a deeper search than a developer's `make test`.
+EXAMPLES_A_SAMPLE, EXAMPLES_A_ROUTE, MOST_SECONDS = (100, 60, 900) if IN_CI else (30, 20, 280)
 EXTREMES = [
     math.nan,
     math.inf,
@@ -80,14 +83,21 @@ def check(route, request):
             raise
         return
     for result in reply.get("results", [reply]):
+        # A model with no rho or vol of vol has no greek by them, which needs no warning.
+        unsaid = [
+            node[key]
+            for node, key in places(result)
+            if key in ("vanna", "volga") and isinstance(node[key], list) and not any(node[key])
+        ]
         has_nulls = any(
-            isinstance(node, list) and node[key] is None for node, key in places(result)
+            isinstance(node, list) and node[key] is None and not any(node is n for n in unsaid)
+            for node, key in places(result)
         )
         assert not has_nulls or result["warnings"] or "error" in result
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
-@settings(max_examples=30)
+@settings(max_examples=EXAMPLES_A_SAMPLE)
 @given(st.data())
 def test_extreme_numbers(sample, data):
     route, body = SAMPLES[sample]
@@ -111,7 +121,7 @@ def test_schemathesis_finds_nothing(server, tmp_path):
         "--seed",
         "1",
         "--max-examples",
-        "20",
+        str(EXAMPLES_A_ROUTE),
         "--phases",
         "examples,fuzzing",
     ]
@@ -125,6 +135,6 @@ def test_schemathesis_finds_nothing(server, tmp_path):
     ]
     env = os.environ | {"SCHEMATHESIS_HOOKS": str(Path(__file__).with_name("fuzz_hooks.py"))}
     result = subprocess.run(
-        command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=280
+        command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=MOST_SECONDS
     )
     assert result.returncode == 0, result.stdout[-6000:]

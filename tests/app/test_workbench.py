@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.ci import IN_CI
 from tests.requests import SWAPTION
 from tests.servers import running_server
 from tests.support import call, outside_file, price
@@ -22,7 +23,8 @@ def browser():
     with sync_playwright() as playwright:
         found = shutil.which("chromium") or playwright.chromium.executable_path
         if not Path(found).exists():
-            pytest.skip("no Chromium: run `.venv/bin/playwright install chromium`")
+            stop = pytest.fail if IN_CI else pytest.skip
+            stop("no Chromium: run `.venv/bin/playwright install chromium`")
         yield playwright.chromium.launch(executable_path=found)
 
 
