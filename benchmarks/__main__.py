@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SUITES = (
     "sabr",
     "surfaces",
+    "prediction",
     "methods",
     "exotics",
     "risk",

@@ -38,23 +38,28 @@ export async function riskView({ root, signal, lead, leadPicker, market, number,
   offer("risk", request, reply);
 
   const { hedge, greeks } = reply, perStep = 1 / units.vol;
+  // Deltas to different forwards cannot be added, so a spot's are shown wherever there is one.
+  const hasSpot = "spot" in hedge, [per, suffix] = hasSpot ? [", per spot", "_spot"] : ["", ""];
   const rows = [
-    ["Delta", "delta", 1], ["Bartlett delta", "delta_bartlett", 1], [`Vega, per ${units.volStep}`, "vega", perStep],
+    [`Delta${per}`, `delta${suffix}`, 1], [`Bartlett delta${per}`, `delta_bartlett${suffix}`, 1],
+    [`Gamma${per}`, `gamma${suffix}`, 1], [`Sticky-strike gamma${per}`, `gamma_sticky_strike${suffix}`, 1],
+    [`Vega, per ${units.volStep}`, "vega", perStep],
     ["Vanna, per point", "vanna", 0.01], ["Volga, per point", "volga", 0.01], ["Theta, per day", "theta", 1 / 365],
-  ].map(([name, key, scale]) => {
+  ].filter(([, key]) => greeks[key] != null || reply.value == null).map(([name, key, scale]) => {
     const [before, after] = scaled([greeks[key], hedge.left[key]], scale);
     return [name, figure(before), figure(Math.abs(after) < 1e-9 * Math.abs(before) ? 0 : after)];
   });
-  const trades = hedges.map(({ strike }, i) => [`Call at ${figure(strike, 6)}`, figure(hedge.quantities[i])]);
-  trades.push(["Forward", figure(hedge.smiles.find(({ id }) => id === labels[number])?.forwards)]);
+  const trades = hedges.map(({ strike }, i) => [`Call at ${figure(strike, 6)}, ${labels[number]}`, figure(hedge.quantities[i])]);
+  if (hasSpot) trades.push(["Underlying", figure(hedge.spot)]);
+  else trades.push(...hedge.smiles.map(({ id, forwards }) => [`Forward, ${id}`, figure(forwards)]));
   const cube = cubeOf(market), nodes = ["quotes", "buckets", "ladder"].map((name) => chart(name));
   root.append(
     card("third", `Book, worth ${figure(reply.value, 6)}`, table(["", "As it is", "Hedged"], rows)),
-    card("third", `Hedge on ${labels[number]}`, table(["Trade", "Amount"], trades)),
+    card("third", "The whole hedge", table(["Trade", "Amount"], trades)),
     card("third", `Value per ${units.volStep} of each quote, ${labels[number]}`, nodes[0]),
     card("third", "The same, summed by smile", nodes[1]),
     card("third", "Profit and loss as the forward moves", nodes[2]),
-    el("div.notes", {}, notes(reply.warnings)),
+    el("div.notes", {}, notes(reply.warnings.filter(({ code }) => !(hasSpot && code === "mixed_forwards")))),
   );
   const bars = (x, y) => [{ type: "bar", x, y, marker: { color: lead.colour } }];
   const own = reply.quote_sensitivities[number];

@@ -53,9 +53,9 @@ SAMPLE_QUOTES, SAMPLE_EXPIRIES = 12, 12
 RESTARTS = ((0.3, 2.0, -0.5), (10.0, 10.0, -0.5), (3.0, 3.0, 0.5))
 # A parameter is not determined if its standard error is above this share of it (for rho, of 1).
 LOOSE = 0.5
-# Smiles up to this expiry are overnight, or over a weekend. They have taken the fit over if kappa
-# or sigma changes by this factor without them, which is tried only where kappa is above the last.
-OVERNIGHT, TAKEN_OVER, FAST_REVERSION = 4.5 / 365.0, 2.0, 8.0
+# Smiles up to this expiry are overnight, or over a weekend. They have taken the fit over if,
+# without them, kappa or sigma falls by this factor, or a notable error in the other smiles does.
+OVERNIGHT, TAKEN_OVER, NOTABLE_ERROR = 4.5 / 365.0, 2.0, 0.01
 # log(sigma^2 / (2 kappa theta)) is this row times the search variables, less log 2.
 _FELLER_ROW, _FELLER_WEIGHT = floats([0.0, -1.0, -1.0, 2.0, 0.0]), 10.0
 
@@ -96,7 +96,7 @@ def fit_heston(
         0
     ]
     report.notices.extend(notices + _undetermined(best, space, len(expiries)))
-    _warn_of_overnight_smiles(quoted, whole, unconstrained)
+    _warn_of_overnight_smiles(quoted, whole, unconstrained.values)
     stage = Stage(
         smiles=quoted.market.usable(),
         values=best.values,
@@ -132,13 +132,24 @@ class _Problem:
             thinned.append((expiry, kept))
         return _Problem(thinned, self.space)
 
+    def relative_error(self, values: Floats) -> float:
+        """The weighted root mean square of the vol errors, as a share of the vols."""
+        expiries, starts, quotes = self._side_by_side()
+        vols = _vols_and_gradients(HestonParams(*values.tolist()), expiries, starts, quotes)[0]
+        scales = residual_scales(quotes[MARKET_VOL], quotes[QUOTE_WEIGHT])
+        return float(np.linalg.norm((vols - quotes[MARKET_VOL]) * scales))
+
+    def _side_by_side(self) -> tuple[Floats, Ints, Floats]:
+        """The expiries, the column at which each one's quotes start, and all the quotes."""
+        starts = np.cumsum([0, *(pillar.shape[1] for _, pillar in self.pillars)])
+        quotes = np.hstack([pillar for _, pillar in self.pillars])
+        return floats([expiry for expiry, _ in self.pillars]), starts, quotes
+
     def search(self, start: Floats, feller_gap: float | None = None) -> Optimum:
         """With a `feller_gap`, a stiff residual holds the log of Feller's ratio near it."""
         searched, lower, upper = self.space.searched(), self.space.lower[0], self.space.upper[0]
         is_log, values = searched != RHO, np.clip(start, lower, upper)
-        quotes = np.hstack([pillar for _, pillar in self.pillars])
-        expiries = floats([expiry for expiry, _ in self.pillars])
-        starts = np.cumsum([0, *(pillar.shape[1] for _, pillar in self.pillars)])
+        expiries, starts, quotes = self._side_by_side()
         market_vols, weights = quotes[MARKET_VOL], quotes[QUOTE_WEIGHT]
         scales, jacobian = residual_scales(market_vols, weights), np.empty(0)
 
@@ -284,21 +295,26 @@ def _undetermined(best: Optimum, space: ParameterSpace, expiries: int) -> list[N
     return [Notice("undetermined_parameters", message)]
 
 
-def _warn_of_overnight_smiles(quoted: SurfaceMarket, whole: _Problem, best: Optimum) -> None:
-    """Only a huge vol of variance bends so short a smile, and a huge kappa must then undo it."""
+def _warn_of_overnight_smiles(quoted: SurfaceMarket, whole: _Problem, values: Floats) -> None:
+    """Only a huge vol of variance bends so short a smile, and only v0 can hold an event's vol."""
     later = [(expiry, pillar) for expiry, pillar in whole.pillars if expiry > OVERNIGHT]
-    if not 2 <= len(later) < len(whole.pillars) or not best.values[KAPPA] > FAST_REVERSION:
+    if not 2 <= len(later) < len(whole.pillars):
         return
     rest = _Problem(later, whole.space)
     rest = rest.sample() if len(later) > 2 * SAMPLE_EXPIRIES else rest
-    other = rest.search(best.values).values
-    if not (best.values[[KAPPA, SIGMA]] > TAKEN_OVER * other[[KAPPA, SIGMA]]).any():
+    other = rest.search(values).values
+    error, least = rest.relative_error(values), rest.relative_error(other)
+    is_inflated = (values[[KAPPA, SIGMA]] > TAKEN_OVER * other[[KAPPA, SIGMA]]).any()
+    if not (error > max(NOTABLE_ERROR, (1.0 if is_inflated else TAKEN_OVER) * least)):
         return
+    changes = ", ".join(
+        f"`{name}` {old:.3g} to {new:.3g}"
+        for name, old, new in zip(whole.space.names[:RHO], values, other, strict=False)
+    )
     message = (
-        f"So short an expiry has taken the fit over. With it `kappa` is {best.values[KAPPA]:.3g} "
-        f"and `sigma` {best.values[SIGMA]:.3g}; without, {other[KAPPA]:.3g} and "
-        f"{other[SIGMA]:.3g}, which suit later expiries better. Leave it out, or use "
-        "model `type` `local_vol`."
+        f"So short an expiry has taken the fit over. Without it the other smiles are missed by "
+        f"{least:.1%} of their vols, not {error:.1%}, and the parameters move: {changes}. Leave it "
+        "out, or use model `type` `local_vol`."
     )
     for numbers in quoted.smiles_by_expiry[: len(whole.pillars) - len(later)]:
         for number in numbers:

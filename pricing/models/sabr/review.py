@@ -121,6 +121,8 @@ def _advice(fits: SabrFits, quoted: Market, number: int, report: FitReport) -> s
             if not (trial := _tried(market, options)):
                 continue
             error = f"an RMSE of {trial.rmse:.3g} against {report.rmse:.3g} now"
+            if "rho" in trial.at_default_bounds:  # the same fault in another guise
+                continue
             if not trial.is_poor:
                 return f"Tried for you: {change} gives status `ok`, with {error}."
             if trial.rmse < min(MUCH_BETTER * report.rmse, lesser[0] if lesser else math.inf):
@@ -145,6 +147,9 @@ def _alternatives(
             if smile.barrier is None and (shift := _roomy_shift(fits.market.smile(number), smile)):
                 change, other = f"{change} with `shift` {shift:g}", replace(other, shift=shift)
             yield change, market, other
+    if "rho" in report.at_default_bounds:
+        within = replace(given, bounds={**given.bounds, "rho": (-0.9, 0.9)}, initial={})
+        yield "`bounds.rho` [-0.9, 0.9]", market, replace(options, constraints=within)
     if report.worst_quote is not None and market.indices.size > len(fits.space.fitted) + 2:
         place = int(fits.market.indices[report.worst_quote])
         yield f"leaving out quote {place}", market.without(market.indices == place, ""), options

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from tests.requests import cube
-from tests.support import call, codes, heston, local_vol, price, refusal, sabr
+from tests.support import call, codes, heston, local_vol, price, refusal, sabr, smile_of, with_carry
 
 RATES = sabr(0.04, 0.5, -0.3, 0.5, 0.03, 5.0, discount=0.8)
 MODELS = {
@@ -180,3 +180,90 @@ def test_local_vol_moves_the_smile_against_the_forward_and_sabr_with_it():
     assert strikes[after.argmin()] < strikes[before.argmin()] - 1
     before, after = before_and_after(model=sabr(0.2, 1, 0, 1.0, 100, 0.25))
     assert strikes[after.argmin()] - strikes[before.argmin()] == pytest.approx(4, abs=0.1)
+
+
+CARRIED = with_carry(local_vol((3.0, [0.0], [0.2])), 100.0, 0.045, 0.0)
+CURVE, SPOT_HEDGE = {"expiries": [0.05, 3], "forwards": [100, 114]}, {"delta": "delta_spot"}
+CALENDAR = [
+    {"expiry": "1M", "strike": 100, "quantity": -125},
+    {"expiry": 3.0, "strike": 100, "quantity": 100},
+]
+
+
+def test_a_book_across_expiries_has_black_and_scholes_spot_greeks_and_hedge():
+    expiries, quantities = np.array([1 / 12, 3]), np.array([-125, 100])
+    d1 = (0.045 + 0.02) * expiries / (0.2 * expiries**0.5)
+    delta, gamma = quantities @ norm.cdf(d1), quantities @ (norm.pdf(d1) / (20 * expiries**0.5))
+    reply = risk(CARRIED, CALENDAR, hedge={"delta": "delta_spot", "neutralise": []})
+    assert reply["greeks"]["delta"] < 0 < delta
+    assert "mixed_forwards" in codes(reply)
+    for name in ("delta_spot", "delta_bartlett_spot", "delta_sticky_strike_spot"):
+        assert reply["greeks"][name] == pytest.approx(delta, abs=2e-3)
+        assert reply["hedge"]["left"][name] == pytest.approx(0, abs=2e-3)
+    for name in ("gamma_spot", "gamma_sticky_strike_spot"):
+        assert reply["greeks"][name] == pytest.approx(gamma, rel=1e-3)
+    assert reply["hedge"]["spot"] == pytest.approx(-delta, abs=2e-3)
+
+
+def test_unlike_deltas_are_not_added_in_silence():
+    assert "mixed_forwards" not in codes(risk(CARRIED, CALENDAR[1:]))
+    no_spot = risk(CARRIED | {"spot": None, "curve": CURVE}, CALENDAR)
+    assert "delta_spot" not in no_spot["greeks"]
+    assert "Give a `spot`" in no_spot["warnings"][-1]["message"]
+    positions = [{"smile": label, "strike": 0.03} for label in "ab"]
+    for other, total in ((RATES, "null"), (RATES | {"spot": 0.025}, "different spots")):
+        documents = [{"id": "a", "model": RATES | {"spot": 0.02}}, {"id": "b", "model": other}]
+        reply = call("risk", documents=documents, positions=positions)
+        assert (reply["greeks"]["delta_spot"] is None) == (total == "null")
+        assert total in reply["warnings"][codes(reply).index("mixed_spots")]["message"]
+    problem = refusal("risk", documents=[{"model": RATES}], positions=BOOK, hedge=SPOT_HEDGE)
+    assert problem["errors"][0]["loc"] == ["hedge", "delta"]
+
+
+@pytest.mark.parametrize("first", [1e-3, 1 / 365, 0.25])
+def test_theta_is_the_variance_of_the_coming_day_whatever_follows_the_expiry(first):
+    slices = [(first, [0.0], [0.3]), (0.5, [0.0], [0.2]), (1.0, [0.0], [0.8])]
+    day = min(first * 365, 1) * 0.3**2 + max(1 - first * 365, 0) * 0.2**2
+    deviation = (first * 0.3**2 + (0.5 - first) * 0.2**2) ** 0.5
+    reply = call("price", model=local_vol(*slices), strikes=[100], expiry=0.5)
+    black = -100 * norm.pdf(deviation / 2) / (2 * deviation) * day
+    assert reply["greeks"]["theta"] == [pytest.approx(black, rel=1e-3)]
+
+
+def test_a_document_remembers_the_shift_of_its_quotes_too():
+    smile = smile_of(sabr(0.04, 0.5, -0.3, 0.3, 0.03, 2.0), [0.02, 0.025, 0.03, 0.04, 0.05])
+    request = {"model": {"type": "sabr", "shift": 0.03}, "market": {"smiles": [smile]}}
+    quoted = call("risk", positions=[{"strike": 0.03}], **request)
+    model = quoted["results"][0]["model"]
+    d1 = smile["quotes"][2] * 2**0.5 / 2
+    for reply in (quoted, risk(model, [{"strike": 0.03}])):
+        assert reply["greeks"]["vega"] == pytest.approx(0.03 * norm.pdf(d1) * 2**0.5, rel=1e-3)
+
+
+def test_remarking_holds_the_kind_of_vol_that_was_quoted():
+    model = sabr(0.032, 0.5, 0.1, 0.33, 0.03, 5.0, shift=0.03)
+    for kind, saved in (("normal", model | {"vol_type": "normal"}), ("black", model)):
+        moved = call("remark", model=saved, forward=0.04)["model"]
+        before, after = price(model, [0.03]), price(moved, [0.04])
+        assert after[f"{kind}_vols"] == pytest.approx(before[f"{kind}_vols"], rel=1e-9)
+        assert after["vol_type"] == kind
+
+
+def test_bartletts_vol_stays_positive_however_far_the_forward_moves():
+    model, moves = sabr(0.008, 0, -0.42, 1.55, 0.037, 1 / 12), np.linspace(-0.03, 0.03, 25)
+    scenarios = {"forward_moves": moves, "dynamics": ["bartlett"]}
+    reply = risk(model, [{"strike": 0.037}], scenarios=scenarios)
+    pnl = np.array([scenario["pnl"] for scenario in reply["scenarios"]], float)
+    assert pnl[-1] == pytest.approx(0.03 - reply["value"], rel=1e-4)
+    assert (np.diff(pnl[12:]) > 0).all()
+    assert [scenario["smiles"][0]["pnl"] for scenario in reply["scenarios"]] == pnl.tolist()
+
+
+@pytest.mark.parametrize("v0", [0.084, 0.0])
+def test_hestons_vol_can_fall_further_than_v0_alone_takes_it(v0):
+    model, moves = heston(v0, 5.7, 0.103, 1.9, -0.7), {"vol_moves": [-0.2, -0.02]}
+    reply = risk(model, [{"strike": 100}], 2.0, scenarios=moves | {"dynamics": ["model"]})
+    vol = price(model, [100], expiry=2.0)["black_vols"][0]
+    for scenario in reply["scenarios"]:
+        black = 100 * (2 * norm.cdf((vol + scenario["vol_move"]) * 2**0.5 / 2) - 1)
+        assert scenario["pnl"] == pytest.approx(black - reply["value"], rel=1e-8)
