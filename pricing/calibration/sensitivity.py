@@ -73,6 +73,12 @@ def _differentiate(
     count, size = quoted.columns.size, len(steps)
     if size == 0:
         return _Adjoint(link, np.zeros(stage.values.size), 0.0), np.zeros(count)
+    if stage.pull_back:
+        weight_slopes = np.zeros(count)
+        if by_vega:
+            weight_slopes = np.concatenate([_log_vega_slopes(quotes) for quotes in quoted.smiles])
+        result = stage.pull_back(_value_gradient(link, value), weight_slopes)
+        return _Adjoint(link, np.zeros(stage.values.size), 0.0), result
 
     def at(move: Floats) -> tuple[Model, Floats]:
         model, residuals = link.residuals(earlier, stage.values + move)
@@ -110,6 +116,18 @@ def _differentiate(
         result += (response @ gradient) * stage.constraint_slopes
     length = float(np.abs(adjoint).max())
     return _Adjoint(link, adjoint @ steps / (length or 1.0), length), result
+
+
+def _value_gradient(link: _Link, value: Valuation) -> Floats:
+    """By the parameters of a fit's only stage, and 0 for those on a bound."""
+    stage, gradient = link.stage, np.zeros(link.stage.values.size)
+
+    def worth(move: Floats) -> float:
+        return value(stage.model_of(None, stage.values + move), link.after, stage.until)
+
+    for i, step in zip(stage.free, stage.steps(), strict=True):
+        gradient[i] = (worth(step) - worth(-step)) / (2.0 * step[i])
+    return gradient
 
 
 def _knock_on(model: Model, later: list[_Adjoint], value: Valuation) -> float:

@@ -47,6 +47,10 @@ class Stage:
     penalty_slopes: Floats | None = None  # of the log of their common factor
     constraint: Callable[[Any], float] | None = None  # a figure of the model that is held
     constraint_slopes: Floats | None = None  # of the value that it is held at
+    # For a fit of one stage that can differentiate its own optimum faster than bumps can. It takes
+    # a value's gradient by `values` and each quote's slope of log weight, and gives the value's
+    # slopes by the quotes.
+    pull_back: Callable[[Floats, Floats], Floats] | None = None
 
     @property
     def free(self) -> Ints:
