@@ -1,6 +1,33 @@
 """What every model document holds, whatever its type."""
 
-from schemas.common import NonNegative, Positive, Request, VolType
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from schemas.common import Level, NonNegative, Positive, Request, VolType, Years, check_increasing
+from schemas.limits import EXPIRIES, Many
+
+
+class QuotedStrikes(Request):
+    """The lowest and highest strikes that were fitted at one expiry."""
+
+    expiry: Years
+    lowest: Level
+    highest: Level
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.lowest > self.highest:
+            raise ValueError("`lowest` must not be above `highest`")
+        return self
+
+
+def _by_expiry(ranges: list[QuotedStrikes]) -> list[QuotedStrikes]:
+    check_increasing([each.expiry for each in ranges], "expiry")
+    return ranges
+
+
+_Ranges = Annotated[Many[QuotedStrikes], Field(max_length=EXPIRIES), AfterValidator(_by_expiry)]
 
 
 class Document(Request):
@@ -11,3 +38,5 @@ class Document(Request):
     for a model with no barrier, and else Black."""
     vol_shift: NonNegative | None = None
     """The shift of those quotes, if they were Black vols and it is not the model's own."""
+    quoted_strikes: _Ranges | None = None
+    """Where the fitted quotes ended. It changes no price: it tells a reply what is extrapolated."""

@@ -14,6 +14,7 @@ from pricing.calibration.report import FitReport
 from pricing.calibration.stages import Stage
 from pricing.compiled import Floats
 from pricing.market.quotes import Market
+from pricing.models.quoted_strikes import QuotedStrikes, quoted_range_at
 from pricing.models.smile import Smile
 from pricing.models.surface import Surface
 from pricing.notices import Notice
@@ -100,6 +101,16 @@ def convention_of(smile: Smile, document: documents.Document) -> VolConvention:
     if document.vol_type == "normal":
         return NORMAL
     return smile.black if document.vol_shift is None else VolConvention(False, document.vol_shift)
+
+
+def quoted_strikes_of(document: documents.Document) -> tuple[QuotedStrikes, ...]:
+    """Return where a document says that its quotes ended, by expiry; empty if it does not say."""
+    return tuple(QuotedStrikes(**vars(each)) for each in document.quoted_strikes or ())
+
+
+def quoted_range_of(smile: Smile, document: documents.Document) -> tuple[float, float] | None:
+    """Return the strikes between which a document's smile was quoted, if that is known."""
+    return quoted_range_at(quoted_strikes_of(document), smile.expiry) or smile.quoted_range()
 
 
 def vol_fields(quoted: VolConvention, model_shift: float | None) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from app.models.base import (
 from pricing.market.layout import IS_NORMAL
 from pricing.market.quotes import Market
 from pricing.models import cev
+from pricing.models.quoted_strikes import quoted_by_smile
 from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
 from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile
@@ -72,6 +73,7 @@ class SabrFamily(ModelType[Spec, Document]):
         reports = review_fits(fits, market)
         terms, values = market.terms[:, : IS_NORMAL + 1].tolist(), fits.optima.values.tolist()
         documents, extras = {}, {**options.settings, **({"spot": spot} if spot else {})}
+        quoted = quoted_by_smile(fits.market)
         for number in reports:
             forward, expiry, discount, shift, normal = terms[number]
             documents[number] = {
@@ -83,6 +85,7 @@ class SabrFamily(ModelType[Spec, Document]):
                 "shift": fits.shifts[number],
                 "params": dict(zip(self.parameters, values[number], strict=False)),
                 **vol_fields(VolConvention(normal > 0.0, shift), fits.shifts[number]),
+                "quoted_strikes": [quoted[number]._asdict()],
                 **extras,
             }
         return Fitted(

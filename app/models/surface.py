@@ -9,6 +9,7 @@ from app.problems import bad_field
 from pricing.calibration.review import review_surface
 from pricing.calibration.surface import SurfaceFit, SurfaceMarket, one_surface
 from pricing.market.quotes import Market
+from pricing.models.quoted_strikes import quoted_by_expiry
 from pricing.models.smile import Smile
 from pricing.models.surface import Curve, Surface
 from pricing.notices import InputError
@@ -64,6 +65,7 @@ class SurfaceType(ModelType[Spec, Document]):
                 "discounts": curve.discounts,
             },
             "spot": spot,
+            "quoted_strikes": [each._asdict() for each in quoted_by_expiry(fit.market)],
         }
         if convention := shared_convention(fit.market):
             document |= vol_fields(convention, None)
