@@ -10,6 +10,7 @@ from schemas.limits import Many
 from schemas.market import Market
 from schemas.models import ModelDocument, ModelSpec
 from schemas.pricing import Density, Greeks
+from schemas.svi import SviForms
 
 Extra = Literal["density", "greeks", "spreads", "error_bars"]
 
@@ -51,6 +52,8 @@ class Fit(Reply):
     """For Heston."""
     noise: NotRequired[list[float]]
     """For local vol: the error that each slice's quotes were taken to have, as a vol."""
+    svi: NotRequired[list[SviForms]]
+    """For SVI: each slice's natural and jump-wings parameters."""
 
 
 class DroppedQuote(Reply):
