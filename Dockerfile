@@ -4,7 +4,8 @@ ENV SMILECAL_CACHE_DIR=/opt/smilecal/cache NUMBA_CPU_NAME=generic
 # "[cluster]" adds Dask.
 ARG EXTRAS=""
 WORKDIR /opt/source
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml constraints.txt hatch_build.py README.md ./
+COPY smilecal smilecal
 COPY app app
 COPY pricing pricing
 COPY schemas schemas

@@ -1,6 +1,8 @@
 """The `smilecal` command. Heavy imports wait inside the commands, so that --help is instant."""
 
+import io
 import os
+import sys
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -41,6 +43,10 @@ def _before_any_command(
     ] = False,
 ) -> None:
     """Calibrate smile models; get parameters, arbitrage-free densities and greeks."""
+    # A Windows console or a redirected file may not have every character of a user's labels.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     # The pool is the parallelism. Workers inherit these before they import numpy.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -57,6 +63,7 @@ def serve(
     ] = None,
 ) -> None:
     """Start the service. Settings also come from SMILECAL_* environment variables."""
+    _check_can_serve()
     settings = _settings(host=host, port=port, workers=workers)
 
     from app import server
@@ -173,6 +180,7 @@ def worker(
     ] = None,
 ) -> None:
     """Join a Dask cluster as a warmed worker."""
+    _check_can_serve()
     settings = _settings(scheduler=scheduler, workers=workers)
     if settings.scheduler is None:
         raise typer.BadParameter("give --scheduler, or set SMILECAL_SCHEDULER")
@@ -192,6 +200,17 @@ def compile_kernels() -> None:
     from app import warmup
 
     warmup.compile_kernels()
+
+
+def _check_can_serve() -> None:
+    """The workers are Unix processes on socket pairs."""
+    if os.name != "posix" or not hasattr(os, "nice") or not find_spec("fcntl"):
+        typer.echo(
+            "error: The service runs on Linux and macOS. Here, use the container (`docker compose "
+            "up`) or WSL. `smilecal calibrate` and `import smilecal` need no service.",
+            err=True,
+        )
+        raise typer.Exit(1)
 
 
 def _pairs(items: list[str] | None, flag: str, convert: Callable[[str], Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The routes that compute. One entry here gives a route its handler, its docs and its warm-up."""
 
-from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
 
 from app.tasks.arbitrage import plan_arbitrage
@@ -36,6 +36,8 @@ from schemas.reduction import ReduceReply, ReduceRequest
 from schemas.risk import RiskReply, RiskRequest
 from schemas.trees import TreeReply, TreeRequest
 
+_SAMPLES = Path(__file__).with_name("samples")
+
 
 class Endpoint(NamedTuple):
     name: str
@@ -50,7 +52,7 @@ class Endpoint(NamedTuple):
 
     def examples(self) -> dict[str, bytes]:
         """The synthetic requests in `app/samples` whose names begin with this route's."""
-        samples = sorted(files("app").joinpath("samples").iterdir(), key=lambda file: file.name)
+        samples = sorted(_SAMPLES.iterdir())
         return {
             file.name.removeprefix(f"{self.name}-").rpartition(".")[0]: file.read_bytes()
             for file in samples

@@ -26,7 +26,8 @@ Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from pricing\.([\w.]+) import", re.MULTILINE)
+KERNEL_PACKAGE = __name__.rpartition(".")[0]  # a wheel has it inside `smilecal`
+_IMPORT = re.compile(rf"^from {KERNEL_PACKAGE}\.([\w.]+) import", re.MULTILINE)
 _numba_config: Any = numba.config
 
 
@@ -69,15 +70,17 @@ def floats(values: object) -> Floats:
 @cache
 def cache_root() -> Path:
     """The first usable of $SMILECAL_CACHE_DIR, the user's cache folder and a temporary one."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    user_cache = user_cache or os.path.expanduser("~/.cache")
     for choice in (os.environ.get("SMILECAL_CACHE_DIR"), os.path.join(user_cache, "smilecal")):
         if choice and not choice.startswith("~") and _is_writable(Path(choice)):
             return Path(choice)
     # The cache holds code that we run, so a folder that others could write to will not do.
-    shared = Path(tempfile.gettempdir()) / f"smilecal-{os.getuid()}"
-    if _is_writable(shared) and shared.lstat().st_uid == os.getuid():
-        shared.chmod(0o700)
-        return shared
+    if hasattr(os, "getuid"):
+        shared = Path(tempfile.gettempdir()) / f"smilecal-{os.getuid()}"
+        if _is_writable(shared) and shared.lstat().st_uid == os.getuid():
+            shared.chmod(0o700)
+            return shared
     return Path(tempfile.mkdtemp(prefix="smilecal-"))
 
 

@@ -97,6 +97,10 @@ class PricedPayoffs(Reply):
 
 
 class PriceReply(Quoted):
+    expiry: float
+    """In years."""
+    forward: float
+    discount: float
     payoffs: NotRequired[PricedPayoffs]
     vol_type: VolType
     """The vol in which the greeks are defined."""

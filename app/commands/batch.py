@@ -14,7 +14,8 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from app.commands.calibrate import STANDARD_STREAM
-from app.commands.connection import connected, fail, prepare_kernels, printable, stderr
+from app.commands.connection import connected, fail, stderr
+from app.display.labels import printable
 
 MOST_PROBLEMS_SHOWN = 5
 
@@ -40,9 +41,7 @@ def run_batch(file: Path, output: Path, url: str | None, api_key: str | None) ->
             else stack.enter_context(output.open("wb"))
         )
         if url is None:
-            from app.commands.local import local_batch
-
-            prepare_kernels()
+            from app.workers.in_process import local_batch
         columns = (
             BarColumn(),
             MofNCompleteColumn(),

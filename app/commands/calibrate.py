@@ -10,7 +10,8 @@ import typer
 
 from app.client import Client
 from app.commands import tables
-from app.commands.connection import as_flags, connected, fail, prepare_kernels, printable, stderr
+from app.commands.connection import as_flags, connected, fail, stderr
+from app.display.labels import printable
 from schemas.common import Message
 
 STANDARD_STREAM = Path("-")
@@ -35,7 +36,7 @@ def calibrate_file(
     """`changes` are the request's fields that flags set; they beat any in the file."""
     with connected(url, api_key) as client:
         content = sys.stdin.buffer.read() if file == STANDARD_STREAM else file.read_bytes()
-        request = _request_of(client, content, reading, url is None)
+        request = _request_of(client, content, reading)
         request = _merged(request, changes)
         wanted = (
             ["density", "greeks"]
@@ -53,16 +54,12 @@ def calibrate_file(
         if outputs.csv:
             _write(outputs.csv, tables.as_csv(results))
         if outputs.plot and any("model" in result for result in results):
-            from app.commands.plot import draw
-
-            draw(client, results, outputs.plot)
+            _plot(client, results, outputs.plot)
     faults = ("failed", "poor_fit") if outputs.strict else ("failed",)
     raise typer.Exit(int(any(result["status"] in faults for result in results)))
 
 
-def _request_of(
-    client: Client, content: bytes, reading: dict[str, str], is_local: bool
-) -> dict[str, Any]:
+def _request_of(client: Client, content: bytes, reading: dict[str, str]) -> dict[str, Any]:
     """The file may be a request, a market, FX quotes, an import's reply, or anything importable."""
     given = _json_of(content)
     if given is None:
@@ -75,8 +72,6 @@ def _request_of(
         given = dict(imported)
     elif reading.keys() - {"valuation_date"}:
         fail("--read is for tables and workbooks, and this file is JSON. Edit its fields instead.")
-    if is_local:
-        prepare_kernels()
     if "delta_type" in given:
         converted = client.fx(**given)
         _warn(converted["warnings"])
@@ -110,6 +105,16 @@ def _merged(request: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return request | changes | {"model": model}
 
 
+def _plot(client: Client, results: list[Any], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from app.display.figures import draw_fits
+
+    figure = Figure()
+    draw_fits(figure, client, results)
+    figure.savefig(path, dpi=110)
+
+
 def _warn(warnings: list[Message]) -> None:
     for warning in warnings:
         stderr.print(f"warning: {printable(as_flags(warning['message']))}", style="yellow")
@@ -117,6 +122,6 @@ def _warn(warnings: list[Message]) -> None:
 
 def _write(path: Path, text: str) -> None:
     if path == STANDARD_STREAM:
-        sys.stdout.write(text)
+        sys.stdout.buffer.write(text.encode())  # as a file has it, whatever the console's code page
     else:
         path.write_text(text, encoding="utf-8", newline="")

@@ -10,15 +10,11 @@ import typer
 from rich.console import Console
 
 from app.client import Client, SmilecalError
+from app.display.labels import printable
 
 # Labels and messages quote users' files, so nothing printed is markup.
 stdout = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
-
-
-def printable(text: object) -> str:
-    """Without the control characters that a terminal would act on."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "\ufffd", str(text))
 
 
 def fail(message: str) -> NoReturn:
@@ -26,20 +22,12 @@ def fail(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
-def prepare_kernels() -> None:
-    from app import warmup
-
-    if not warmup.is_compiled():
-        stderr.print("Compiling the kernels. That takes about a minute, the first time only.")
-        warmup.compile_kernels()
-
-
 @contextmanager
 def connected(url: str | None, api_key: str | None) -> Iterator[Client]:
     """To the service at `url`, or with none to this process."""
     transport = None
     if url is None:
-        from app.commands.local import LocalTransport
+        from app.workers.in_process import LocalTransport
 
         transport = LocalTransport()
     address = url if url and "://" in url else f"http://{url or 'localhost'}"

@@ -3,22 +3,16 @@
 import csv
 import io
 import math
-from collections import Counter
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from app.commands.connection import printable, stderr, stdout
+from app.commands.connection import stderr, stdout
+from app.display.labels import label_of, remarks_of
 
 _STYLES = {"ok": "green", "poor_fit": "yellow", "failed": "red"}
-# Results with the same kind of warning are named together, up to this many.
-MOST_NAMED = 5
-
-
-def label_of(smile: dict[str, Any], number: int) -> str:
-    return printable(smile["id"] if smile["id"] is not None else f"#{number}")
 
 
 def print_results(results: list[Any]) -> None:
@@ -52,19 +46,9 @@ def print_results(results: list[Any]) -> None:
 
 
 def print_messages(results: list[Any]) -> None:
-    found: dict[tuple[str, str, int], tuple[str, list[str]]] = {}
-    for number, result in enumerate(results):
-        errors = [("error", result["error"])] if "error" in result else []
-        seen = Counter[str]()  # one result's messages with the same code say different things
-        for level, message in errors + [("warning", entry) for entry in result["warnings"]]:
-            seen[code := message["code"]] += 1
-            _, labels = found.setdefault((level, code, seen[code]), (message["message"], []))
-            labels.append(label_of(result, number))
-    for (level, *_), (text, (first, *others)) in found.items():
-        more = f" and {len(others) - MOST_NAMED} more" if len(others) > MOST_NAMED else ""
-        likewise = f" (Likewise {', '.join(others[:MOST_NAMED])}{more}.)" if others else ""
-        line = f"{level}: {f'{first}: ' if len(results) > 1 else ''}{text}{likewise}"
-        stderr.print(printable(line), style="red" if level == "error" else "yellow")
+    """Print a calibration's errors and warnings, and how many quotes it left out."""
+    for level, _, text in remarks_of(results):
+        stderr.print(f"{level}: {text}", style="red" if level == "error" else "yellow")
     if dropped := sum(len(smile["dropped"]) for result in results for smile in result["smiles"]):
         stderr.print(f"{dropped:,} quotes were not fitted; --json lists each with its reason.")
 

@@ -4,7 +4,6 @@ A few bytes of workbook can describe billions of cells, and the parser aborts wh
 memory. So it has a process of its own, with limits.
 """
 
-import resource
 import sys
 from contextlib import suppress
 from datetime import date, datetime
@@ -18,7 +17,11 @@ LONGEST_CELL = 300
 NOT_A_WORKBOOK, TOO_MANY_CELLS = 3, 4
 
 
-def main(most_cells: int) -> int:
+def _limit_resources() -> None:
+    try:
+        import resource
+    except ImportError:  # on Windows, where only the count of cells is limited
+        return
     for kind, limit in (
         (resource.RLIMIT_AS, MOST_BYTES),
         (resource.RLIMIT_CPU, MOST_SECONDS),
@@ -26,6 +29,11 @@ def main(most_cells: int) -> int:
     ):
         with suppress(ValueError):  # a tighter limit is already in force
             resource.setrlimit(kind, (limit, limit))
+
+
+def main(most_cells: int) -> int:
+    """Convert the workbook, and return the exit code."""
+    _limit_resources()
     sheets = []
     try:
         workbook = CalamineWorkbook.from_filelike(BytesIO(sys.stdin.buffer.read()))

@@ -46,7 +46,7 @@ def plan_interpolate(request: InterpolateRequest) -> Plan:
     after = max(bisect_left(expiries, request.expiry), 1)
     early, late = documents[after - 1 : after + 1]
     own = {"expiry": True, "forward": True, "discount": True, "spot": True}
-    own |= {"vol_type": True, "vol_shift": True}
+    own |= {"vol_type": True, "vol_shift": True, "quoted_strikes": True}
     kinds = [d.model_dump(exclude=own | {"params": {"alpha", "rho", "nu"}}) for d in (early, late)]
     if kinds[0] != kinds[1]:
         message = "The two documents differ in method, shift or beta. Fit them alike."
@@ -113,7 +113,8 @@ def _marked(document: SabrDocument, smile: SabrSmile, marks: Marks, old_vol: flo
             "`atm_vol` is in decimals, and of the kind that `vol_type` says."
         )
         notices.append(Notice("suspicious_units", message))
-    model = document.model_dump(exclude_defaults=True) | {
+    # The marked smile was not fitted to the old quotes.
+    model = document.model_dump(exclude_defaults=True, exclude={"quoted_strikes"}) | {
         "method": document.method,
         "expiry": smile.expiry,
         "forward": smile.forward,

@@ -55,6 +55,9 @@ def _price(request: PriceRequest) -> bytes:
     notices = priced.notices + payoff_notices(book, prices, smile)
     notices += black_vol_notices(black_vols, log_prices, strikes, smile.forward, smile.black.shift)
     reply: PriceReply = {
+        "expiry": smile.expiry,
+        "forward": smile.forward,
+        "discount": discount,
         "strikes": request.strikes,
         "prices": prices[:count].tolist(),
         "black_vols": black_vols.tolist(),

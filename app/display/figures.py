@@ -1,36 +1,61 @@
 """A picture of a calibration: quotes against the fit, the misses, and the density."""
 
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from app.client import Client
-from app.commands.connection import stderr
-from app.commands.tables import label_of
+from app.client import Client, SmilecalError
+from app.display.labels import label_of
 
 MOST_SMILES = 12
 _MODEL, _MARKET, _FAULT = "#1f6feb", "#24292f", "#cf222e"
 
 
-def draw(client: Client, results: list[Any], path: Path) -> None:
-    smiles = [(r["model"], s) for r in results if "model" in r for s in r["smiles"] if s["strikes"]]
-    chosen = np.unique(np.linspace(0, len(smiles) - 1, MOST_SMILES).round().astype(int)).tolist()
-    if len(chosen) < len(smiles):
-        stderr.print(f"The plot shows {len(chosen)} of {len(smiles)} smiles, evenly spaced.")
-    figure = Figure(figsize=(13.0, 0.4 + 2.7 * len(chosen)), layout="constrained")
-    for number, axes in zip(chosen, figure.subplots(len(chosen), 3, squeeze=False), strict=True):
+def draw_fits(
+    figure: Figure,
+    client: Client,
+    results: Sequence[Any],
+    wanted: Sequence[int] | None = None,
+    most: int = MOST_SMILES,
+) -> None:
+    """Fill a figure with a row for each smile that is `wanted`, by its place in the market.
+
+    With none named it takes them all, or as many as `most`, evenly spaced.
+    """
+    smiles = {
+        place + within: (result["model"], smile)
+        for place, result in enumerate(results)
+        for within, smile in enumerate(result["smiles"])
+        if "model" in result and smile["strikes"]
+    }
+    if wanted is None:
+        evenly = np.unique(np.linspace(0, len(smiles) - 1, most).round().astype(int))
+        wanted = np.array(list(smiles))[evenly].tolist()
+        if len(wanted) < len(smiles):
+            figure.suptitle(f"{len(wanted)} of {len(smiles)} smiles, evenly spaced")
+    figure.set_size_inches(13.0, 0.4 + 2.7 * len(wanted))
+    figure.set_layout_engine("constrained")
+    for number, axes in zip(wanted, figure.subplots(len(wanted), 3, squeeze=False), strict=True):
         model, smile = smiles[number]
         _draw_fit(client, model, smile, axes[0], axes[1])
-        if smile.get("density"):
-            _draw_density(smile["density"], axes[2])
-        axes[0].set_title(label_of(smile, number)[:60], loc="left", weight="bold", parse_math=False)
+        try:
+            density = smile.get("density") or client.density(model, expiry=smile["expiry"])
+        except SmilecalError as error:
+            axes[2].set_title(f"No density: {error.code}", loc="right", size=9)
+        else:
+            draw_density(density, axes[2])
+        title = f"{label_of(smile, number)[:50]}, {smile['expiry']:.3g} years"
+        axes[0].set_title(title, loc="left", weight="bold", parse_math=False)
         for panel in axes:
-            panel.grid(alpha=0.25)
-            panel.spines[["top", "right"]].set_visible(False)
-    figure.savefig(path, dpi=110)
+            _tidy(panel)
+
+
+def _tidy(axes: Axes) -> None:
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_fit(client: Client, model: Any, smile: Any, vols: Axes, misses: Axes) -> None:
@@ -44,6 +69,9 @@ def _draw_fit(client: Client, model: Any, smile: Any, vols: Axes, misses: Axes) 
         grid, curve = strikes, fitted
     vols.plot(grid, scale * curve, color=_MODEL, label=model["type"])
     size = 4.0 if strikes.size < 40 else 1.8
+    if "ask_vols" in smile:
+        bids, asks = (scale * np.array(smile[side], float) for side in ("bid_vols", "ask_vols"))
+        vols.vlines(strikes, bids, asks, color=_MARKET, alpha=0.3, linewidth=0.8)
     vols.plot(strikes, scale * market, "o", color=_MARKET, markersize=size, label="market")
     vols.axvline(smile["forward"], color="grey", linewidth=0.7, linestyle=":")
     vols.set_ylabel(f"{kind.capitalize()} vol, {unit}")
@@ -53,7 +81,8 @@ def _draw_fit(client: Client, model: Any, smile: Any, vols: Axes, misses: Axes) 
     misses.set_ylabel("Model less market, bp")
 
 
-def _draw_density(density: Any, axes: Axes) -> None:
+def draw_density(density: Any, axes: Axes) -> None:
+    """Draw the middle 99.6% of a density, with any part that is negative."""
     points, pdf, cdf = (np.array(density[name], float) for name in ("points", "pdf", "cdf"))
     shown = (np.abs(cdf - 0.5) < 0.498) | ((pdf < 0.0) & (cdf < 0.9999))
     axes.fill_between(points[shown], pdf[shown], color=_MODEL, alpha=0.15)
@@ -62,6 +91,7 @@ def _draw_density(density: Any, axes: Axes) -> None:
         for low, high in np.clip(density["negative_regions"], *points[shown][[0, -1]]):
             axes.axvspan(low, high, color=_FAULT, alpha=0.15)
     axes.set_ylabel("Density")
+    _tidy(axes)
     atom = density["atoms"][0]
     if abs(atom["probability"]) >= 1e-4:
         axes.set_title(f"Mass {atom['probability']:.2%} at {atom['at']:.4g}", loc="right", size=9)

@@ -8,17 +8,29 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 import httpx
 
 from app.endpoints import CALIBRATE, ENDPOINTS, IMPORT
+from app.models.registry import MODEL_TYPES
 from app.problems import Problem
 from app.settings import usable_cores
 from app.tasks.importing import with_query
 from app.tasks.plan import Task, encode, outcome_of
+from app.warmup import compiling_on_demand
 from schemas.calibration import BatchLine
 
 _TASKS = {endpoint.path: endpoint.task for endpoint in ENDPOINTS}
 
 
 class LocalTransport(httpx.BaseTransport):
+    """Lets a `Client` call the tasks directly, with the same bytes in and out as over HTTP."""
+
     def handle_request(self, request: httpx.Request) -> httpx.Response:
+        if request.url.path == "/v1/models":
+            return httpx.Response(
+                200, content=encode({"models": [kind.info for kind in MODEL_TYPES.values()]})
+            )
+        if request.url.path == "/v1/batch":
+            lines = (line for line in request.read().split(b"\n") if line.strip())
+            replies = (encode(_batch_line(*numbered)) + b"\n" for numbered in enumerate(lines))
+            return httpx.Response(200, content=replies)
         if request.url.path == IMPORT.path:
             outcome = _run(IMPORT.task, with_query(request.url.query, request.read()))
         else:
@@ -29,7 +41,7 @@ class LocalTransport(httpx.BaseTransport):
 
 
 def local_batch(lines: Iterable[bytes]) -> Iterator[BatchLine]:
-    """On every core, holding only a few lines at a time."""
+    """Run a batch on every core, holding only a few lines at a time."""
     cores, running = usable_cores(), set[Future[BatchLine]]()
     with ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool:
         for index, line in enumerate(lines):
@@ -48,4 +60,5 @@ def _batch_line(index: int, line: bytes) -> BatchLine:
 
 
 def _run(task: Task, body: bytes) -> bytes | Problem:
-    return outcome_of(lambda: b"".join(task.plan_for(body).carry_out()))
+    with compiling_on_demand():
+        return outcome_of(lambda: b"".join(task.plan_for(body).carry_out()))
