@@ -21,6 +21,7 @@ from schemas.surface import SurfaceDocument
 
 
 def underlying_of(document: ModelDocument, expiry: float | None) -> tuple[Underlying, list[Notice]]:
+    """Return what a document's exotics are written on, and what must be said of it."""
     priced = priced_at(document, expiry)
     smile, discount, notices = priced.smile, priced.discount, priced.notices
     if document.spot and smile.forward <= 0.0:
@@ -40,10 +41,12 @@ def underlying_of(document: ModelDocument, expiry: float | None) -> tuple[Underl
             expiries=(smile.expiry,), forwards=forwards, discounts=(discount,), spot=document.spot
         )
     carry = partial(_carry, curve if document.spot else None, smile.forward)
-    return Underlying(smile, carry, partial(at_times, curve.discount)), notices
+    discounts = partial(at_times, curve.discount)
+    return Underlying(smile, carry, discounts, priced.convention, curve.expiries), notices
 
 
 def tree_inputs(document: ModelDocument, underlying: Underlying) -> TreeInputs:
+    """Return the carry and the vols from which a document's tree is built."""
     smile, spot = underlying.smile, underlying.spot
     if not spot > 0.0:
         message = "A tree needs a positive underlying. Use the `monte_carlo` engine of /v1/exotics."
@@ -54,19 +57,17 @@ def tree_inputs(document: ModelDocument, underlying: Underlying) -> TreeInputs:
             return smile.moved(Move(expiry=time - smile.expiry))
         return pricer(time).smile
 
-    def forwards(times: Floats) -> Floats:
-        return smile.forward * underlying.carry(times)
-
     pricer = MODEL_TYPES[document.type].pricer(document)
     return TreeInputs(
         spot=spot,
-        growth=lambda times: forwards(times) / spot,
+        growth=lambda times: underlying.forwards(times) / spot,
         discount=underlying.discount,
-        vols=model_vols(smile_at, forwards),
+        vols=model_vols(smile_at, underlying.forwards),
     )
 
 
 def at_times(function: Callable[[float], float], times: Floats) -> Floats:
+    """Return a function of one time at many."""
     return floats([function(time) for time in times.tolist()])
 
 
