@@ -18,17 +18,23 @@ CONTINUITY = 0.5826
 
 
 def is_dense(product: Product, steps: int) -> bool:
-    """Whether all the monitoring dates are too close together for a tree of this many steps."""
+    """Say whether all the monitoring dates are too close together for a tree of so many steps."""
     dates = product.monitoring or ()
     gaps = np.diff([0.0, *dates, product.expiry])
     return len(dates) > 20 and bool(gaps.max() < STEPS_PER_DATE * product.expiry / steps)
 
 
 def tree_price(tree: Tree, product: Product, dense: bool) -> float:
-    """Discounted. If the monitoring is `dense`, its dates need not be levels of the tree."""
-    if product.fixings != (product.expiry,):
+    """Return the discounted price. With `dense` monitoring, the dates need not be tree levels."""
+    return product.quantity * _unit_price(tree, product, dense)
+
+
+def _unit_price(tree: Tree, product: Product, dense: bool) -> float:
+    if product.is_asian:
         return _asian(tree, product)
-    option = np.maximum(product.side * (tree.nodes[-1] - product.strike), 0.0)
+    if product.is_american:
+        return _american(tree, product)
+    option = product.payoffs(tree.nodes[-1])
     vanilla = float(tree.discounts[-1] * tree.chances[-1] @ option)
     if not product.has_barrier:
         return vanilla
@@ -38,6 +44,19 @@ def tree_price(tree: Tree, product: Product, dense: bool) -> float:
     if product.knocks_in:
         return vanilla + _knock_out(tree, product, edges, product.rebate_if_untouched - option)
     return _knock_out(tree, product, edges, product.rebate_if_untouched + option)
+
+
+def _american(tree: Tree, product: Product) -> float:
+    """Over a dividend, the holder may also exercise at the step's end, just before it is paid."""
+    discounts = tree.discounts
+    values = discounts[-1] * product.payoffs(tree.nodes[-1])
+    for level in range(len(tree.steps) - 1, -1, -1):
+        if cut := tree.steps[level].dividend:
+            before = tree.nodes[level + 1] + cut
+            values = np.maximum(values, discounts[level + 1] * product.payoffs(before))
+        exercised = discounts[level] * product.payoffs(tree.nodes[level])
+        values = np.maximum(tree.expected(level, values), exercised)
+    return float(values[0])
 
 
 def _widened(tree: Tree, product: Product, edges: Floats) -> Floats:
@@ -52,13 +71,15 @@ def _widened(tree: Tree, product: Product, edges: Floats) -> Floats:
 
 def _knock_out(tree: Tree, product: Product, edges: Floats, payoff: Floats) -> float:
     watched, discounts = product.watched(tree.times), tree.discounts
+    rebates = product.rebates(discounts)
     values = later = payoff * discounts[-1]
     for level in range(len(tree.steps), -1, -1):
-        nodes, rebate = tree.nodes[level], product.rebate_at_hit * discounts[level]
+        nodes, rebate = tree.nodes[level], float(rebates[level])
         if level < len(tree.steps):
             later, values = values, tree.expected(level, values)
         if not watched[level]:
             continue
+        onward = product.is_continuous and level < len(tree.steps) and watched[level + 1]
         for edge, inward in zip(edges[level].tolist(), (1, -1), strict=True):
             gaps = inward * (nodes - edge)
             alive = (gaps > 0.0).astype(np.float64)
@@ -66,7 +87,7 @@ def _knock_out(tree: Tree, product: Product, edges: Floats, payoff: Floats) -> f
                 # A node stands for a cell, of which the barrier takes a part.
                 alive = np.clip(0.5 + gaps / np.gradient(nodes), 0.0, 1.0)
             values = rebate + alive * (values - rebate)
-            if product.monitoring is None and level < len(tree.steps) and alive.any():
+            if onward and alive.any():
                 successors = inward * (tree.nodes[level + 1] - edge)
                 views = (gaps[::inward], values[::inward], successors[::inward], later[::inward])
                 _meet_barrier(*views, len(tree.moves[level]), rebate)
@@ -114,7 +135,7 @@ def _asian(tree: Tree, product: Product) -> float:
         moved: Floats = excess + weights[level] * (tree.nodes[level] - means[level])
         return moved
 
-    values = np.maximum(product.side * (after_fixing(last) + weights @ means - product.strike), 0.0)
+    values = product.payoffs(after_fixing(last) + weights @ means)
     for level in range(last - 1, -1, -1):
         values = tree.expected(level, values)
         if level in earlier:

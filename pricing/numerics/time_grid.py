@@ -6,14 +6,19 @@ from pricing.compiled import Flags, Floats
 
 
 def subdivided(events: Floats, counts: Floats) -> Floats:
-    """With each interval cut into its count of equal steps."""
+    """Cut each interval between events into its count of equal steps."""
     places = np.append(0.0, np.cumsum(counts))
     times: Floats = np.interp(np.arange(places[-1] + 1.0), places, events)
     return times
 
 
+def evenly_through(events: Floats, steps: int) -> Floats:
+    """Return about this many equal steps that pass through every event, of which the first is 0."""
+    return subdivided(events, np.maximum(np.diff(np.round(steps * events / events[-1])), 1.0))
+
+
 def crowded_before(events: Floats, restarts: Flags, steps: float, fineness: int = 1) -> Floats:
-    """Times for a backward solve, with about `steps` in all if only the last event restarts.
+    """Return times for a backward solve, with about `steps` in all if only the last event restarts.
 
     An event that `restarts` leaves a kink in the solution, so the steps before it are even in the
     root of the time left to it. `fineness` cuts each step into so many, along the same root.

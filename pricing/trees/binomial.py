@@ -35,7 +35,7 @@ class _Parents(NamedTuple):
 
 
 def binomial_tree(inputs: TreeInputs, times: Floats, on_forwards: bool, crr: bool) -> Tree:
-    """Barle and Cakici's is centred and struck `on_forwards`; Derman and Kani's on spot levels."""
+    """Build the tree: Barle and Cakici's is centred `on_forwards`, and Derman and Kani's not."""
     tree, first_gap = Tree([floats(inputs.spot)]), 2.0 * np.sqrt(inputs.atm_variances(times[1:2]))
     for number, step in enumerate(inputs.steps(times)):
         forwards, chances = tree.forwards(step), tree.chances[-1]

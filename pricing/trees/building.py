@@ -6,7 +6,7 @@ import numpy as np
 
 from pricing.compiled import Floats
 from pricing.notices import InputError, Notice
-from pricing.numerics.time_grid import subdivided
+from pricing.numerics.time_grid import evenly_through
 from pricing.trees.binomial import binomial_tree
 from pricing.trees.inputs import TreeInputs
 from pricing.trees.tree import Tree
@@ -18,17 +18,20 @@ POOR_REPRICING = 0.01
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TreeKind:
+    """The method and options by which a tree is built."""
+
     method: str
     state_space: str = "term_and_skew"
     crr: bool = False
 
     def times(self, inputs: TreeInputs, events: Floats, steps: int) -> Floats:
-        """About this many steps, through these times."""
+        """Return the times of about this many steps, which pass through the events."""
         if self.method == "trinomial" and "term" in self.state_space:
             return equal_variance_times(inputs, events, steps)
-        return subdivided(events, np.maximum(np.diff(np.round(steps * events / events[-1])), 1.0))
+        return evenly_through(events, steps)
 
     def build(self, inputs: TreeInputs, times: Floats) -> Tree:
+        """Build the tree whose levels are at these times."""
         if self.method == "trinomial":
             tree = trinomial_tree(inputs, times, "skew" in self.state_space)
         else:
@@ -42,6 +45,7 @@ class TreeKind:
 
 
 def repricing_notices(error: float, steps: int) -> list[Notice]:
+    """Warn of a tree that misses its own input options by more than its steps explain."""
     if error <= POOR_REPRICING + 0.6 / steps:  # a sound binomial tree misses by 0.5 / steps
         return []
     message = (

@@ -19,7 +19,7 @@ OfTime = Callable[[Floats], Floats]
 
 
 class Step(NamedTuple):
-    """Over it, a level S has the forward S times `growth`, less `dividend`."""
+    """One step of a tree. Over it, a level S has the forward S times `growth`, less `dividend`."""
 
     start: float
     end: float
@@ -31,6 +31,8 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TreeInputs:
+    """All that a tree of any kind is built from."""
+
     spot: float
     growth: OfTime  # the forward over the spot, but for cash dividends
     discount: OfTime
@@ -38,6 +40,7 @@ class TreeInputs:
     dividends: tuple[tuple[float, float], ...] = ()  # time and amount
 
     def forwards(self, times: Floats) -> Floats:
+        """Return the forward to each time, after any dividend that goes ex just then."""
         paid_at, amounts = floats(self.dividends).reshape(-1, 2).T
         worth = (paid_at <= times[:, None] * (1.0 + 1e-12)) @ (amounts / self.growth(paid_at))
         if not worth.max() < self.spot:
@@ -47,7 +50,10 @@ class TreeInputs:
         return forwards
 
     def steps(self, times: Floats) -> list[Step]:
-        """A dividend between two levels is paid, with its interest, at the later (Majmin 3.8)."""
+        """Return the steps between these times.
+
+        A dividend between two levels is paid, with its interest, at the later (Majmin 2005, 3.8).
+        """
         forwards, totals = self.forwards(times), self.growth(times)
         growth = totals[1:] / totals[:-1]
         dividends = forwards[:-1] * growth - forwards[1:]
@@ -56,11 +62,12 @@ class TreeInputs:
         return [Step(*row) for row in np.array(columns).T.tolist()]
 
     def time_values(self, step: Step, strikes: Floats) -> Floats:
+        """Return the undiscounted out-of-the-money prices that the step's end must have."""
         vols = self.vols(step.end, strikes)
         return np.exp(BLACK.log_prices(vols, strikes, step.forward, step.end))
 
     def atm_variances(self, times: Floats) -> Floats:
-        """Summed to each of these positive times, and made to rise."""
+        """Return the ATM variance summed to each of these positive times, made to rise."""
         pairs = zip(times.tolist(), self.forwards(times).tolist(), strict=True)
         variances = floats([self.vols(time, floats(forward))[0] ** 2 for time, forward in pairs])
         if not (variances > 1e-16).all():
@@ -73,7 +80,7 @@ class TreeInputs:
 
 
 def model_vols(smile_at: Callable[[float], Smile], forwards: OfTime) -> Vols:
-    """`forwards` are the underlying's. A smile on another forward is read at the same moneyness."""
+    """Return a model's vols. A smile whose forward is not `forwards` is read at equal moneyness."""
 
     def vols(time: float, strikes: Floats) -> Floats:
         smile = smile_at(time)
@@ -83,7 +90,11 @@ def model_vols(smile_at: Callable[[float], Smile], forwards: OfTime) -> Vols:
 
 
 def quoted_vols(smiles: list[Quotes], forwards: OfTime) -> Vols:
-    """A monotone cubic in strike and flat outside; in time, linear in variance at one moneyness."""
+    """Interpolate quoted vols.
+
+    They are a monotone cubic in strike and flat outside; in time, linear in variance at one
+    moneyness.
+    """
     expiries = floats([quotes.expiry for quotes in smiles])
     pillars, curves = forwards(expiries), [_smile_curve(quotes) for quotes in smiles]
 

@@ -13,6 +13,8 @@ NEGLIGIBLE = 1e-13
 
 
 class Override(NamedTuple):
+    """A node that does not give its option its price, and why."""
+
     level: int
     node: int
     reason: str
@@ -20,7 +22,10 @@ class Override(NamedTuple):
 
 @dataclass(slots=True)
 class Tree:
-    """Nodes run from the lowest. Node i leads to nodes i, i + 1 and, if trinomial, i + 2."""
+    """An implied tree, as far as it has been built.
+
+    Nodes run from the lowest. Node i leads to nodes i, i + 1 and, if trinomial, i + 2.
+    """
 
     nodes: list[Floats]
     steps: list[Step] = field(default_factory=list)
@@ -37,7 +42,7 @@ class Tree:
         return floats([1.0, *(step.discount for step in self.steps)])
 
     def forwards(self, step: Step) -> Floats:
-        """Of the last level's nodes. One too low for the dividend pays half of itself instead."""
+        """Return the last level's forwards. A node too low for the dividend pays half of itself."""
         grown = self.nodes[-1] * step.growth
         if step.dividend == 0.0:
             return grown
@@ -47,6 +52,7 @@ class Tree:
         return left * (step.forward / float(self.chances[-1] @ left))
 
     def grow(self, step: Step, nodes: Floats, moves: Floats) -> None:
+        """Add a level, with the chances of each branch that leads to it."""
         chances = np.zeros(nodes.size)
         for branch, row in enumerate(moves):
             chances[branch : branch + row.size] += row * self.chances[-1]
@@ -56,6 +62,7 @@ class Tree:
         self.chances.append(chances)
 
     def flag(self, level: int, flags: Flags, reason: str) -> None:
+        """List these nodes of a level as overridden."""
         self.overrides += [Override(level, node, reason) for node in np.flatnonzero(flags).tolist()]
 
     def expected(self, level: int, later: Floats) -> Floats:
@@ -86,6 +93,6 @@ class Tree:
 
 
 def payoffs(levels: Floats, strikes: Floats, sides: Floats) -> Floats:
-    """A row for each strike."""
+    """Return what options pay at these levels, with a row for each strike."""
     values: Floats = np.maximum(sides[:, None] * (levels - strikes[:, None]), 0.0)
     return values

@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.numerics.time_grid import subdivided
+from pricing.numerics.lattice_sums import time_values_at_nodes
+from pricing.numerics.time_grid import evenly_through
 from pricing.trees.inputs import TreeInputs
 from pricing.trees.tree import NEGLIGIBLE, Tree
 
@@ -22,17 +23,18 @@ _DEVIATIONS = np.linspace(-4.0, 4.0, 17)
 
 
 def equal_variance_times(inputs: TreeInputs, events: Floats, steps: int) -> Floats:
-    """The term state space (section 4.2.1): through these times, in steps of equal ATM variance."""
+    """Return times through the events, in steps of equal ATM variance (section 4.2.1)."""
     samples = events[-1] * np.linspace(0.0, 1.0, 25) ** 2
     clock = np.append(0.0, inputs.atm_variances(samples[1:]))
     marks = np.interp(events, samples, clock)
-    counts = np.maximum(np.diff(np.round(steps * marks / marks[-1])), 1.0)
-    times: Floats = np.interp(subdivided(marks, counts), clock, samples)
-    times[np.append(0, np.cumsum(counts)).astype(np.int64)] = events
+    ticks = evenly_through(marks, steps)
+    times: Floats = np.interp(ticks, clock, samples)
+    times[ticks.searchsorted(marks)] = events
     return times
 
 
 def trinomial_tree(inputs: TreeInputs, times: Floats, skewed: bool) -> Tree:
+    """Build the tree. If `skewed`, its nodes are spaced as the local vol."""
     tree, ratios = Tree([floats(inputs.spot)]), _spacings(inputs, times, skewed)
     for number, step in enumerate(inputs.steps(times)):
         forwards, chances = tree.forwards(step), tree.chances[-1]
@@ -42,7 +44,7 @@ def trinomial_tree(inputs: TreeInputs, times: Floats, skewed: bool) -> Tree:
         below, above = forwards - nodes[:-2], nodes[2:] - forwards
         live, gains = chances > NEGLIGIBLE, np.full(forwards.size, math.nan)
         gains[live] = inputs.time_values(step, forwards[live])
-        gains -= _time_values(forwards, chances, step.forward)
+        gains -= time_values_at_nodes(forwards, chances, forwards < step.forward)
         wanted = gains / chances * (1.0 / below + 1.0 / above)  # the chance of moving; eq. 4.27
         moving = np.where(np.isnan(wanted), 1.0 / ROOM, np.clip(wanted, 0.0, MOST_MOVING))
         tree.flag(number, ~live, "negligible")
@@ -51,14 +53,6 @@ def trinomial_tree(inputs: TreeInputs, times: Floats, skewed: bool) -> Tree:
         up = moving * below / (below + above)  # which keeps the forward; eq. 4.28
         tree.grow(step, nodes, np.array([moving - up, 1.0 - moving, up]))
     return tree
-
-
-def _time_values(levels: Floats, chances: Floats, forward: float) -> Floats:
-    """Of the options struck at the levels. Sums run inward, so that tails keep their accuracy."""
-    gaps = np.diff(levels)
-    puts = np.append(0.0, np.cumsum(np.cumsum(chances[:-1]) * gaps))
-    calls = np.append(np.cumsum(np.cumsum(chances[:0:-1]) * gaps[::-1])[::-1], 0.0)
-    return np.where(levels < forward, puts, calls)
 
 
 def _spacings(inputs: TreeInputs, times: Floats, skewed: bool) -> Floats:

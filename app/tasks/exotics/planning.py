@@ -7,6 +7,7 @@ from functools import partial
 import orjson
 
 from app.problems import Problem, bad_field, too_large
+from app.tasks.exotics.on_grid import plan_on_grid
 from app.tasks.exotics.on_tree import plan_on_tree
 from app.tasks.exotics.products import product_notices, product_of
 from app.tasks.exotics.simulated import (
@@ -18,49 +19,52 @@ from app.tasks.exotics.simulated import (
 from app.tasks.plan import Plan, encode, outcome_of
 from app.tasks.underlying import underlying_of
 from app.tasks.views import messages
-from pricing.compiled import floats
 from pricing.exotics.monte_carlo import Simulation
 from pricing.exotics.product import Underlying
 from pricing.notices import Notice, listing
 from schemas import limits
-from schemas.exotics import CompareRequest, ExoticsRequest, Pricing, TreeEngine
+from schemas.exotics import CompareRequest, Engine, ExoticsRequest, MonteCarlo, PdeEngine, Pricing, TreeEngine
 from schemas.models import ModelDocument
-from schemas.surface import SurfaceDocument
 
 
 def plan_exotics(request: ExoticsRequest) -> Plan:
+    """Plan the price of one product under one model."""
     return _plan(request.model, request)
 
 
 def plan_compare(request: CompareRequest) -> Plan:
-    """A model that cannot price the product fails alone, unless all do."""
+    """Plan one product under several models. One that cannot price it fails alone."""
     plans = [outcome_of(partial(_plan, model, request)) for model in request.models]
     problems = [plan for plan in plans if isinstance(plan, Problem)]
     for problem in problems:
         if problem.status != 422 or len(problems) == len(plans):
             raise problem
     seconds = sum(plan.seconds for plan in plans if isinstance(plan, Plan))
-    if not isinstance(request.engine, TreeEngine):
+    if isinstance(_engine(request), MonteCarlo):
         check_work(seconds / SECONDS_PER_STEP)
     parts = [partial(_one_of_many, plan) for plan in plans]
     return Plan(seconds, parts, finish=partial(_compared, request))
 
 
 def _plan(document: ModelDocument, request: Pricing) -> Plan:
-    engine, expiry = request.engine, request.product.expiry
-    if isinstance(document, SurfaceDocument):
-        if expiry is None:
-            raise bad_field(
-                "missing_field", "A surface model needs it, in years.", "product", "expiry"
-            )
-    elif expiry is not None and not math.isclose(expiry, document.expiry, rel_tol=1e-9):
-        message = f"This document prices its own expiry, {document.expiry!r}. Leave this one out."
-        raise bad_field("wrong_expiry", message, "product", "expiry")
-    underlying, notices = underlying_of(document, expiry)
-    product = product_of(request.product, underlying.smile.expiry)
+    try:
+        underlying, notices = underlying_of(document, request.product.expiry)
+    except Problem as problem:
+        if [error["loc"] for error in problem.errors] != [["expiry"]]:
+            raise
+        raise bad_field(problem.code, problem.errors[0]["msg"], "product", "expiry") from None
+    engine, product = _engine(request), product_of(request.product, underlying.smile.expiry)
     notices = notices + product_notices(product, underlying)
+    if isinstance(engine, PdeEngine):
+        return plan_on_grid(document, underlying, product, engine, bool(request.include), notices)
     if isinstance(engine, TreeEngine):
-        return plan_on_tree(document, underlying, product, request, notices)
+        if request.include:
+            message = "Greeks need the `pde` or the `monte_carlo` engine."
+            raise bad_field("conflicting_constraints", message, "include")
+        return plan_on_tree(document, underlying, product, engine, notices)
+    if product.is_american:
+        message = "A simulation cannot exercise early. Use the `pde` engine, or `tree`."
+        raise bad_field("conflicting_constraints", message, "engine", "type")
     for name, limit in (("paths", limits.PATHS), ("steps", limits.PATH_STEPS)):
         if (getattr(engine, name) or 0) > limit:
             raise too_large(limit, name, "engine", name, cure="Use fewer.")
@@ -74,6 +78,12 @@ def _plan(document: ModelDocument, request: Pricing) -> Plan:
     )
     check_work(simulation.work)
     return plan_simulation(simulation, notices, 0 if engine.steps else MOST_REFINEMENTS)
+
+
+def _engine(request: Pricing) -> Engine:
+    if request.product.type == "american" and "engine" not in request.model_fields_set:
+        return PdeEngine(type="pde")
+    return request.engine
 
 
 def _one_of_many(plan: Plan | Problem) -> bytes:
@@ -109,7 +119,7 @@ def _mismatches(underlyings: list[Underlying]) -> list[Notice]:
         "spots": [each.spot for each in underlyings],
         "forwards": [each.smile.forward for each in underlyings],
         "expiries": [each.smile.expiry for each in underlyings],
-        "discounts": [float(each.discount(floats(each.smile.expiry))[0]) for each in underlyings],
+        "discounts": [each.final_discount for each in underlyings],
     }
     names = [name for name, v in terms.items() if not math.isclose(min(v), max(v), rel_tol=1e-4)]
     message = (

@@ -1,55 +1,107 @@
 """A request's product, checked and put in the engines' terms."""
 
 import math
-from functools import partial
+from dataclasses import replace
+
+import numpy as np
 
 from app.problems import bad_field
+from pricing.compiled import floats
 from pricing.exotics.product import Product, Underlying
 from pricing.notices import Notice
+from pricing.numerics.special import SQRT_TWO_PI
+from pricing.risk.caveats import negative_density_notices
 from schemas import exotics as wire
 
 
 def product_of(given: wire.Product, expiry: float) -> Product:
-    product = partial(Product, expiry=expiry, fixings=(expiry,))
+    """Check a product against its expiry, and put it as the one contract that engines know."""
+    plain = Product(expiry=expiry, side=0.0, strike=0.0, fixings=(expiry,))
+    if isinstance(given, wire.Option):
+        side = 1.0 if given.option_type == "call" else -1.0
+        plain = replace(plain, side=side, strike=given.strike)
+    if isinstance(given, wire.European | wire.American):
+        return replace(plain, is_american=isinstance(given, wire.American))
+    if isinstance(given, wire.Asian):
+        return _asian(plain, given)
+    watched = _watched(plain, given)
     if isinstance(given, wire.DoubleNoTouch):
         if not given.lower < given.upper:
             raise bad_field("out_of_range", "It must be above `lower`.", "product", "upper")
-        product = partial(product, lower=given.lower, upper=given.upper, side=0.0, strike=0.0)
-        return product(monitoring=_monitoring(given, expiry), rebate_if_untouched=given.payout)
-    product = partial(
-        product, side=1.0 if given.option_type == "call" else -1.0, strike=given.strike
-    )
-    if isinstance(given, wire.Asian):
-        return product(fixings=_times(given.fixings, expiry, "fixings"))
-    if isinstance(given, wire.European):
-        return product()
-    is_up, knocks_in = given.barrier_type.startswith("up"), given.barrier_type.endswith("in")
-    return product(
-        lower=-math.inf if is_up else given.barrier,
-        upper=given.barrier if is_up else math.inf,
-        monitoring=_monitoring(given, expiry),
-        knocks_in=knocks_in,
-        rebate_at_hit=0.0 if knocks_in else given.rebate,
-        rebate_if_untouched=given.rebate if knocks_in else 0.0,
-    )
+        return replace(
+            watched, lower=given.lower, upper=given.upper, rebate_if_untouched=given.payout
+        )
+    if given.barrier_type.startswith("up"):
+        watched = replace(watched, upper=given.barrier)
+    else:
+        watched = replace(watched, lower=given.barrier)
+    if isinstance(given, wire.OneTouch):
+        return replace(watched, rebate_at_hit=given.payout, rebate_waits=given.paid == "at_expiry")
+    if given.barrier_type.endswith("in"):
+        return replace(watched, knocks_in=True, rebate_if_untouched=given.rebate)
+    return replace(watched, rebate_at_hit=given.rebate)
 
 
 def product_notices(product: Product, underlying: Underlying) -> list[Notice]:
+    """Warn of a barrier that the underlying is already beyond."""
     if product.lower < underlying.spot < product.upper:
         return []
-    outcome = "has been hit already" if product.monitoring is None else "counts only on its dates"
+    outcome = "counts only on its dates" if product.monitoring else "counts only in its window"
     message = (
         f"The underlying starts at {underlying.spot:.6g}, at or beyond the barrier, which "
-        f"{outcome}. Check the barrier and its type."
+        f"{'has been hit already' if product.is_watched_today else outcome}. Check the barrier and "
+        "its type."
     )
     return [Notice("barrier_crossed", message)]
 
 
-def _monitoring(
-    given: wire.Barrier | wire.DoubleNoTouch, expiry: float
-) -> tuple[float, ...] | None:
-    times = given.monitoring
-    return None if isinstance(times, str) else _times(times, expiry, "monitoring")
+def local_vol_dynamics(product: Product, underlying: Underlying, engine: str) -> list[Notice]:
+    """Warn that an engine in one factor does not give a stochastic vol model its own paths."""
+    if product.is_european or not underlying.smile.diffusion().has_vol_factor:
+        return []
+    cure = (
+        "No engine gives that for an American."
+        if product.is_american
+        else "For that, use the `monte_carlo` engine."
+    )
+    message = (
+        f"{engine} has this model's vanilla prices but a local vol's paths, so this is not the "
+        f"stochastic vol price. {cure}"
+    )
+    return [Notice("local_vol_dynamics", message)]
+
+
+def formula_notices(product: Product, underlying: Underlying) -> list[Notice]:
+    """Warn if a formula holds arbitrage where an engine that is built on its prices needs them."""
+    smile = underlying.smile
+    reach = SQRT_TWO_PI * smile.atm_price() * np.linspace(-3.0, 3.0, 25)
+    levels = floats([product.lower, product.upper, product.strike if product.side else math.nan])
+    return negative_density_notices(smile, np.append(smile.forward + reach, levels[np.isfinite(levels)]))
+
+
+def _asian(plain: Product, given: wire.Asian) -> Product:
+    """With some fixings known, it is a part of an option on the rest, at another strike."""
+    fixings, past = _times(given.fixings, plain.expiry, "fixings"), given.past_fixings
+    strike = plain.strike + math.fsum(plain.strike - value for value in past) / len(fixings)
+    quantity = len(fixings) / (len(fixings) + len(past))
+    return replace(plain, fixings=fixings, strike=strike, quantity=quantity)
+
+
+def _watched(plain: Product, given: wire.Watched) -> Product:
+    expiry, dates = plain.expiry, given.monitoring
+    if given.window and given.window[0] > given.window[1]:
+        message = "It ends before it starts. Give the first time, and then the last."
+        raise bad_field("out_of_range", message, "product", "window")
+    start, end = _times(given.window or [0.0, expiry], expiry, "window")
+    if isinstance(dates, str):
+        if end - start <= 1e-8 * expiry:
+            return replace(plain, monitoring=(end,))
+        return replace(plain, window=None if (start, end) == (0.0, expiry) else (start, end))
+    times, slack = _times(dates, expiry, "monitoring"), 1e-9 * expiry
+    if not (inside := tuple(time for time in times if start - slack <= time <= end + slack)):
+        message = "None of the `monitoring` dates is in it. Widen it, or leave it out."
+        raise bad_field("conflicting_constraints", message, "product", "window")
+    return replace(plain, monitoring=inside)
 
 
 def _times(times: list[float], expiry: float, field: str) -> tuple[float, ...]:
