@@ -38,6 +38,7 @@ OptionType = Literal["call", "put"]
 VolType = Literal["black", "normal"]
 QuoteType = Literal["black_vol", "normal_vol", "price"]
 QuoteUnit = Literal["decimal", "percent", "bp"]
+Premium = Literal["cash", "coin"]
 Text = Annotated[str, Field(max_length=LABEL_LENGTH)]
 Label = Text | Annotated[int, Field(ge=-(2**53), le=2**53)] | None
 Numbers = list[float | None]

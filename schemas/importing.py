@@ -9,6 +9,7 @@ from schemas.common import (
     NonNegative,
     OptionType,
     Positive,
+    Premium,
     QuoteType,
     QuoteUnit,
     Reply,
@@ -43,7 +44,7 @@ class ImportOptions(Request):
     dividend_yield: Rate | None = None
     shift: NonNegative | None = None
     """Of shifted-Black quotes, in decimals."""
-    premium: Literal["cash", "coin"] | None = None
+    premium: Premium | None = None
     """`coin` where prices are in units of the underlying."""
     quote_type: QuoteType | None = None
     quote_unit: QuoteUnit | None = None

@@ -14,6 +14,7 @@ from schemas.common import (
     Moment,
     OptionTypes,
     Positive,
+    Premium,
     QuoteType,
     QuoteUnit,
     Request,
@@ -35,15 +36,20 @@ class Smile(Request):
     forward: float | None = None
     """The forward price or rate. If absent, put-call parity gives it from prices."""
     discount: float | None = None
-    """The discount factor or annuity that multiplies prices. If absent, 1, or from parity
-    along with the forward."""
+    """The discount factor or annuity that multiplies prices. If absent, put-call parity gives it
+    from prices of both calls and puts, and otherwise it is 1."""
     quote_type: QuoteType
     quote_unit: QuoteUnit | None = None
     """The unit of `quotes`, `bids` and `asks`. If absent they must be plausible as decimals."""
+    premium: Premium | None = None
+    """`coin` where prices are in units of the underlying. If absent they must be plausible as
+    `cash`."""
     shift: float | None = None
-    """The shift of shifted-Black quotes. 0 if absent."""
+    """The shift of shifted-Black quotes, always in decimals. 0 if absent."""
     strikes: Column
-    """In any order, and always in decimals."""
+    """In any order."""
+    strike_unit: QuoteUnit | None = None
+    """The unit of `strikes` and `forward`. If absent they must be plausible as decimals."""
     strike_type: Literal["absolute", "offset", "moneyness"] = "absolute"
     """An `offset` is added to the forward, and a `moneyness` multiplies it."""
     quotes: Column | None = None

@@ -13,11 +13,10 @@ from schemas.common import (
     OptionType,
     OptionTypes,
     Positive,
+    Premium,
     QuoteType,
     QuoteUnit,
     Reply,
-    Request,
-    Text,
     Valued,
     VolType,
     Years,
@@ -155,15 +154,18 @@ class SurfaceReply(Reply):
     warnings: list[Message]
 
 
-class ConvertRequest(Request):
-    expiry: Years | Text
-    """Years, or a tenor such as `3M`."""
+class ConvertRequest(Valued):
+    expiry: Years
     forward: Level
     discount: Positive = 1.0
     strikes: Strikes
+    strike_unit: QuoteUnit | None = None
+    """The unit of `strikes` and `forward`. The reply is in decimals."""
     quote_type: QuoteType
     quotes: Column
     quote_unit: QuoteUnit | None = None
+    premium: Premium | None = None
+    """`coin` where the prices given are in units of the underlying. Those returned are cash."""
     option_type: OptionType | OptionTypes = "call"
     """Of the prices, given or returned. One for all strikes, or one for each."""
     shift: NonNegative = 0.0

@@ -112,6 +112,8 @@ def _smile(
         smile["quote_unit"] = "decimal"
     if kind == "price":
         smile["option_types"] = [line.side for line in lines]
+        if source.options.premium == "cash":  # or a calibration might doubt it again
+            smile["premium"] = "cash"
     columns = {
         name: [line.values[place] for line in lines]
         for place, name in enumerate(("quotes", "bids", "asks"))

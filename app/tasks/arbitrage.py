@@ -1,4 +1,4 @@
-"""/v1/arbitrage."""
+"""/v1/arbitrage: check quotes for static arbitrage, and repair them."""
 
 from functools import partial
 
@@ -12,8 +12,7 @@ from pricing.arbitrage.book import Book, book_of
 from pricing.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
 from pricing.arbitrage.repair import repaired_vols
 from pricing.compiled import Floats
-from pricing.market.layout import EXPIRY, QUOTE, STRIKE
-from pricing.market.quotes import Market, Weighting
+from pricing.market.quotes import Market, NormalVols, Weighting
 from pricing.notices import PricingError
 from schemas import market as wire
 from schemas.arbitrage import ArbitrageReply, ArbitrageRequest, CheckedSmile, QuoteName, Violation
@@ -21,12 +20,13 @@ from schemas.common import Label
 
 
 def plan_arbitrage(request: ArbitrageRequest) -> Plan:
+    """Plan the search for arbitrage in a market, and its repair."""
     quotes = sum(len(smile.strikes) for smile in request.market.smiles)
     return Plan(5e-5 * quotes + 0.01 * request.repair, [partial(_arbitrage, request)])
 
 
 def _arbitrage(request: ArbitrageRequest) -> bytes:
-    market = cleaned_market(request.market, Weighting.EQUAL)
+    market = cleaned_market(request.market, Weighting.EQUAL, NormalVols.IF_FORWARD_NEEDS)
     if not any(market.smile(number).strikes.size for number in market.usable()):
         raise bad_field(
             "too_few_quotes", "No quote is usable. Give positive ones.", "market", "smiles"
@@ -60,10 +60,10 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
     reply["changes"] = [
         {
             **_name(column, market, ids),
-            "old_vol": market.table[QUOTE, column],
+            "old_vol": market.vols[column],
             "new_vol": vols[column],
         }
-        for column in np.flatnonzero(vols != market.table[QUOTE]).tolist()
+        for column in np.flatnonzero(vols != market.vols).tolist()
     ]
     return encode({**reply, "repaired": _market_of(vols, market, request.market)})
 
@@ -73,9 +73,9 @@ def _name(column: int, market: Market, ids: list[Label]) -> QuoteName:
     return {
         "smile": smile,
         "id": ids[smile],
-        "expiry": market.terms[smile, EXPIRY],
+        "expiry": market.expiries[smile],
         "index": int(market.indices[column]),
-        "strike": market.table[STRIKE, column],
+        "strike": market.strikes[column],
     }
 
 
@@ -101,12 +101,14 @@ def _market_of(vols: Floats, market: Market, given: wire.Market) -> dict[str, ob
         {
             "id": given.smiles[number].id,
             "expiry": quotes.expiry,
+            **({} if (tenor := given.smiles[number].tenor) is None else {"tenor": tenor}),
             "forward": quotes.forward,
             "discount": quotes.discount,
             "quote_type": f"{quotes.convention.name}_vol",
             "quote_unit": "decimal",
             "shift": given.smiles[number].shift or 0.0,
             "strikes": quotes.strikes.tolist(),
+            **({"strike_unit": "decimal"} if given.smiles[number].strike_unit else {}),
             "quotes": vols[market.span(number)].tolist(),
         }
         for number in market.usable()

@@ -1,4 +1,4 @@
-"""/v1/calibrate."""
+"""/v1/calibrate: fit a model to a market."""
 
 import math
 from functools import partial
@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 from app.models.base import Fitted
 from app.models.registry import MODEL_TYPES
+from app.models.sabr import SabrFamily
 from app.problems import bad_field, too_large
 from app.tasks.market import cleaned_market
 from app.tasks.plan import Plan, encode
 from app.tasks.price import GREEK_SOLVES
 from app.tasks.results import Extras, failure, result_of_surface, results_by_smile
 from app.tasks.views import smile_notices
-from pricing.market.quotes import Market, Weighting
+from pricing.market.quotes import Market, NormalVols, Weighting
 from pricing.notices import InputError, PricingError
 from schemas import limits
 from schemas import market as wire
 from schemas.calibration import CalibrateRequest, Extra, FitOptions, Result
+from schemas.cev import CevSpec
 from schemas.common import Label
 from schemas.models import ModelSpec
+from schemas.sabr import SabrSpec
 
 # A cube is cut into parts of about this long: short enough to share out evenly and to let other
 # requests in between, and long enough that the trip to a worker does not count.
@@ -26,6 +29,8 @@ PART_SECONDS = 0.08
 
 
 class Calibration(NamedTuple):
+    """A model to fit to a cleaned market, with what the reply needs besides."""
+
     spec: ModelSpec
     market: Market
     spot: float | None
@@ -34,13 +39,14 @@ class Calibration(NamedTuple):
     extras: Extras
 
     def seconds(self) -> float:
+        """A rough estimate of the time to fit and report it."""
         kind, count, include = MODEL_TYPES[self.spec.type], len(self.ids), self.extras.include
         seconds, solve = (
             kind.seconds_to_fit(self.spec, self.market),
             kind.seconds_to_solve(self.spec),
         )
         if "greeks" in include:
-            seconds += GREEK_SOLVES * (count * solve + 1e-6 * self.market.indices.size)
+            seconds += GREEK_SOLVES * (count * solve + 1e-6 * self.market.strikes.size)
         if "density" in include:
             seconds += count * (solve + 1e-3)
         if "error_bars" in include:
@@ -48,7 +54,10 @@ class Calibration(NamedTuple):
         return seconds
 
     def portions(self, seconds: float) -> list[tuple[int, "Calibration"]]:
-        """For work of this length in all. Each comes with the number of its first smile."""
+        """Cut it into parts for the workers, given the time that it takes in all.
+
+        Each part comes with the number of its first smile. A surface stays whole.
+        """
         count, market = len(self.ids), self.market
         size = math.ceil(count * PART_SECONDS / seconds)
         if size >= count or MODEL_TYPES[self.spec.type].info["fits"] == "surface":
@@ -58,6 +67,7 @@ class Calibration(NamedTuple):
 
 
 def plan_calibrate(request: CalibrateRequest) -> Plan:
+    """Clean the market now, and plan its fits."""
     calibration = calibration_of(request.model, request.market, request, request.include)
     seconds = calibration.seconds()
     parts = [partial(_results, portion) for _, portion in calibration.portions(seconds)]
@@ -67,18 +77,33 @@ def plan_calibrate(request: CalibrateRequest) -> Plan:
 def calibration_of(
     spec: ModelSpec, given: wire.Market, options: FitOptions, include: list[Extra]
 ) -> Calibration:
+    """The calibration that a request asks for, or a refusal if it is malformed or too large."""
     count = len(given.smiles)
     if MODEL_TYPES[spec.type].info["fits"] == "surface" and count > limits.EXPIRIES:
         raise too_large(limits.EXPIRIES, "smiles in one surface", "market", "smiles")
     if "density" in include and count > limits.SMILES_WITH_DENSITIES:
         what = "smiles when `include` has densities"
         raise too_large(limits.SMILES_WITH_DENSITIES, what, "market", "smiles")
-    market = cleaned_market(given, Weighting(options.weighting))
+    market = cleaned_market(given, Weighting(options.weighting), _normal_vols(spec))
     ids, extras = [smile.id for smile in given.smiles], Extras(include, options.error_source)
     return Calibration(spec, market, given.spot, ids, options.weighting, extras)
 
 
+def _normal_vols(spec: ModelSpec) -> NormalVols:
+    """When prices may be read as normal vols: only beta 0 with no shift has no barrier."""
+    kind = MODEL_TYPES[spec.type]
+    if not (isinstance(spec, SabrSpec | CevSpec) and isinstance(kind, SabrFamily)):
+        return NormalVols.NEVER
+    if spec.shift is not None or kind.methods[spec.method].needs_barrier:
+        return NormalVols.NEVER
+    beta = spec.fixed.beta if spec.fixed else None
+    if beta is None and kind.holds_beta and not (spec.bounds and spec.bounds.beta):
+        return NormalVols.IF_FORWARD_NEEDS  # the default beta follows the kind of vol
+    return NormalVols.IF_ANY_QUOTE_NEEDS if beta == 0.0 else NormalVols.NEVER
+
+
 def fit_and_report(calibration: Calibration) -> tuple[Fitted | PricingError, list[Result]]:
+    """Fit a calibration, and give the fit, or why it failed, with the results of a reply."""
     spec, market, spot, ids, _, extras = calibration
     kind = MODEL_TYPES[spec.type]
     try:

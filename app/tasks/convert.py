@@ -1,38 +1,40 @@
-"""/v1/convert."""
+"""/v1/convert: turn prices, Black vols and normal vols into each other."""
 
 from functools import partial
 
 import numpy as np
 
 from app.problems import bad_field
-from app.tasks.market import PER_UNIT, years_to
+from app.tasks.market import PER_UNIT
 from app.tasks.plan import Plan, encode
 from app.tasks.views import at_strikes, black_vol_notices, call_flags, check_length, messages
 from pricing.compiled import Flags, Floats, floats
+from pricing.market.checks.cross_check import contradictions
+from pricing.market.checks.findings import BELOW_INTRINSIC
 from pricing.market.cleaning import clean
-from pricing.market.quotes import RawSmile
-from pricing.notices import InputError, Notice, listing
+from pricing.market.quotes import NormalVols, RawSmile, Weighting
+from pricing.notices import Notice, listing
 from pricing.vanilla.conversion import intrinsic_values, log_time_values, option_prices
 from pricing.vanilla.vols import NORMAL, VolConvention
 from schemas.pricing import ConvertRequest, Quoted
 
 
 def plan_convert(request: ConvertRequest) -> Plan:
-    return Plan(2e-6 * len(request.strikes), [partial(_convert, request)])
+    """Plan the conversion of one expiry's quotes."""
+    return Plan(3e-6 * len(request.strikes), [partial(_convert, request)])
 
 
 def _convert(request: ConvertRequest) -> bytes:
-    strikes, forward, discount = floats(request.strikes), request.forward, request.discount
+    per_unit, discount = PER_UNIT[request.strike_unit] or 1.0, request.discount
+    strikes, forward = floats(request.strikes) / per_unit, request.forward / per_unit
     check_length(len(request.quotes), strikes.size, "quotes")
     is_call = call_flags(request.option_type, strikes.size)
-    try:
-        expiry = years_to(request.expiry, None)
-        _check_units(request, expiry)
-    except InputError as error:
-        raise bad_field(error.code, error.message, *error.path) from None
+    doubts = _cross_checked(request, strikes, forward, is_call)
     quotes = floats(request.quotes) / (PER_UNIT[request.quote_unit] or 1.0)
+    if request.premium == "coin" and request.quote_type == "price":
+        quotes *= forward * discount
     quotes[np.isinf(quotes)] = np.nan
-    where = (strikes, forward, expiry)
+    where = (strikes, forward, request.expiry)
 
     given = {"normal_vol": NORMAL, "black_vol": VolConvention(False, request.shift), "price": None}[
         request.quote_type
@@ -47,10 +49,11 @@ def _convert(request: ConvertRequest) -> bytes:
     black_vols = accepted if given == black else black.vols(log_prices, *where)
     normal_vols = accepted if given == NORMAL else NORMAL.vols(log_prices, *where)
     prices = option_prices(log_prices, strikes, forward, discount, is_call) if given else accepted
-    notices = _unusable_notices(request, quotes, np.isnan(log_prices), is_call)
+    bounds = discount * intrinsic_values(strikes, forward, is_call)
+    notices = doubts + _unusable_notices(request, strikes, quotes, np.isnan(log_prices), bounds)
     notices += black_vol_notices(black_vols, log_prices, strikes, forward, black.shift)
     reply: Quoted = {
-        "strikes": request.strikes,
+        "strikes": strikes.tolist(),
         "prices": prices.tolist(),
         "black_vols": black_vols.tolist(),
         "normal_vols": normal_vols.tolist(),
@@ -59,20 +62,38 @@ def _convert(request: ConvertRequest) -> bytes:
     return encode(reply)
 
 
-def _check_units(request: ConvertRequest, expiry: float) -> None:
-    if request.quote_unit is None and request.quote_type != "price":
-        smile = RawSmile(
-            expiry, request.forward, request.quote_type, request.strikes, request.quotes
-        )
-        error = clean([smile._replace(shift=request.shift)]).errors.get(0)
-        if isinstance(error, InputError):
-            raise error
+def _cross_checked(
+    request: ConvertRequest, strikes: Floats, forward: float, is_call: Flags
+) -> list[Notice]:
+    """Warnings of what the inputs contradict. Only vols in the wrong unit are refused.
+
+    Any strike has a price, however far out, and a conversion may well be asked for it.
+    """
+    smile = RawSmile(
+        expiry=request.expiry,
+        forward=forward,
+        quote_type=request.quote_type,
+        strikes=strikes,
+        quotes=request.quotes,
+        is_call=is_call.tolist(),
+        discount=request.discount,
+        shift=request.shift,
+        per_unit=PER_UNIT[request.quote_unit],
+        strikes_per_unit=PER_UNIT[request.strike_unit],
+        premium=request.premium,
+    )
+    market = clean([smile], Weighting.EQUAL, normal_vols=NormalVols.IF_FORWARD_NEEDS)
+    error = market.errors.get(0)
+    if error and (error.field == "quote_unit" or error.code == "out_of_range"):
+        raise bad_field(error.code, error.message, *error.path)
+    # Each price below intrinsic value has a warning of this route's own.
+    return [notice for _, notice in contradictions(market) if notice.code != BELOW_INTRINSIC]
 
 
 def _unusable_notices(
-    request: ConvertRequest, quotes: Floats, unusable: Flags, is_call: Flags
+    request: ConvertRequest, strikes: Floats, quotes: Floats, unusable: Flags, bounds: Floats
 ) -> list[Notice]:
-    strikes, notices = floats(request.strikes), []
+    notices = []
     if (missing := np.isnan(quotes)).any():
         message = (
             f"There is no finite quote at {at_strikes(strikes[missing])}. Give one to convert."
@@ -82,13 +103,12 @@ def _unusable_notices(
         return notices
     where = at_strikes(strikes[bad])
     if request.quote_type == "price":
-        bounds = request.discount * intrinsic_values(strikes, request.forward, is_call)[bad]
         message = (
             f"The price at {where} is below discounted intrinsic value "
-            f"({listing(bounds.tolist())}), so it has no vol. Check `forward`, `discount` and "
+            f"({listing(bounds[bad].tolist())}), so it has no vol. Check `forward`, `discount` and "
             "`option_type`."
         )
-        return [*notices, Notice("below_intrinsic", message)]
+        return [*notices, Notice(BELOW_INTRINSIC, message)]
     message = (
         f"The vol at {where} gives no price. A vol cannot be negative, and a Black vol needs the "
         f"forward and the strike above minus the `shift` ({request.shift:g})."

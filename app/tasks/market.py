@@ -4,27 +4,30 @@ from datetime import date
 
 from app.problems import bad_fields, too_large
 from pricing.market.cleaning import clean
-from pricing.market.quotes import Market, RawSmile, Weighting
-from pricing.notices import InputError, PricingError
+from pricing.market.quotes import Market, NormalVols, RawSmile, Weighting
+from pricing.notices import InputError, Notice, PricingError
 from schemas import limits
 from schemas import market as wire
 from schemas.common import LARGEST, LONGEST_EXPIRY, SHORTEST_EXPIRY, SMALLEST, FieldError
-from schemas.times import TimeError, years_of
+from schemas.times import TimeError, moment_of, years_of
 
 PER_UNIT = {None: None, "decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
+# Within this many years of expiry, the hours that whole days leave out move a vol by a few percent.
+FEW_DAYS = 5.0 / 365.0
+_WHOLE_DAYS = Notice(
+    "whole_days",
+    "Only one of `expiry` and `valuation_date` has a time of day, so whole days were counted. This "
+    "near to expiry the hours matter: give both a time.",
+)
 
 
-def cleaned_market(given: wire.Market, weighting: Weighting) -> Market:
-    """A malformed smile fails alone, but a request with nothing else in it is refused."""
+def cleaned_market(
+    given: wire.Market, weighting: Weighting, normal_vols: NormalVols = NormalVols.NEVER
+) -> Market:
+    """A request's market, ready to fit, or a refusal if every smile in it is malformed."""
     if sum([len(smile.strikes) for smile in given.smiles]) > limits.QUOTES:
         raise too_large(limits.QUOTES, "quotes in a market", "market", "smiles")
-    smiles: list[RawSmile | PricingError] = []
-    for smile in given.smiles:
-        try:
-            smiles.append(_raw_smile(smile, given.valuation_date))
-        except InputError as error:
-            smiles.append(error)
-    market = clean(smiles, weighting)
+    market = checked_market(given, weighting, normal_vols)
     errors = market.errors
     if len(errors) == len(market) and all(isinstance(e, InputError) for e in errors.values()):
         faults: list[FieldError] = [
@@ -33,6 +36,27 @@ def cleaned_market(given: wire.Market, weighting: Weighting) -> Market:
         ]
         raise bad_fields(errors[0].code, faults)
     return market
+
+
+def checked_market(given: wire.Market, weighting: Weighting, normal_vols: NormalVols) -> Market:
+    """A market cleaned and cross-checked, with every fault in its account and none raised."""
+    smiles: list[RawSmile | PricingError] = []
+    for smile in given.smiles:
+        try:
+            smiles.append(_raw_smile(smile, given.valuation_date))
+        except InputError as error:
+            smiles.append(error)
+    market = clean(smiles, weighting, spot=given.spot, normal_vols=normal_vols)
+    if given.valuation_date is not None:
+        for number in (market.expiries < FEW_DAYS).nonzero()[0].tolist():
+            if _lacks_a_time(given.smiles[number].expiry, given.valuation_date):
+                market.warn(number, _WHOLE_DAYS)
+    return market
+
+
+def _lacks_a_time(expiry: float | str, valuation_date: date) -> bool:
+    moment = moment_of(expiry) if isinstance(expiry, str) else None
+    return moment is not None and type(moment) is not type(valuation_date)
 
 
 def years_to(expiry: float | str, valuation_date: date | None) -> float:
@@ -55,6 +79,11 @@ def _raw_smile(smile: wire.Smile, valuation_date: date | None) -> RawSmile:
         raise _out_of_range("discount", discount, "a positive discount factor or annuity")
     if not 0.0 <= shift <= LARGEST:
         raise _out_of_range("shift", shift, "zero or a positive number")
+    if smile.tenor is not None:
+        _check_tenor(smile.tenor)
+    if strikes_per_unit := PER_UNIT[smile.strike_unit]:
+        forward = forward and forward / strikes_per_unit
+        strikes = [strike and strike / strikes_per_unit for strike in strikes]
     if forward is None:
         if smile.strike_type != "absolute":
             message = "Strikes relative to the forward need the smile's `forward`. Give it."
@@ -79,7 +108,18 @@ def _raw_smile(smile: wire.Smile, valuation_date: date | None) -> RawSmile:
         discount,
         shift,
         PER_UNIT[smile.quote_unit],
+        strikes_per_unit,
+        smile.strike_type,
+        smile.premium,
     )
+
+
+def _check_tenor(tenor: float | str) -> None:
+    try:
+        years_of(tenor, None)
+    except TimeError as error:
+        message = f"`tenor` is {tenor!r:.40}. {error.message}."
+        raise InputError("out_of_range", message, "tenor") from None
 
 
 def _out_of_range(field: str, value: float, wanted: str) -> InputError:

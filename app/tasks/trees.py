@@ -1,4 +1,4 @@
-"""/v1/trees."""
+"""/v1/trees: build an implied tree from a model document or from quotes."""
 
 from dataclasses import replace
 from functools import partial
@@ -14,6 +14,7 @@ from app.tasks.underlying import at_times, tree_inputs, underlying_of
 from app.tasks.views import messages, smile_notices
 from pricing.calibration.surface import one_surface
 from pricing.compiled import Floats, floats
+from pricing.market.checks.carry import rate_notices, spot_notices
 from pricing.market.quotes import Weighting
 from pricing.models.surface import Curve
 from pricing.notices import Notice
@@ -29,6 +30,7 @@ USUAL_STEPS = 50
 
 
 def plan_trees(request: TreeRequest) -> Plan:
+    """Plan a tree, or refuse a request whose fields conflict."""
     for pair, cure in (
         ((request.model, request.market), "Give a `model` or a `market`, but not both."),
         ((request.steps, request.times), "Give `steps` or `times`, but not both."),
@@ -51,11 +53,13 @@ def plan_trees(request: TreeRequest) -> Plan:
 
 
 def seconds_to_build(document: ModelDocument | None, steps: int) -> float:
+    """A rough estimate of the time to build a tree, on a document or else on quotes."""
     solve = MODEL_TYPES[document.type].seconds_to_solve(document) if document else 0.0
     return (steps + 50) * (solve + 2e-4) + 2e-6 * steps**2
 
 
 def tree_kind(options: TreeOptions) -> TreeKind:
+    """The kind of tree that these options ask for."""
     crr = options.option_prices == "crr"
     if crr and options.method != "derman_kani":
         raise bad_field(
@@ -103,14 +107,24 @@ def _of_document(
         raise bad_field("wrong_expiry", message, "times" if request.times else "expiry")
     own_expiry = expiry if isinstance(document, SurfaceDocument) else None
     underlying, notices = underlying_of(document, own_expiry)
-    inputs = _with_own_carry(tree_inputs(document, underlying), request, document.spot)
-    return inputs, expiry or underlying.smile.expiry, notices + underlying.smile.notices()
+    own, smile = tree_inputs(document, underlying), underlying.smile
+    inputs, expiries = _with_own_carry(own, request, document.spot), floats(smile.expiry)
+    notices = notices + smile.notices()
+    if request.rate is not None:
+        notices += _rate_notices(inputs, expiries, own.forwards(expiries), own.discount(expiries))
+    elif request.spot and isinstance(document, SurfaceDocument):
+        curve = document.curve
+        notices += spot_notices(request.spot, floats(curve.expiries), floats(curve.forwards))
+    elif request.spot and smile.forward > 0.0:
+        notices += spot_notices(request.spot, expiries, floats(smile.forward))
+    return inputs, expiry or smile.expiry, notices
 
 
 def _of_market(
     given: Market, request: TreeRequest, expiry: float | None
 ) -> tuple[TreeInputs, float, list[Notice]]:
     spot = request.spot or given.spot
+    given = given.model_copy(update={"spot": spot})
     with blaming("market"):
         quoted = one_surface(cleaned_market(given, Weighting.EQUAL), spot)
     curve, market = quoted.curve, quoted.market
@@ -119,23 +133,37 @@ def _of_market(
         raise bad_field("not_one_underlying", message, "market", "smiles")
     start, forwards = curve.forward(0.0), partial(at_times, curve.forward)
     smiles = [market.smile(number) for (number,) in quoted.smiles_by_expiry]
-    inputs = TreeInputs(
+    own = TreeInputs(
         spot=spot or start,
         growth=lambda times: forwards(times) / start,
         discount=partial(at_times, curve.discount),
-        vols=quoted_vols(smiles, forwards),
+        vols=lambda _, strikes: np.full(strikes.size, np.nan),
     )
-    inputs, expiry = _with_own_carry(inputs, request, spot), expiry or curve.expiries[-1]
+    inputs, expiry = _with_own_carry(own, request, spot), expiry or curve.expiries[-1]
+    # The vols come last, as they are read against the forwards that the tree ends up with.
     inputs = replace(inputs, vols=quoted_vols(smiles, inputs.forwards))
     notices = [
         *smile_notices(market, [smile.id for smile in given.smiles]),
         *quoted.notices,
         *curve.notices(expiry),
     ]
+    if request.rate is not None:
+        reached = floats([time for time in curve.expiries if time < expiry] + [expiry])
+        reached = np.minimum(reached, curve.expiries[-1])
+        notices += _rate_notices(inputs, reached, forwards(reached), own.discount(reached))
     if dropped := sum(map(len, market.dropped.values())):
         message = f"{dropped} quotes were left out. /v1/calibrate lists them, with the reasons."
         notices.append(Notice("missing_quote", message))
     return inputs, expiry, notices
+
+
+def _rate_notices(
+    inputs: TreeInputs, expiries: Floats, forwards: Floats, discounts: Floats
+) -> list[Notice]:
+    grown, factors = inputs.forwards(expiries), inputs.discount(expiries)
+    return rate_notices(
+        expiries, forwards=forwards, discounts=discounts, grown=grown, factors=factors
+    )
 
 
 def _with_own_carry(inputs: TreeInputs, request: TreeRequest, spot: float | None) -> TreeInputs:

@@ -25,7 +25,7 @@ def atm_vol(quotes: Quotes) -> tuple[float, list[Notice]]:
 
 
 def atm_vol_slopes(quotes: Quotes) -> Floats:
-    """Its derivative by each quote."""
+    """The derivative of `atm_vol` by each quote."""
     (window, shares), slopes = _interpolation(quotes), np.zeros(quotes.vols.size)
     slopes[window] = atm_vol(quotes)[0] * shares / quotes.vols[window]
     return slopes

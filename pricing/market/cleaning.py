@@ -10,25 +10,29 @@ from typing import Any, cast
 import numpy as np
 
 from pricing.compiled import Floats, Ints
+from pricing.market.checks.cross_check import cross_check
 from pricing.market.layout import (
     ASK,
     BID,
+    FORWARD,
     IS_CALL,
     IS_NORMAL,
+    IS_PRICE,
     IS_RAW_CHAIN,
     QUOTE,
     SHIFT,
     STRIKE,
     WEIGHT,
 )
-from pricing.market.parity import imply_forwards
-from pricing.market.quotes import Dropped, Market, QuoteType, RawSmile, Weighting
+from pricing.market.premiums import Settled, settle_premiums
+from pricing.market.quotes import Dropped, Market, NormalVols, QuoteType, RawSmile, Weighting
 from pricing.market.screening import Verdict, screen
-from pricing.market.units import suspicious_units
 from pricing.market.weights import apply_weighting
 from pricing.notices import InputError, Notice, PricingError
 from pricing.vanilla.bounds import intrinsic_value, price_ceiling
 
+# Black vols need the forward plus the shift to be at least this.
+SMALLEST_LEVEL = 1e-15
 # The optional columns: their row, their field in `RawSmile` and in a request, and their default.
 _COLUMNS = (
     (QUOTE, "quotes", "quotes", math.nan),
@@ -60,17 +64,34 @@ _REASONS = {
 
 
 def clean(
-    smiles: Sequence[RawSmile | PricingError], weighting: Weighting = Weighting.AUTO
+    smiles: Sequence[RawSmile | PricingError],
+    weighting: Weighting = Weighting.AUTO,
+    *,
+    spot: float | None = None,
+    normal_vols: NormalVols = NormalVols.NEVER,
 ) -> Market:
-    """Screen and weight every smile. One that is at fault, or is an error already, fails alone."""
-    errors = {number: fault for number, smile in enumerate(smiles) if (fault := _fault(smile))}
+    """Screen, cross-check and weight every smile.
+
+    One that is at fault, or is an error already, fails alone.
+    """
+    errors = {
+        number: fault
+        for number, smile in enumerate(smiles)
+        if (fault := _fault(smile, normal_vols))
+    }
     raws = cast(list[RawSmile], list(smiles))
     for number in errors:
         raws[number] = _EMPTY
-    chains = {number: raw for number, raw in enumerate(raws) if raw.forward is None}
-    notices = _complete_chains(chains, raws, errors) if chains else {}
+    priced = _settle(raws, errors, normal_vols)
+    chains = [number for number, settled in priced.items() if settled.given.forward is None]
     table, starts, terms = _flatten(raws, chains)
     clean_table, clean_starts, indices, verdicts = screen(table, starts, terms)
+    notices = {number: list(settled.notices) for number, settled in priced.items()}
+    if priced and (switched := _without_black_vols(starts, terms, verdicts, normal_vols)):
+        terms[switched, IS_NORMAL] = 1.0
+        clean_table, clean_starts, indices, verdicts = screen(table, starts, terms)
+        for number in switched:
+            notices[number].append(_IN_NORMAL_VOLS)
     used = clean_starts[-1]
     market = Market(
         starts=clean_starts,
@@ -81,33 +102,50 @@ def clean(
         notices=notices,
         dropped=_dropped(terms, table, starts, verdicts) if used < verdicts.size else {},
     )
-    errors.update(suspicious_units(table, starts, terms))
+    cross_check(market, raws, table, starts, priced, spot)
     apply_weighting(market, weighting)
     return market
 
 
 _EMPTY = RawSmile(1.0, 1.0, QuoteType.BLACK_VOL, ())
+_IN_NORMAL_VOLS = Notice(
+    "normal_vols_used",
+    "Some prices have no Black vol, as a strike or the forward is not positive or a price is above "
+    "Black's bound, so all were read as normal vols. For Black vols, give the smile a `shift`.",
+)
 
 
-def _complete_chains(
-    chains: dict[int, RawSmile], raws: list[RawSmile], errors: dict[int, PricingError]
-) -> dict[int, list[Notice]]:
-    """Put the forwards and discounts that parity implies into `raws`."""
-    notices = {}
-    for number, implied in imply_forwards(chains).items():
-        if isinstance(implied, PricingError):
-            errors[number] = implied
+def _settle(
+    raws: list[RawSmile], errors: dict[int, PricingError], normal_vols: NormalVols
+) -> dict[int, Settled]:
+    """Complete the smiles of prices in `raws`, and empty those that cannot be."""
+    priced = {}
+    prices = {number: raw for number, raw in enumerate(raws) if raw.quote_type == "price"}
+    for number, settled in settle_premiums(prices).items():
+        if isinstance(settled, PricingError):
+            errors[number], raws[number] = settled, _EMPTY
+        elif fault := _fault(settled.raw, normal_vols):
+            errors[number], raws[number] = fault, _EMPTY
         else:
-            raws[number] = raws[number]._replace(forward=implied.forward, discount=implied.discount)
-            notices[number] = implied.notices
-            if fault := _fault(raws[number]):
-                errors[number] = fault
-        if number in errors:
-            raws[number] = _EMPTY
-    return notices
+            priced[number], raws[number] = settled, settled.raw
+    return priced
 
 
-def _fault(raw: RawSmile | PricingError) -> PricingError | None:
+def _without_black_vols(
+    starts: Ints, terms: Floats, verdicts: Ints, normal_vols: NormalVols
+) -> list[int]:
+    """The smiles of prices that are to be read as normal vols. One with a shift has a barrier."""
+    needs = terms[:, FORWARD] < SMALLEST_LEVEL
+    if normal_vols is NormalVols.IF_ANY_QUOTE_NEEDS:
+        lost = np.flatnonzero(np.isin(verdicts, (Verdict.BELOW_SHIFT, Verdict.ABOVE_CEILING)))
+        needs[starts.searchsorted(lost, side="right") - 1] = True
+    smiles: list[int] = np.flatnonzero(
+        needs & (terms[:, IS_PRICE] > 0.0) & (terms[:, SHIFT] == 0.0)
+    ).tolist()
+    return smiles
+
+
+def _fault(raw: RawSmile | PricingError, normal_vols: NormalVols) -> PricingError | None:
     if isinstance(raw, PricingError):
         return raw
     _, forward, quote_type, strikes, quotes, bids, asks, weights, is_call, _, shift = raw[:11]
@@ -120,13 +158,18 @@ def _fault(raw: RawSmile | PricingError) -> PricingError | None:
         if quote_type != "price":
             message = "Give the smile's `forward`. Only prices of both calls and puts can imply it."
             return InputError("missing_field", message, "forward")
-    elif quote_type != "normal_vol" and not forward + shift >= 1e-15:
-        return PricingError(
-            "needs_shift",
-            f"Black vols need the forward {forward:.6g} plus the shift {shift:.6g} to be "
-            "positive. Give the smile a larger `shift`, or quote normal vols.",
-            "shift",
-        )
+    elif quote_type != "normal_vol" and not forward + shift >= SMALLEST_LEVEL:
+        if quote_type == "price" and raw.premium == "coin":
+            message = "Prices in coin need a positive `forward`. Correct it, or `premium`."
+            return InputError("out_of_range", message, "forward")
+        if quote_type != "price" or shift or normal_vols is NormalVols.NEVER:
+            other = "fit with beta 0 and no shift" if quote_type == "price" else "quote normal vols"
+            return PricingError(
+                "needs_shift",
+                f"Black vols need the forward {forward:.6g} plus the shift {shift:.6g} to be "
+                f"positive. Give the smile a larger `shift`, or {other}.",
+                "shift",
+            )
     count = len(strikes)
     if bids is asks is weights is is_call is None and quotes is not None and len(quotes) == count:
         return None  # the usual smile of a cube

@@ -9,12 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, floats
+from pricing.compiled import Flags, Floats, floats
 from pricing.market.quotes import RawSmile
 from pricing.notices import InputError, Notice, PricingError
 
 # An expiry's own rate is used if its standard error is below this.
 VISIBLE_RATE = 0.005
+# A slope this many standard errors and this share from a borrowed discount is used after all.
+CLEAR_SLOPE = (5.0, 0.1)
+# Beyond this rate a slope is an annuity or a slip of units, and no use to another expiry.
+HIGHEST_RATE = 0.5
+# A borrowed rate is taken to be good to the first figure, besides the gap between its lenders, if
+# one of them expires within the second, in years. It is worth a warning if that doubt comes to the
+# third as a share of the prices, and so of the vols.
+BORROWED_RATE_DOUBT, NEAR_EXPIRY, MATERIAL_DOUBT = 0.005, 0.5, 0.005
 # A pair is ignored beyond this many robust deviations, though never within its own spread.
 BIWEIGHT_CUTOFF = 4.7
 # Mids are taken to be good to no less than this share of their half spread.
@@ -36,49 +44,93 @@ class Pairs(NamedTuple):
 
 
 class Line(NamedTuple):
+    """The forward and discount of the line through some pairs."""
+
     forward: float
     discount: float
     discount_error: float  # relative
 
 
 class Implied(NamedTuple):
+    """What parity gives for one smile."""
+
     forward: float
     discount: float
     notices: list[Notice]
+    is_american: bool
 
 
-def imply_forwards(smiles: dict[int, RawSmile]) -> dict[int, Implied | PricingError]:
-    """The smiles are taken to share a currency, so one that shows no rate borrows from the rest."""
-    pairs = {number: found for number, raw in smiles.items() if (found := _pairs(raw)).strikes.size}
-    pairs, shared_notices = _without_early_exercise(pairs)
-    lines = {number: _fit_line(pairs[number], smiles[number].discount) for number in pairs}
+def imply_forwards(
+    smiles: dict[int, RawSmile], all_pairs: dict[int, Pairs]
+) -> dict[int, Implied | PricingError]:
+    """Each smile's forward and discount, from its pairs of calls and puts.
+
+    The smiles are taken to share a currency, so one that shows no rate borrows from the rest.
+    """
+    if not smiles:
+        return {}
+    pairs = {number: all_pairs[number] for number in smiles if all_pairs[number].strikes.size}
+    pairs, exercise_notices = _without_early_exercise(pairs)
+    lines = {number: fit_line(pairs[number], smiles[number].discount) for number in pairs}
     visible = {
         number: (smiles[number].expiry, -math.log(line.discount) / smiles[number].expiry)
         for number, line in lines.items()
         if line.discount > 0.0 and line.discount_error <= VISIBLE_RATE * smiles[number].expiry
     }
-    expiries, rates = floats(sorted(visible.values()) or [(0.0, 0.0)]).T
+    lenders = sorted(point for point in visible.values() if abs(point[1]) <= HIGHEST_RATE)
     results: dict[int, Implied | PricingError] = {}
     for number, raw in smiles.items():
-        line, notices = lines.get(number), list(shared_notices)
+        line, notices = lines.get(number), list(exercise_notices)
+        if raw.forward is not None and notices:
+            notices = [_EXERCISE_WITH_FORWARD]
         if line is not None and number not in visible:
-            rate = float(np.interp(raw.expiry, expiries, rates))
-            line = _fit_line(pairs[number], math.exp(min(max(-rate * raw.expiry, -30.0), 30.0)))
-            source = "that of the nearest expiries that show one" if visible else "zero"
-            message = f"The quotes do not show the interest rate, so it is taken to be {source}."
-            notices.append(Notice("discount_assumed", f"{message} Give `discount` to set it."))
+            discount, doubts = _borrowed_discount(raw.expiry, lenders)
+            gap = abs(math.log(line.discount / discount)) if line.discount > 0.0 else 0.0
+            if not gap > max(CLEAR_SLOPE[0] * line.discount_error, CLEAR_SLOPE[1]):
+                line = fit_line(pairs[number], discount)
+                notices += doubts
         if line is None or not (abs(line.forward) < 1e15 and 1e-15 < line.discount < 1e15):
-            message = (
-                "Put-call parity needs a strike at which both the call and the put have a price, "
-                "or a bid and an ask. Add one, or give the smile's `forward`."
-            )
-            results[number] = InputError("no_forward", message, "forward")
+            results[number] = no_forward()
         else:
-            results[number] = Implied(line.forward, line.discount, notices)
+            results[number] = Implied(line.forward, line.discount, notices, bool(exercise_notices))
     return results
 
 
-def _pairs(raw: RawSmile) -> Pairs:
+def no_forward() -> InputError:
+    """The error of a smile whose prices do not give its forward."""
+    message = (
+        "Put-call parity needs a strike at which both the call and the put have a price, or a bid "
+        "and an ask. Add one, or give the smile's `forward`."
+    )
+    return InputError("no_forward", message, "forward")
+
+
+_EXERCISE_WITH_FORWARD = Notice(
+    "american_exercise",
+    "Deep in-the-money options are dearer than put-call parity allows, so these look like American "
+    "ones. The models are European, so any premium for early exercise is read as vol: remove it "
+    "first, or keep to short expiries.",
+)
+
+
+def _borrowed_discount(
+    expiry: float, lenders: list[tuple[float, float]]
+) -> tuple[float, list[Notice]]:
+    """From the expiries and rates of other smiles, with a warning if it could be materially off."""
+    expiries, rates = floats(lenders or [(math.inf, 0.0)]).T
+    rate = float(np.interp(expiry, expiries, rates))
+    discount = math.exp(min(max(-rate * expiry, -30.0), 30.0))
+    after = int(expiries.searchsorted(expiry))
+    doubt = BORROWED_RATE_DOUBT + np.ptp(rates[max(after - 1, 0) : after + 1])
+    if np.abs(expiries - expiry).min() <= NEAR_EXPIRY and doubt * expiry <= MATERIAL_DOUBT:
+        return discount, []
+    source = f"{rate:.2%}, from the nearest expiries that show one" if lenders else "zero"
+    message = f"The quotes do not show the interest rate, so it is taken to be {source}."
+    return discount, [Notice("discount_assumed", f"{message} Give `discount` to set it.")]
+
+
+def prices_of(raw: RawSmile) -> tuple[Floats, Flags, Floats, Floats]:
+    """A smile's strikes, which are calls, its prices (NaN if unusable) and their spreads."""
     strikes, is_call = floats(raw.strikes), floats(raw.is_call) > 0.0
     blank, unit = np.full(strikes.size, math.nan), raw.per_unit or 1.0
     bids, asks, quotes = (
@@ -89,7 +141,16 @@ def _pairs(raw: RawSmile) -> Pairs:
     if raw.quotes is None:
         quotes = bids + 0.5 * spreads
     usable = (quotes > 0.0) & np.isfinite(quotes + strikes) & ~(spreads < 0.0)
-    calls, puts = np.flatnonzero(usable & is_call), np.flatnonzero(usable & ~is_call)
+    return strikes, is_call, np.where(usable, quotes, math.nan), spreads
+
+
+def pairs_of(raw: RawSmile) -> Pairs:
+    """The strikes at which a smile prices both the call and the put, in increasing order."""
+    strikes, is_call, quotes, spreads = prices_of(raw)
+    calls, puts = (
+        np.flatnonzero((quotes > 0.0) & is_call),
+        np.flatnonzero((quotes > 0.0) & ~is_call),
+    )
     shared, i, j = np.intersect1d(strikes[calls], strikes[puts], return_indices=True)
     calls, puts = calls[i], puts[j]
     halves = 0.5 * (spreads[calls] + spreads[puts])
@@ -103,7 +164,8 @@ def _pairs(raw: RawSmile) -> Pairs:
     return Pairs(shared, quotes[calls] - quotes[puts], halves)
 
 
-def _fit_line(pairs: Pairs, discount: float | None) -> Line:
+def fit_line(pairs: Pairs, discount: float | None) -> Line:
+    """The robust line through some pairs, with this discount or else its own."""
     strikes, differences, halves = pairs
     count, is_given = strikes.size, discount is not None
     # Start from medians near the money, where quotes are freshest.
@@ -160,7 +222,7 @@ def _exercise_gap(pairs: Pairs, sign: float) -> float | None:
     if deep.size < 3 or pairs.strikes.size - deep.size < 4:
         return None
     clear = _clear_side(pairs, sign)
-    line = _fit_line(clear, None)
+    line = fit_line(clear, None)
     keep = max(deep.size // 2, 3)
     strikes, differences, halves = pairs.where(deep[-keep:] if sign > 0.0 else deep[:keep])
     gaps = sign * (line.discount * (line.forward - strikes) - differences)

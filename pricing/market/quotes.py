@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -43,6 +43,14 @@ class Weighting(StrEnum):
     EQUAL = "equal"
     VEGA = "vega"
     SPREAD = "spread"
+
+
+class NormalVols(Enum):
+    """When prices are read as normal vols, and not as Black vols."""
+
+    NEVER = auto()  # the model has a barrier
+    IF_FORWARD_NEEDS = auto()  # a forward at or below zero has no Black vols at all
+    IF_ANY_QUOTE_NEEDS = auto()  # the model has no barrier, so can fit what Black's formula cannot
 
 
 class RawSmile(NamedTuple):

@@ -30,6 +30,8 @@ LARGEST_STRIKE, BLACK_VOLS, NORMAL_VOLS = 1e15, (1e-6, 100.0), (1e-12, 1e12)
 
 
 class Verdict(IntEnum):
+    """Whether a quote is used, or why not."""
+
     USED = 0
     NO_STRIKE = 1
     MISSING = 2
@@ -49,9 +51,10 @@ class Verdict(IntEnum):
 
 @kernel
 def screen(table: Floats, starts: Ints, terms: Floats) -> tuple[Floats, Ints, Ints, Ints]:
-    """A table of the usable quotes as vols, its starts and indices, and every raw quote's verdict.
+    """Judge every quote of a raw table, and turn the usable ones into vols.
 
-    Mids are written into `table`.
+    It gives their table, its starts and indices, and every raw quote's verdict. Mids are written
+    into `table`.
     """
     count = table.shape[1]
     clean, clean_starts = np.empty((5, count)), np.zeros(starts.size, np.int64)
@@ -173,10 +176,11 @@ def _copy_as_vols(
         return Verdict.USED
     strike, is_call, forward = table[STRIKE, i], table[IS_CALL, i] > 0.0, terms[smile, FORWARD]
     expiry, discount, shift = terms[smile, EXPIRY], terms[smile, DISCOUNT], terms[smile, SHIFT]
+    normal = terms[smile, IS_NORMAL] > 0.0
     for row in (QUOTE, BID, ASK):
         price = clean[row, place]
         log_value = log_time_value(price, strike, forward, discount, is_call)
-        clean[row, place] = vol_of_log_price(log_value, strike, forward, expiry, False, shift)
+        clean[row, place] = vol_of_log_price(log_value, strike, forward, expiry, normal, shift)
         if row == QUOTE and not 0.0 < clean[row, place] < math.inf:
             if math.isnan(log_value):
                 return Verdict.BELOW_INTRINSIC

@@ -6,11 +6,8 @@ import numpy as np
 
 from pricing.compiled import Floats, Ints, kernel
 from pricing.market.layout import (
-    ASK,
-    BID,
     EXPIRY,
     FORWARD,
-    HAS_SPREADS,
     IS_NORMAL,
     QUOTE,
     SHIFT,
@@ -23,19 +20,22 @@ from pricing.vanilla.vols import log_vega
 
 # A locked market would take all the weight, so no spread counts as less than this of the median.
 NARROWEST_SPREAD = 0.1
+# Real chains always have a few such quotes. More than this share is worth a warning.
+MANY_ADJUSTED = 0.1
 
 
 def apply_weighting(market: Market, weighting: Weighting) -> None:
-    """Multiply the caller's own weights in place."""
+    """Weight a market's quotes, by multiplying the caller's own weights in place."""
     if weighting is Weighting.VEGA:
         _weigh_by_vega(market.table, market.starts, market.terms)
     elif weighting is Weighting.SPREAD or (
-        weighting is Weighting.AUTO and market.terms[:, HAS_SPREADS].any()
+        weighting is Weighting.AUTO and market.has_spreads.any()
     ):
-        for smile, has_spreads in enumerate(market.terms[:, HAS_SPREADS].tolist()):
+        spreads = market.asks - market.bids
+        for smile, has_spreads in enumerate(market.has_spreads.tolist()):
             if has_spreads and smile not in market.errors:
-                table = market.table[:, market.span(smile)]
-                for notice in _weigh_by_spread(table[WEIGHT], table[ASK] - table[BID]):
+                span = market.span(smile)
+                for notice in _weigh_by_spread(market.weights[span], spreads[span]):
                     market.warn(smile, notice)
             elif weighting is Weighting.SPREAD:
                 message = "`spread` weighting needs `bids` and `asks`. Give them, or use `auto`."
@@ -63,7 +63,7 @@ def _weigh_by_spread(weights: Floats, spreads: Floats) -> list[Notice]:
     counted = np.maximum(np.where(np.isnan(spreads), known[-1], spreads), narrowest)
     weights /= counted * counted
     adjusted = np.count_nonzero(counted != spreads)
-    if adjusted == 0:
+    if adjusted <= MANY_ADJUSTED * spreads.size:
         return []
     message = (
         f"{adjusted} of the quotes have no spread or a very narrow one. For the weights, a missing "

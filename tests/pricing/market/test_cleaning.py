@@ -192,5 +192,5 @@ def test_a_bad_smile_fails_alone(changes, code, words, method):
 
 def test_strikes_that_miss_the_forward_are_pointed_out():
     assert "extrapolated" in codes(
-        fit(RATES | {"strikes": [2, 2.5, 3, 3.5, 4]}, method="hagan_normal")
+        fit(RATES | {"strikes": [0.035, 0.04, 0.045, 0.05, 0.055]}, method="hagan_normal")
     )

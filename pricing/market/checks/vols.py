@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pricing.compiled import Flags, Floats, Ints, kernel
+from pricing.market.checks.findings import SUSPICIOUS_UNITS
 from pricing.market.layout import EXPIRY, FORWARD, IS_NORMAL, IS_PRICE, QUOTE, STRIKE, UNIT_UNSTATED
 from pricing.notices import InputError
 
@@ -17,7 +18,7 @@ NORMAL_MULTIPLE = 2.0
 SMALLEST_SCALE = 0.03
 
 
-def suspicious_units(table: Floats, starts: Ints, terms: Floats) -> dict[int, InputError]:
+def vol_findings(table: Floats, starts: Ints, terms: Floats) -> dict[int, InputError]:
     """The raw smiles most of whose vols are implausible; one bad quote does not cost its smile."""
     errors = {}
     for smile in _are_suspect(table, starts, terms).nonzero()[0].tolist():
@@ -25,7 +26,7 @@ def suspicious_units(table: Floats, starts: Ints, terms: Floats) -> dict[int, In
         if terms[smile, IS_NORMAL]:
             kind = f"normal vols with a forward of {terms[smile, FORWARD]:.6g}"
         errors[smile] = InputError(
-            "suspicious_units",
+            SUSPICIOUS_UNITS,
             f"Values near {np.median(vols[vols > 0.0]):.6g} are not plausible as decimal {kind}. "
             "Set `quote_unit` to `percent` or `bp`, or to `decimal` if they really are.",
             "quote_unit",

@@ -1,0 +1,264 @@
+"""Check a smile's prices against its forward, its discount and each other.
+
+Three things need no model. Call less put is discount (forward - strike). No price is below
+discounted intrinsic value. And the slopes of put and call prices by strike are probabilities, which
+near the money add up to about 1.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Flags, Floats
+from pricing.market.checks.carry import is_real_discount
+from pricing.market.checks.findings import (
+    BELOW_INTRINSIC,
+    LARGEST_RATE,
+    PARITY_MISMATCH,
+    SUSPICIOUS_DISCOUNT,
+    SUSPICIOUS_UNITS,
+    Finding,
+)
+from pricing.market.parity import Pairs, fit_line, prices_of
+from pricing.market.premiums import Settled
+from pricing.notices import InputError, Notice
+
+# In coin, call less put falls by one over the forward. It may miss that by this share.
+COIN_TOLERANCE = 0.2
+# No swap's annuity is larger.
+LARGEST_ANNUITY = 100.0
+# The given terms contradict parity if they miss it by this many times the scatter of the pairs
+# about their own line. Early exercise bends the line, and so counts as scatter.
+SCATTERS = 12.0
+# They must also miss by this share of the price nearest the money: about the share by which its vol
+# is wrong. The second is for fewer pairs than can show their scatter.
+MATERIAL, MATERIAL_FOR_FEW, FEW = 0.01, 0.05, 4
+# Prices are too steep or too flat if the probabilities that their slopes imply add up to these.
+STEEPEST, FLATTEST = 1.5, 0.015
+# So many strikes on each side of the money give those slopes.
+NEAR_STRIKES = 4
+
+
+class _Prices(NamedTuple):
+    """The usable prices of a smile, undiscounted."""
+
+    strikes: Floats
+    is_call: Flags
+    mids: Floats
+    asks: Floats  # the mid where there is no ask
+    forward: float
+
+    @property
+    def moneyness(self) -> Floats:
+        """The intrinsic value, or minus the distance out of the money."""
+        return np.where(self.is_call, 1.0, -1.0) * (self.forward - self.strikes)
+
+
+def premium_finding(settled: Settled) -> Finding | None:
+    """What a smile's prices contradict. Only the first cause is given, as the rest follow."""
+    raw = settled.raw
+    assert raw.forward is not None
+    strikes, is_call, mids, spreads = prices_of(raw)
+    usable, discount = mids > 0.0, raw.discount or 1.0
+    asks = mids + 0.5 * np.nan_to_num(spreads)
+    prices = _Prices(
+        strikes[usable],
+        is_call[usable],
+        mids[usable] / discount,
+        asks[usable] / discount,
+        raw.forward,
+    )
+    if not usable.any():
+        return None
+    return (
+        _of_stated_coin(settled, prices)
+        or _of_parity_slope(settled)
+        or _of_parity(settled, prices)
+        or _of_intrinsic_values(settled, prices)
+        or _of_steepness(settled, prices)
+    )
+
+
+def _in_coin(evidence: str) -> InputError:
+    message = (
+        f"{evidence} The prices look to be in units of the underlying. Set `premium` to `coin`, or "
+        "to `cash` if they are not."
+    )
+    return InputError(SUSPICIOUS_UNITS, message, "premium")
+
+
+def _may_be_in_coin(settled: Settled) -> bool:
+    """Near a forward of 1 the two readings agree, and below it one over it could be an annuity."""
+    forward, expiry = settled.raw.forward or 0.0, settled.raw.expiry
+    return settled.given.premium is None and forward > 1.3 and math.log(forward) > 0.25 * expiry
+
+
+def _of_stated_coin(settled: Settled, prices: _Prices) -> Finding | None:
+    worth = prices.mids / np.where(prices.is_call, prices.forward, prices.strikes)
+    if settled.given.premium != "coin" or np.median(worth) < 1.0:
+        return None
+    message = (
+        "Read in coin, most options cost more than they can ever pay. If the prices are in cash, "
+        "leave `premium` out. If they are in percent of the underlying, set `quote_unit`."
+    )
+    return InputError(SUSPICIOUS_UNITS, message, "premium")
+
+
+def _parity_slope(pairs: Pairs) -> float | None:
+    """The fall in call less put per unit of strike, if the pairs roughly agree on one."""
+    strikes, differences, halves = pairs
+    if strikes.size < 2:
+        return None
+    apart = (strikes.size + 1) // 2
+    falls = differences[:-apart] - differences[apart:]
+    slopes = falls / (strikes[apart:] - strikes[:-apart])
+    slope = float(np.median(slopes))
+    agree = (np.abs(slopes - slope) < 0.5 * abs(slope)) & (np.abs(falls) > halves[apart:])
+    return slope if agree.mean() >= 0.75 else None
+
+
+def _of_parity_slope(settled: Settled) -> Finding | None:
+    """Units show in the slope of call less put, which should be the discount."""
+    given, raw = settled.given, settled.raw
+    assert raw.forward is not None
+    if (slope := _parity_slope(settled.pairs)) is None:
+        return None
+    if given.discount is not None and abs(slope / given.discount - 1.0) < COIN_TOLERANCE:
+        return None
+    evidence = f"Call less put falls by {slope:.4g} for each unit of strike"
+    if _may_be_in_coin(settled) and abs(slope * raw.forward - 1.0) < COIN_TOLERANCE:
+        return _in_coin(f"{evidence}, which is one over the forward.")
+    if settled.pairs.strikes.size < 3:  # one stale quote could be all that this shows
+        return None
+    if slope < 0.0:
+        message = (
+            "Call less put rises with the strike, and it can only fall. Calls and puts look to be "
+            "the wrong way round: check `option_types`."
+        )
+        return InputError(PARITY_MISMATCH, message, "option_types")
+    if given.discount is not None:
+        return None
+    evidence += ", and that should be the discount factor or annuity."
+    cure = (
+        "Strikes and prices look to be in different units: set `strike_unit` or `quote_unit`, or "
+        "rescale `strikes`. If it is the discount, give it as `discount`."
+    )
+    if not is_real_discount(slope, raw.forward, raw.expiry):
+        return InputError(SUSPICIOUS_UNITS, f"{evidence} {cure}", "strike_unit")
+    # A rate in percent, with premiums in decimals, shows a hundredth of its annuity.
+    is_hundredth = abs(raw.forward) > LARGEST_RATE and not is_real_discount(
+        slope, math.inf, raw.expiry
+    )
+    if is_hundredth or slope > 0.6 * LARGEST_ANNUITY:
+        return Notice(SUSPICIOUS_DISCOUNT, f"{evidence} {cure}")
+    return None
+
+
+def _of_parity(settled: Settled, prices: _Prices) -> Finding | None:
+    """The given forward and discount, against the line through the pairs."""
+    given, raw, pairs = settled.given, settled.raw, settled.pairs
+    if not pairs.strikes.size or (given.forward is None and given.discount is None):
+        return None
+    count, discount = pairs.strikes.size, raw.discount or 1.0
+    line = fit_line(pairs, None if count > 2 else discount)
+    if not line.discount > 0.0:
+        return None
+    strikes, differences, halves = pairs
+    scatter = np.abs(line.discount * (line.forward - strikes) - differences)
+    nearest = np.abs(prices.strikes - prices.forward)
+    at_money = discount * float(prices.mids[nearest == nearest.min()].mean())
+    noise = max(
+        SCATTERS * float(np.median(scatter)),
+        float(np.median(halves)),
+        at_money * (MATERIAL if count >= FEW else MATERIAL_FOR_FEW),
+    )
+    if settled.is_american:  # exercising early is worth no more than the interest or the yield
+        noise += 0.1 * raw.expiry * discount * abs(prices.forward)
+    faults = []
+    if given.forward is not None and discount * abs(line.forward - prices.forward) > noise:
+        faults.append(("forward", line.forward, prices.forward))
+    tilt = abs(line.discount - discount) * float(np.median(np.abs(strikes - line.forward)))
+    if given.discount is not None and tilt > noise:
+        faults.append(("discount", line.discount, discount))
+    if not faults:
+        return None
+    facts = " and ".join(f"a {name} of {got:.6g}, not {own:.6g}" for name, got, own in faults)
+    fields = " and ".join(f"`{name}`" for name, _, _ in faults)
+    cause = "the spot, or of another time" if faults[0][0] == "forward" else "of another curve"
+    message = (
+        f"Call less put, at {count} strike{'s' * (count > 1)}, gives {facts}. The one given was "
+        f"used, which distorts the vols; it may be {cause}. Correct {fields}, or leave it out."
+    )
+    return Notice(PARITY_MISMATCH, message)
+
+
+def _of_intrinsic_values(settled: Settled, prices: _Prices) -> Finding | None:
+    """A few stale prices below intrinsic value are only dropped. Many have a common cause."""
+    intrinsic = prices.moneyness
+    inside = intrinsic > 0.0
+    shares = prices.asks[inside] / intrinsic[inside]
+    below, far_below = np.count_nonzero(shares < 0.995), np.count_nonzero(shares < 0.5)
+    if 2 * far_below <= shares.size and (below < 2 or 5 * below < 2 * shares.size):
+        return None
+    worst = int(np.flatnonzero(inside)[shares.argmin()])
+    discount, kind = settled.raw.discount or 1.0, "call" if prices.is_call[worst] else "put"
+    evidence = (
+        f"{below} of the {shares.size} in-the-money prices are below discounted intrinsic value: "
+        f"the {prices.strikes[worst]:.6g} {kind} is {discount * prices.mids[worst]:.6g} against "
+        f"{discount * intrinsic[worst]:.6g}."
+    )
+    in_coin = shares * prices.forward
+    fits_coin = np.median(in_coin) > 0.9 and _are_below_a_coin(prices)
+    if _may_be_in_coin(settled) and 2 * far_below > shares.size and fits_coin:
+        # The deepest price is nearly all intrinsic value, unless the unit is not a coin.
+        return _in_coin(evidence) if in_coin.min() < 30.0 else _flat_prices(evidence)
+    message = (
+        f"{evidence} If they are not stale, the other vols are wrong too. Check `forward`, "
+        "`discount`, `option_types`, and the units: `quote_unit`, `strike_unit` and `premium`."
+    )
+    return Notice(BELOW_INTRINSIC, message)
+
+
+def _are_below_a_coin(prices: _Prices) -> bool:
+    ceilings = np.where(prices.is_call, 1.0, prices.strikes / prices.forward)
+    return bool(np.median(prices.mids / ceilings) < 1.0)
+
+
+def _flat_prices(evidence: str) -> Notice:
+    message = (
+        f"{evidence} Strikes and prices look to be in different units. Check `strike_unit`, "
+        "`quote_unit`, `premium` and `discount`."
+    )
+    return Notice(SUSPICIOUS_UNITS, message)
+
+
+def _of_steepness(settled: Settled, prices: _Prices) -> Finding | None:
+    """Out-of-the-money prices alone have no parity, but their slopes still show their units."""
+    if settled.pairs.strikes.size > 2:
+        return None
+    distances, total, sides, is_body = -prices.moneyness, 0.0, 0, True
+    for side in (prices.is_call, ~prices.is_call):
+        chosen = np.flatnonzero(side & (distances >= 0.0))
+        chosen = chosen[distances[chosen].argsort()[:NEAR_STRIKES]]
+        near, values = distances[chosen].tolist(), prices.mids[chosen].tolist()
+        if len(near) < 2 or near[0] == near[1] or values[0] <= values[-1]:
+            continue
+        total, sides = total + (values[0] - values[-1]) / (near[-1] - near[0]), sides + 1
+        # In the wings, or at the last tick, prices are flat in any unit.
+        is_body &= near[0] <= 2.0 * (near[1] - near[0]) and 0.3 < values[1] / values[0] < 1.0
+    if not sides:
+        return None
+    evidence = f"The slopes of the prices near the money imply probabilities of {total:.3g} in all."
+    if total > STEEPEST:
+        message = (
+            f"{evidence} If the prices hold an annuity or a notional, give it as `discount`. If "
+            "they are in percent or bp, set `quote_unit`."
+        )
+        return Notice(SUSPICIOUS_UNITS, message)
+    if not is_body or total > FLATTEST * sides / 2.0:
+        return None
+    in_coin = total * prices.forward * 2.0 / sides
+    if _may_be_in_coin(settled) and 0.1 < in_coin < STEEPEST and _are_below_a_coin(prices):
+        return _in_coin(evidence)
+    return _flat_prices(evidence) if settled.given.premium != "cash" else None
