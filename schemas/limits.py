@@ -7,7 +7,7 @@ from pydantic import Field
 SMILES = 20_000
 SMILES_WITH_DENSITIES = 10_000
 QUOTES = 200_000
-STRIKES = 100_000
+STRIKES, DELTAS = 100_000, 1_000
 EXPIRIES = 500  # smiles of a surface fit, slices of a document, rows of a grid
 CURVE_POINTS = 10_000
 SLICE_POINTS = 10_000

@@ -21,10 +21,12 @@ from schemas.common import (
     VolType,
     Years,
 )
-from schemas.limits import EXPIRIES, STRIKES, Many
+from schemas.fx import DeltaType
+from schemas.limits import DELTAS, EXPIRIES, STRIKES, Many
 from schemas.models import ModelDocument, SurfaceModel
 from schemas.payoffs import Payoff, PricedType
 
+Delta = Annotated[float, Field(ge=-1e3, le=1e3, allow_inf_nan=False)]
 Strikes = Annotated[Many[Level], Field(min_length=1, max_length=STRIKES)]
 
 
@@ -33,6 +35,13 @@ class PriceRequest(Valued):
     expiry: Years | None = None
     """For surface models. A SABR document has its own."""
     strikes: Annotated[Many[Level], Field(max_length=STRIKES)] = []
+    deltas: Annotated[Many[Delta], Field(max_length=DELTAS)] = []
+    """In place of `strikes`, each at the model's own vol there: 0.25 is a call's, and -0.25 or an
+    `option_type` of `put` a put's. With no `option_type`, each is priced as that kind."""
+    delta_type: DeltaType = "forward"
+    """`spot` deltas need the document's `spot`."""
+    premium_adjusted: bool = False
+    """Whether `deltas` allow for a premium paid in the underlying."""
     option_type: PricedType | Annotated[Many[PricedType], Field(max_length=STRIKES)] = "call"
     """One for all strikes, or one for each. A digital call pays 1 above its strike, and a digital
     put 1 at or below it."""

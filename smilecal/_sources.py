@@ -93,8 +93,12 @@ def _is_json(content: bytes) -> bool:
 
 def _is_table(source: object) -> bool:
     if isinstance(source, list | tuple) and not _is_chain(source):
-        return bool(source) and all(_is_chain(part) or hasattr(part, "columns") for part in source)
-    return isinstance(source, bytes) or _is_chain(source) or hasattr(source, "columns")
+        return bool(source) and all(_is_chain(part) or _is_frame(part) for part in source)
+    return isinstance(source, bytes) or _is_chain(source) or _is_frame(source)
+
+
+def _is_frame(source: object) -> bool:
+    return isinstance(source, pd.DataFrame) or hasattr(type(source), "collect_schema")  # polars
 
 
 def _is_chain(source: object) -> bool:

@@ -20,6 +20,7 @@ from app.tasks.views import (
 )
 from pricing.book.payoffs import Terms, replicate
 from pricing.compiled import Floats, floats
+from pricing.fx.deltas import strikes_of_deltas
 from pricing.vanilla.vols import NORMAL
 from schemas import limits
 from schemas.models import ModelDocument
@@ -27,16 +28,27 @@ from schemas.pricing import DensityRequest, PriceReply, PriceRequest
 
 # Greeks price this many moved smiles.
 GREEK_SOLVES = 15
+# Finding the strikes of deltas reads the smile this many times.
+DELTA_SOLVES = 10
 
 
 def plan_price(request: PriceRequest) -> Plan:
-    count = len(request.strikes) + sum(len(payoff.points) for payoff in request.payoffs)
+    """Plan the prices, vols and greeks of a document."""
+    if request.strikes and request.deltas:
+        raise bad_field(
+            "conflicting_constraints", "Give `strikes` or `deltas`, not both.", "deltas"
+        )
+    count = len(request.strikes or request.deltas)
+    count += sum(len(payoff.points) for payoff in request.payoffs)
     if count == 0:
-        raise bad_field("missing_field", "Give at least one strike, or `payoffs`.", "strikes")
+        raise bad_field(
+            "missing_field", "Give at least one strike, or `deltas` or `payoffs`.", "strikes"
+        )
     if count > limits.STRIKES:
         raise too_large(limits.STRIKES, "strikes and payoff points", "payoffs")
     solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)
     seconds = (solve + 1e-6 * count) * (GREEK_SOLVES if request.include else 1)
+    seconds += (2e-3 + DELTA_SOLVES * solve) * bool(request.deltas)
     return Plan(seconds, [partial(_price, request)])
 
 
@@ -48,6 +60,8 @@ def plan_density(request: DensityRequest) -> Plan:
 def _price(request: PriceRequest) -> bytes:
     priced = priced_at(request.model, request.expiry).in_vols(request.vol_type)
     smile, discount, convention = priced.smile, priced.discount, priced.convention
+    if request.deltas:
+        request = _at_strikes_of_deltas(request, priced)
     strikes, count = floats(request.strikes), len(request.strikes)
     book = replicate(_terms(request, strikes), count + len(request.payoffs), smile)
     prices = discount * book.values(smile)
@@ -75,6 +89,28 @@ def _price(request: PriceRequest) -> bytes:
             reply["payoffs"]["greeks"] = greek_columns(rows[:, count:], priced)
     reply["warnings"] = messages(notices)
     return encode(reply)
+
+
+def _at_strikes_of_deltas(request: PriceRequest, priced: Priced) -> PriceRequest:
+    deltas, types = floats(request.deltas), request.option_type
+    if "option_type" not in request.model_fields_set:
+        types = ["put" if delta < 0.0 else "call" for delta in request.deltas]
+    types = types if isinstance(types, list) else [types] * deltas.size
+    check_length(len(types), deltas.size, "option_type")
+    factor = 1.0
+    if request.delta_type == "spot":
+        if priced.forward_per_spot is None:
+            message = "Spot deltas need the document's `spot`, and a positive forward. Give them."
+            raise bad_field("missing_field", message, "model", "spot")
+        factor = priced.discount * priced.forward_per_spot
+    strikes = strikes_of_deltas(
+        priced.smile,
+        np.where([kind.endswith("put") for kind in types], -np.abs(deltas), deltas),
+        delta_factor=factor,
+        premium_adjusted=request.premium_adjusted,
+        convention=priced.convention,
+    )
+    return request.model_copy(update={"strikes": strikes.tolist(), "option_type": types})
 
 
 def _terms(request: PriceRequest, strikes: Floats) -> Terms:

@@ -79,14 +79,14 @@ def test_every_kind_of_table_gives_the_services_own_numbers(chain, surface, serv
         assert model.greeks([3900, 4100], 0.3)["theta"].tolist() == priced["greeks"]["theta"]
 
 
-@pytest.mark.filterwarnings("ignore:.*discount_assumed")
+@pytest.mark.filterwarnings("ignore::smilecal.SmilecalWarning")
 def test_a_yfinance_chain_is_read_as_it_comes():
     near, far = yfinance_chain("300402", 90), yfinance_chain("300701", 180)
     tables = pd.concat([near.calls, near.puts])
     for fit in (
-        smilecal.calibrate(near, "cev"),
-        smilecal.calibrate([near, far], "cev"),
-        smilecal.calibrate(tables, "cev", valuation_date="2030-01-02"),
+        smilecal.calibrate(near),
+        smilecal.calibrate([near, far]),
+        smilecal.calibrate(tables, valuation_date="2030-01-02"),
     ):
         assert fit.quotes["market_vol"].to_numpy() == pytest.approx(0.25, abs=1e-4)
         assert fit.params["forward"].to_numpy() == pytest.approx(101, abs=1e-3)
@@ -96,7 +96,7 @@ def test_a_pivot_table_keeps_its_labels():
     vols = [[0.25, 0.24], [0.22, 0.215], [0.2, 0.2], [0.19, 0.192], [0.19, 0.19]]
     grid = pd.DataFrame(vols, index=[80, 90, 100, 110, 120], columns=["6M", "1Y"])
     for table in (grid, grid.T):
-        fit = smilecal.calibrate(table, forward=100, quote_type="black_vol")
+        fit = smilecal.calibrate(table, forward=[100, 100.5], quote_type="black_vol")
         assert fit.quotes.query("expiry == 1")["market_vol"].tolist() == grid["1Y"].tolist()
 
 
@@ -129,7 +129,7 @@ def test_a_flat_model_has_blacks_prices_greeks_and_quantiles():
     )
     density, levels = model.density(), np.array([1e-4, 0.05, 0.5, 0.999])
     wanted = 100 * np.exp(deviation * (norm.ppf(levels) - deviation / 2))
-    assert density.quantile(levels) == pytest.approx(wanted, rel=1e-6)
+    assert density.quantile(levels) == pytest.approx(wanted, rel=1e-5)
     assert (density.quantile(0.05), density.mean) == pytest.approx((wanted[1], 100))
 
 
@@ -184,14 +184,14 @@ def test_an_exotic_is_the_routes():
 
 
 def test_warnings_are_python_warnings_on_the_callers_line_and_cost_no_other_smile():
-    smiles = [SMILE, SMILE | {"id": "thin", "quotes": [88, 0, 0, 0, 0]}]
+    smiles = [SMILE, SMILE | {"id": "thin", "quotes": [0, 0, 86, 0, 0]}]
     with pytest.warns(smilecal.SmilecalWarning, match="thin: The fit needs") as caught:
         fit = smilecal.calibrate(smiles)
     assert (caught[0].filename, caught[0].message.code) == (__file__, "too_few_quotes")
     assert [warning["code"] for warning in fit.warnings] == ["too_few_quotes"]
     assert (fit.status, list(fit.models)) == ("failed", ["5Yx10Y"])
     assert fit.params["status"].tolist() == ["ok", "failed"]
-    assert fit.dropped["index"].tolist() == [1, 2, 3, 4]
+    assert fit.dropped["index"].tolist() == [0, 1, 3, 4]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from scipy.stats import norm
 
 from tests.requests import cube
@@ -267,3 +268,23 @@ def test_hestons_vol_can_fall_further_than_v0_alone_takes_it(v0):
     for scenario in reply["scenarios"]:
         black = 100 * (2 * norm.cdf((vol + scenario["vol_move"]) * 2**0.5 / 2) - 1)
         assert scenario["pnl"] == pytest.approx(black - reply["value"], rel=1e-8)
+
+
+def test_a_smile_is_read_by_delta_in_each_convention():
+    flat = sabr(0.1, 1, 0, 0, 1.11105518379, 0.5, spot=1.1, discount=0.97)
+    for kind, adjusted, theirs in (
+        ("forward", False, ql.DeltaVolQuote.Fwd),
+        ("spot", True, ql.DeltaVolQuote.PaSpot),
+    ):
+        conventions = {"delta_type": kind, "premium_adjusted": adjusted}
+        reply = call("price", model=flat, deltas=[0.15, -0.25], **conventions)
+        terms = (theirs, 1.1, 0.97, 0.97 * flat["forward"] / 1.1, 0.1 * 0.5**0.5)
+        wanted = [
+            ql.BlackDeltaCalculator(side, *terms).strikeFromDelta(delta)
+            for side, delta in ((ql.Option.Call, 0.15), (ql.Option.Put, -0.25))
+        ]
+        assert reply["strikes"] == pytest.approx(wanted, rel=1e-5)
+    puts = call("price", model=RATES, deltas=[0.1, 0.25], option_type="put")
+    assert puts["greeks"]["delta_sticky_strike"] == pytest.approx([-0.08, -0.2])
+    assert refusal("price", model=RATES, deltas=[25])["errors"][0]["loc"] == ["deltas"]
+    assert "`spot`" in refusal("price", model=RATES, deltas=[0.25], delta_type="spot")["detail"]
