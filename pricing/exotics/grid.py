@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from pricing.numerics.time_grid import crowded_before
 
 # The coarsest grid: its steps, and its nodes for each e-fold of distance from a place that matters.
 STEPS, NODES_PER_FOLD = 12, 4.0
+USUAL_FINENESS = 4  # every price needs this one, and the coarser ones are parts of it
 # The grid ends where an option is this cheap beside the ATM one, or at this log of the level.
 FAINTEST, FARTHEST = 1e-9, 25.0
 _LADDER = np.geomspace(3.0, 300.0, 28)  # in deviations
@@ -28,7 +30,7 @@ class Focus(NamedTuple):
     width: float
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True)
 class Grid:
     """Grids of any fineness. Each holds the nodes and times of those that are coarser.
 
@@ -43,12 +45,30 @@ class Grid:
     restarts: Flags
     jumps: Floats  # the start and end of each segment of the curve that is so steep as to be a step
 
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Return the cells and the steps of the coarsest grid."""
+        return self.nodes(1).size - 1, self.times(1).size - 1
+
     def times(self, fineness: int) -> Floats:
-        """Return the times, from today to the expiry."""
-        return crowded_before(self.events, self.restarts, STEPS, fineness)
+        """Return the times, from today to the expiry. The fineness is a power of 2."""
+        if fineness > USUAL_FINENESS:
+            return crowded_before(self.events, self.restarts, STEPS, fineness)
+        return self._usual[1][:: USUAL_FINENESS // fineness]
 
     def nodes(self, fineness: int) -> Floats:
-        """Return the levels, which are evenly spaced in `_folds` from one anchor to the next."""
+        """Return the levels, from the lowest."""
+        if fineness > USUAL_FINENESS:
+            return self._nodes(fineness)
+        return self._usual[0][:: USUAL_FINENESS // fineness]
+
+    @cached_property
+    def _usual(self) -> tuple[Floats, Floats]:
+        times = crowded_before(self.events, self.restarts, STEPS, USUAL_FINENESS)
+        return self._nodes(USUAL_FINENESS), times
+
+    def _nodes(self, fineness: int) -> Floats:
+        """They are evenly spaced in `_folds` from one anchor to the next."""
         anchors = _places(self.anchors, self.origin)
         marks = self._folds(anchors)
         counts = fineness * np.maximum(np.round(NODES_PER_FOLD * np.diff(marks)), 2.0)
@@ -78,7 +98,9 @@ def grid_for(underlying: Underlying, product: Product, breaks: tuple[float, ...]
     smile, expiry, spot = underlying.smile, product.expiry, underlying.spot
     height = 1.0 if smile.barrier is None else smile.forward - smile.barrier
     deviation = min(SQRT_TWO_PI * smile.atm_price() / height, 1e150 if smile.barrier is None else 2)
-    if not deviation * height > 1e-7 * max(abs(smile.forward), height * (smile.barrier is not None)):
+    if not deviation * height > 1e-7 * max(
+        abs(smile.forward), height * (smile.barrier is not None)
+    ):
         raise _too_narrow()
     jumps = _steps_in_curve(underlying, deviation if smile.barrier is not None else math.inf)
     paid_at = [dividend.time for dividend in underlying.dividends]
@@ -147,7 +169,9 @@ def _ends(
         ends.append(float(levels[max(min(int(np.cumprod(matter).sum()), levels.size - 1), 4)]))
     pillars = [time for time in underlying.pillars if time < expiry]
     carry = underlying.carry(floats([*events[:: 1 + events.size // 50], *pillars, expiry]))
-    most = float(carry.max()) + sum(each.amount for each in underlying.dividends) / abs(forward or 1)
+    most = float(carry.max()) + sum(each.amount for each in underlying.dividends) / abs(
+        forward or 1
+    )
     reached = np.outer(ends, [carry.min(), most])
     origin = None if barrier is None else barrier * most
     return origin, (float(reached.min()), float(reached.max()))

@@ -68,7 +68,9 @@ class GridPricer:
         """Return the size of price against which errors are judged."""
         product, underlying = self.product, self.underlying
         rebate = max(product.rebate_at_hit, product.rebate_if_untouched)
-        return max(underlying.final_discount * underlying.smile.atm_price() * abs(product.side), rebate)
+        return max(
+            underlying.final_discount * underlying.smile.atm_price() * abs(product.side), rebate
+        )
 
     def solve(self, tolerance: float | None = None) -> Solution:
         """Refine the grid until the error is within the tolerance, or the work too great."""
@@ -77,7 +79,7 @@ class GridPricer:
         most_work = MOST_WORK if tolerance else USUAL_WORK
         tolerance = tolerance or USUAL_TOLERANCE * self.scale
         grid, fineness, changes = self._grid, 2, []
-        nodes, steps = grid.nodes(1).size - 1, grid.times(1).size - 1
+        nodes, steps = grid.counts
         estimate = self._extrapolated(fineness)
         while True:
             fineness *= 2
@@ -92,36 +94,43 @@ class GridPricer:
         return Solution(estimate, error, fineness, nodes * fineness + 1, steps * fineness)
 
     def greeks(self, solution: Solution) -> GridGreeks:
-        """Return the greeks. Each is NaN if the model has nothing to move.
-
-        The grid's own derivatives hold the local vol at each level. Where that moves with the spot,
-        as a stochastic vol model's does, the effect of moving it is added from further solves.
-        """
+        """Return the greeks. Vega is NaN if the model has no level to move."""
         if isinstance(settled := self._settled(), GridPricer):
             return settled.greeks(solution)
         if settled:
             return GridGreeks(0.0, 0.0, 0.0)
-        base, (_, delta, gamma) = self.underlying, solution.reading
-        smile, fineness = base.smile, min(solution.fineness, 8)
-
-        def reading_on(moved: Underlying) -> Reading:
-            variance = local_variance(moved.smile)
-            fine, coarse = (self._solved(moved, variance, n) for n in (fineness, fineness // 2))
-            return _richardson(fine, coarse)
-
-        step = FORWARD_BUMP * SQRT_TWO_PI * smile.atm_price()
-        up, down = (base.moved(Move(forward=move)) for move in (step, -step))
-        above, at, below = reading_on(up), self._extrapolated(fineness), reading_on(down)
-        move = 0.5 * (up.spot - down.spot)
-        delta += (above.price - below.price) / (2.0 * move)
-        gamma += (above.slope - below.slope) / move
-        gamma += (above.price - 2.0 * at.price + below.price) / move**2
-        vega, level = math.nan, LEVEL_BUMP * smile.dynamics.level
+        base, fineness = self.underlying, min(solution.fineness, 16)
+        vega, level = math.nan, LEVEL_BUMP * base.smile.dynamics.level
         if level:
             higher, lower = (base.moved(Move(level=move)) for move in (level, -level))
-            rise = np.float64(higher.atm_vol() - lower.atm_vol())
-            vega = float((reading_on(higher).price - reading_on(lower).price) / rise)
-        return GridGreeks(delta, gamma, vega)
+            prices = [self._bumped(each, base.spot, fineness).price for each in (higher, lower)]
+            vega = float((prices[0] - prices[1]) / np.float64(higher.atm_vol() - lower.atm_vol()))
+        return GridGreeks(*self._delta_and_gamma(solution.reading, fineness), vega)
+
+    def _delta_and_gamma(self, best: Reading, fineness: int) -> tuple[float, float]:
+        """With the model's parameters held.
+
+        The grid's own derivatives hold the local vol at each level, which is not the same if that
+        moves with the spot. So the model is solved again for two other spots.
+        """
+        base, product = self.underlying, self.product
+        step = FORWARD_BUMP * SQRT_TWO_PI * base.smile.atm_price()
+        up, down = (base.moved(Move(forward=move)) for move in (step, -step))
+        move, at = 0.5 * (up.spot - down.spot), self._extrapolated(fineness)
+        has_room = not product.is_continuous or product.lower < down.spot < up.spot < product.upper
+        if has_room and not self.variance.is_the_model:
+            above, below = (self._bumped(each, each.spot, fineness).price for each in (up, down))
+            return (above - below) / (2.0 * move), (above - 2.0 * at.price + below) / move**2
+        # Only the local vol's move is differenced, and that is nothing if it is tied to the level.
+        high, low = (self._bumped(each, base.spot, fineness) for each in (up, down))
+        delta = best.slope + (high.price - low.price) / (2.0 * move)
+        gamma = best.bend + (high.slope - low.slope) / move
+        return delta, gamma + (high.price - 2.0 * at.price + low.price) / move**2
+
+    def _bumped(self, moved: Underlying, spot: float, fineness: int) -> Reading:
+        variance = local_variance(moved.smile)
+        fine, coarse = (self._solved(moved, variance, spot, n) for n in (fineness, fineness // 2))
+        return _richardson(fine, coarse)
 
     def vanilla(self) -> "GridPricer":
         """Return the pricer of the European with the same strike, or with none at the money."""
@@ -159,30 +168,40 @@ class GridPricer:
 
     def _read(self, fineness: int) -> Reading:
         if fineness not in self._readings:
-            self._readings[fineness] = self._solved(self.underlying, self.variance, fineness)
+            base = self.underlying
+            self._readings[fineness] = self._solved(base, self.variance, base.spot, fineness)
         return self._readings[fineness]
 
-    def _solved(self, underlying: Underlying, variance: LocalVariance, fineness: int) -> Reading:
-        """On this product's own grid and at its own spot, whatever the underlying."""
+    def _solved(
+        self, underlying: Underlying, variance: LocalVariance, spot: float, fineness: int
+    ) -> Reading:
+        """On this product's own grid, whatever the underlying."""
         product, grid = self.product, self._grid
-        nodes, times, spot = grid.nodes(fineness), grid.times(fineness), self.underlying.spot
+        nodes, times = grid.nodes(fineness), grid.times(fineness)
         carry, discounts = underlying.carry(times), underlying.discount(times)
         steps = _steps(underlying, grid, times, carry, discounts)
         # The carry halfway through each step, which a dividend at its end does not touch.
-        middles, scales = times[:-1] + 0.5 * steps.years, carry[:-1] * np.exp(0.5 * steps.years * steps.drifts)
+        middles, scales = (
+            times[:-1] + 0.5 * steps.years,
+            carry[:-1] * np.exp(0.5 * steps.years * steps.drifts),
+        )
         option, barriers = _smoothed_payoff(product, nodes), _barriers(product, times, discounts)
         # A knock-in is the option less a knock-out, which also takes the rebate.
         knocked_out = product.rebate_if_untouched + (-option if product.knocks_in else option)
         parts = [(_lanes(product, nodes, knocked_out), barriers)]
         if product.knocks_in:
-            parts.append((_lanes(product, nodes, option), _barriers(product.vanilla(), times, discounts)))
+            parts.append(
+                (_lanes(product, nodes, option), _barriers(product.vanilla(), times, discounts))
+            )
         batch = max(BATCH_CELLS // nodes.size, 1)
         for end in range(middles.size, 0, -batch):
             span = slice(max(end - batch, 0), end)
             scale = scales[span, None]
             variances = variance.at(middles[span], nodes / scale) * scale**2
             for lanes, (lower, upper, watched, checked, rebates) in parts:
-                own = Barriers(lower, upper, watched[span], checked[span], rebates[span.start : end + 1])
+                own = Barriers(
+                    lower, upper, watched[span], checked[span], rebates[span.start : end + 1]
+                )
                 step_back(lanes, variances, Steps(*(column[span] for column in steps)), own)
         values = sum(lanes.values[:, 0] for lanes, _ in parts)
         alive = np.full(nodes.size, True)

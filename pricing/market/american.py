@@ -1,0 +1,286 @@
+"""From American quotes to the European ones that every model fits.
+
+Given the spot, the interest rate and the cash dividends, one number is left for each expiry: the
+borrow, a yield that also takes up any dividend not listed. It sets the forward,
+
+    F = S exp((r - q) T) - sum of D_i exp((r - q) (T - t_i)),
+
+and the premiums for early exercise depend on it. So it is found as the borrow at which the prices
+near the money, less their premiums, keep put-call parity about that same forward.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Flags, Floats, floats
+from pricing.market.dividends import Dividend, paid_by
+from pricing.market.exercise_premium import Premiums, Share, exercise_premiums, step_times
+from pricing.market.parity import no_forward, pairs_of, prices_of
+from pricing.market.quotes import RawSmile
+from pricing.notices import InputError, Notice, PricingError
+from pricing.numerics.backward_pde import Steps
+
+# The pairs of calls and puts nearest the money that give the forward.
+PAIRS = 8
+# A premium is taken to be good to this share of itself, and the interest rate to this much.
+PREMIUM_DOUBT, RATE_DOUBT = 0.1, 0.002
+# The forward has settled once a pass moves it by less than this share.
+SETTLED, MOST_PASSES = 1e-5, 12
+# A spot is stale if the forwards of expiries within this time point to another, this far away.
+SOON, STALE = 0.3, 1e-3
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Financing:
+    """What the user knows of the cost of holding the underlying. With no spot, it is a future."""
+
+    spot: float | None = None
+    zero_rates: tuple[tuple[float, float], ...] = ()  # expiry and rate, by increasing expiry
+    dividends: tuple[Dividend, ...] = ()
+
+    def log_discounts(self, times: Floats) -> Floats:
+        """Return the log of the discount factors. The forward rate is flat between expiries."""
+        if not self.zero_rates:
+            return np.zeros(times.size)
+        expiries, rates = floats([(0.0, 0.0), *self.zero_rates]).T
+        logs = -rates * expiries
+        last_rate = (logs[-2] - logs[-1]) / (expiries[-1] - expiries[-2])
+        beyond = last_rate * np.maximum(times - expiries[-1], 0.0)
+        result: Floats = np.interp(times, expiries, logs) - beyond
+        return result
+
+
+class EarlyExercise(NamedTuple):
+    """What was taken out of one smile's prices."""
+
+    borrow: float  # continuously compounded; for a future it is the interest rate
+    premiums: Floats  # for each raw quote; NaN if it was not needed, or has no vol
+    without_vol: Flags  # the quotes that say nothing of the vol, and were blanked
+
+
+class European(NamedTuple):
+    """A smile of prices with no early exercise in them, and with its forward and discount."""
+
+    raw: RawSmile
+    removed: EarlyExercise
+
+
+def without_early_exercise(
+    smiles: dict[int, RawSmile], financing: Financing
+) -> tuple[dict[int, European | PricingError], list[Notice]]:
+    """Turn smiles of American prices into European ones. One that cannot be fails alone.
+
+    Only the quotes that a fit will use are changed, and the rest are left for screening to drop.
+    """
+    results: dict[int, European | PricingError] = {}
+    expiries, forwards = {}, {}
+    for number, raw in smiles.items():
+        try:
+            expiries[number] = _Expiry.of(raw, financing)
+            forwards[number] = raw.forward or _implied_forward(expiries[number])
+        except PricingError as error:
+            results[number] = error
+    notices, spot = [], financing.spot
+    shares = {number: expiries[number].share(forward) for number, forward in forwards.items()}
+    if spot and abs(gap := _gap_in_spot(list(shares.values()))) > STALE:
+        message = (
+            f"The nearest expiries' forwards point to a spot of {spot * math.exp(gap):.6g}, not "
+            f"{spot:.6g}, and that was used to remove early exercise. Give the `spot` of the time "
+            "of the quotes, and any `dividends` that go ex before the first expiry."
+        )
+        notices.append(Notice("stale_spot", message))
+        for number in shares:
+            expiries[number] = replace(expiries[number], spot=spot * math.exp(gap))
+            forward = smiles[number].forward or _implied_forward(expiries[number], forwards[number])
+            shares[number] = expiries[number].share(forward)
+    for number, share in shares.items():
+        results[number] = _european(smiles[number], share)
+    return results, notices
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _Expiry:
+    """All that is known of one smile before its forward is."""
+
+    raw: RawSmile
+    spot: float | None
+    times: Floats
+    log_discounts: Floats
+    cash: Floats  # paid at the end of each step
+
+    @staticmethod
+    def of(raw: RawSmile, financing: Financing) -> "_Expiry":
+        if raw.discount is None and not financing.zero_rates:
+            message = (
+                "Early exercise is worth what interest makes it. Give the market's `rate`, or each "
+                "smile's `discount`."
+            )
+            raise InputError("missing_field", message, "discount")
+        if raw.shift or not (raw.forward is None or raw.forward > 0.0):
+            message = "American prices need a positive `forward` and no `shift`. Correct those."
+            raise InputError("out_of_range", message, "shift" if raw.shift else "forward")
+        times, cash = step_times(raw.expiry, paid_by(financing.dividends, raw.expiry))
+        logs = financing.log_discounts(times)
+        if raw.discount is not None:
+            logs += (math.log(raw.discount) - logs[-1]) * times / raw.expiry
+        if not abs(logs).max() < 30.0:
+            raise InputError("out_of_range", "The discount is absurd. Check `rate`.", "discount")
+        return _Expiry(raw=raw, spot=financing.spot, times=times, log_discounts=logs, cash=cash)
+
+    def share(self, forward: float) -> Share:
+        """The underlying that has this forward."""
+        years, logs = np.diff(self.times), self.log_discounts
+        rates = -np.diff(logs) / years
+        drifts = rates - self._borrow(forward, self.spot) if self.spot else np.zeros(years.size)
+        steps = Steps(years, drifts, rates, np.ones(years.size), self.cash)
+        return Share(self.spot or forward, forward, math.exp(logs[-1]), steps)
+
+    def _borrow(self, forward: float, spot: float) -> float:
+        """Newton's method on the log of the spot that the forward and dividends are worth."""
+        amounts = self.cash.copy()
+        amounts[-1] += forward
+        paid = amounts > 0.0
+        times, logs = (
+            self.times[1:][paid],
+            np.log(amounts[paid] / spot) + self.log_discounts[1:][paid],
+        )
+        borrow = -float(logs[-1] / times[-1])
+        for _ in range(50 * (times.size > 1)):
+            exponents = logs + borrow * times
+            worth = np.exp(exponents - exponents.max())
+            miss = exponents.max() + math.log(worth.sum())
+            borrow -= float(miss * worth.sum() / (worth @ times))
+            if abs(miss) < 1e-8:
+                break
+        return borrow
+
+
+def _implied_forward(expiry: _Expiry, start: float | None = None) -> float:
+    """The forward that the pairs near the money give back, once its own premiums are out."""
+    raw, discount = expiry.raw, math.exp(expiry.log_discounts[-1])
+    pairs = pairs_of(raw)
+    pairs = pairs.where(pairs.strikes > 0.0)
+    if not pairs.strikes.size:
+        raise no_forward()
+    crude = pairs.strikes + pairs.differences / discount
+    nearest = np.abs(pairs.differences).argsort(kind="stable")
+    forward = start or float(np.median(crude[nearest[:5]]))
+    chosen = np.sort(np.abs(pairs.strikes - forward).argsort(kind="stable")[:PAIRS])
+    pairs, crude = pairs.where(chosen), crude[chosen]
+    strikes, is_call = np.tile(pairs.strikes, 2), np.arange(2 * chosen.size) < chosen.size
+    calls = calls_at(raw, pairs.strikes)
+    prices, sides = np.append(calls, calls - pairs.differences), np.where(is_call, 1.0, -1.0)
+    found, last = None, None
+    for _ in range(MOST_PASSES):
+        if not 1e-15 < forward < 1e15:
+            break
+        share = expiry.share(forward)
+        found = exercise_premiums(share, strikes, is_call, prices, found)
+        # A price with no vol has the premium of no vol, so that the search goes on smoothly.
+        premiums, lost = found.amounts, np.isnan(found.amounts)
+        if lost.any():
+            intrinsic = discount * np.maximum(sides * (forward - strikes), 0.0)
+            premiums = np.where(lost, share.exercise_floors(strikes, sides) - intrinsic, premiums)
+        of_calls, of_puts = premiums.reshape(2, -1)
+        doubts = np.hypot(
+            pairs.half_spreads + RATE_DOUBT * raw.expiry * np.abs(pairs.strikes - forward),
+            PREMIUM_DOUBT * (of_calls + of_puts),
+        )
+        miss = _robust_mean(crude + (of_puts - of_calls) / discount, doubts / discount) - forward
+        slope = (last[1] - miss) / (forward - last[0]) if last else 1.0
+        last, forward = (forward, miss), forward + miss / min(max(slope, 0.1), 3.0)
+        if abs(miss) < SETTLED * forward:
+            return forward
+    if last and abs(last[1]) < 10.0 * SETTLED * forward:
+        return forward
+    message = (
+        "No forward brings these calls and puts to parity as American options. Check the market's "
+        "`spot`, `rate` and `dividends`, or give the smile's `forward`."
+    )
+    raise PricingError("no_forward", message, "forward")
+
+
+def calls_at(raw: RawSmile, strikes: Floats) -> Floats:
+    """Return a smile's first usable call price at each of these strikes, which must have one."""
+    quoted, is_call, prices, _ = prices_of(raw)
+    usable = is_call & (prices > 0.0)
+    known, firsts = np.unique(quoted[usable], return_index=True)
+    calls: Floats = prices[usable][firsts[known.searchsorted(strikes)]]
+    return calls
+
+
+def _robust_mean(values: Floats, doubts: Floats) -> float:
+    """With Cauchy's weights about the median, so that a stale pair loses its say."""
+    misses = values - (middle := float(np.median(values)))
+    scatter = 3.0 * float(np.median(np.abs(misses)))
+    weights = (doubts.min() / doubts) ** 2 / (
+        1.0 + (misses / np.maximum(doubts, scatter)) ** 2
+    ) ** 2
+    return middle + float(weights @ misses / weights.sum())
+
+
+def _gap_in_spot(shares: list[Share]) -> float:
+    """The log of the spot that the nearest forwards point to, over the given one; 0 if unclear.
+
+    A stale spot shows as a borrow that explodes as the expiry nears. Over the borrow times the
+    expiry it is only an intercept, which is found from the medians of Theil (1950).
+    """
+    points = sorted((share.steps.years.sum(), _borrow_of(share)) for share in shares)
+    times, borrows = floats([point for point in points if point[0] < SOON][:5]).reshape(-1, 2).T
+    early, late = np.nonzero(times[:, None] < 0.8 * times)
+    if early.size < 3:
+        return 0.0
+    lost = borrows * times
+    slope = np.median((lost[late] - lost[early]) / (times[late] - times[early]))
+    gaps = slope * times - lost
+    gap = float(np.median(gaps))
+    return gap if abs(gap) > 3.0 * np.abs(gaps - gap).max() else 0.0
+
+
+def _borrow_of(share: Share) -> float:
+    years, drifts, rates = share.steps[:3]
+    return float(years @ (rates - drifts) / years.sum())
+
+
+def _european(raw: RawSmile, share: Share) -> European:
+    strikes, is_call, mids, _ = prices_of(raw)
+    unit = raw.per_unit or 1.0
+    given = {"quotes": raw.quotes, "asks": raw.asks, "bids": raw.bids}
+    columns = {name: floats(column) for name, column in given.items() if column is not None}
+    premiums, without_vol = np.full(strikes.size, math.nan), np.full(strikes.size, False)
+
+    def remove(chosen: Flags) -> None:
+        found: Premiums | None = None
+        amounts = {}
+        for name, column in columns.items():
+            prices = column[chosen] / unit
+            found = exercise_premiums(share, strikes[chosen], is_call[chosen], prices, found)
+            amounts[name] = found.amounts
+            column[chosen] = unit * np.where(prices > 0.0, prices - found.amounts, prices)
+        own = (
+            amounts["quotes"] if "quotes" in amounts else 0.5 * (amounts["bids"] + amounts["asks"])
+        )
+        premiums[chosen], without_vol[chosen] = own, np.isnan(own)
+        for column in columns.values():
+            column[without_vol] = math.nan
+
+    is_outside = is_call == (strikes >= share.forward)
+    remove(is_outside & (mids > 0.0))
+    # Screening keeps an in-the-money quote if the forward was given and the other side is absent.
+    offered = np.any(
+        [columns[name] > 0.0 for name in ("quotes", "asks") if name in columns], axis=0
+    )
+    alone = ~is_outside & (mids > 0.0) & ~np.isin(strikes, strikes[is_outside & offered])
+    if raw.forward is not None and alone.any():
+        remove(alone)
+    european = raw._replace(
+        forward=share.forward,
+        discount=share.discount,
+        quotes=columns.get("quotes"),
+        bids=columns.get("bids"),
+        asks=columns.get("asks"),
+    )
+    return European(european, EarlyExercise(_borrow_of(share), premiums, without_vol))
