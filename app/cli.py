@@ -79,7 +79,7 @@ def calibrate(
         ),
     ],
     model: Annotated[
-        str | None, typer.Option(help="Such as sabr, heston or local_vol.", show_default="sabr")
+        str | None, typer.Option(help="Such as sabr, svi, heston or local_vol.", show_default="sabr")
     ] = None,
     method: Annotated[str | None, typer.Option(help="Such as pde or hagan_normal.")] = None,
     fix: Annotated[

@@ -11,11 +11,15 @@ from schemas.heston import HestonDocument, HestonSpec
 from schemas.hull_white import HullWhiteDocument, HullWhiteSpec
 from schemas.local_vol import LocalVolDocument, LocalVolSpec
 from schemas.sabr import SabrDocument, SabrSpec
+from schemas.svi import SviDocument, SviSpec
 
 _BY_TYPE = Field(discriminator="type")
-_Surfaces = HestonDocument | LocalVolDocument | DynamicSabrDocument | HullWhiteDocument
+_Surfaces = (
+    HestonDocument | LocalVolDocument | DynamicSabrDocument | HullWhiteDocument | SviDocument
+)
 ModelSpec = Annotated[
-    SabrSpec | CevSpec | HestonSpec | LocalVolSpec | DynamicSabrSpec | HullWhiteSpec, _BY_TYPE
+    SabrSpec | CevSpec | HestonSpec | LocalVolSpec | DynamicSabrSpec | HullWhiteSpec | SviSpec,
+    _BY_TYPE,
 ]
 SurfaceModel = Annotated[_Surfaces, _BY_TYPE]
 ModelDocument = Annotated[SabrDocument | CevDocument | _Surfaces, _BY_TYPE]

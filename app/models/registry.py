@@ -8,8 +8,9 @@ from app.models.heston import Heston
 from app.models.hull_white import HullWhite
 from app.models.local_vol import LocalVol
 from app.models.sabr import CEV, SABR
+from app.models.svi import Svi
 
 MODEL_TYPES: dict[str, ModelType[Any, Any]] = {
     kind.info["type"]: kind
-    for kind in (SABR, CEV, Heston(), LocalVol(), DynamicSabr(), HullWhite())
+    for kind in (SABR, CEV, Heston(), LocalVol(), DynamicSabr(), HullWhite(), Svi())
 }

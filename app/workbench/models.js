@@ -4,7 +4,7 @@ import { busy, get, post } from "./api.js";
 import { COLOURS } from "./charts.js";
 import { byId, counted, el, field, figure, note, numberIn, percent, select } from "./dom.js";
 
-const NAMES = { sabr: "SABR", cev: "CEV", local_vol: "Local vol", dynamic_sabr: "Dynamic SABR", hull_white: "Hull-White", heston: "Heston" };
+const NAMES = { sabr: "SABR", cev: "CEV", local_vol: "Local vol", dynamic_sabr: "Dynamic SABR", hull_white: "Hull-White", heston: "Heston", svi: "SVI" };
 const cards = [];
 let catalogue, market = null, onChange;
 
@@ -33,7 +33,7 @@ export async function useMarket(found) {
 function nextChoice() {
   const isNormal = market?.smiles[0]?.quote_type === "normal_vol";
   const formula = { type: "sabr", method: isNormal ? "hagan_normal" : "hagan_lognormal" };
-  const surfaces = isNormal || market?.smiles.length < 2 ? [] : [{ type: "local_vol" }, { type: "heston" }];
+  const surfaces = isNormal || market?.smiles.length < 2 ? [] : [{ type: "local_vol" }, { type: "heston" }, { type: "svi" }];
   const isNew = ({ type, method = "" }) => !cards.some((c) => c.type.value === type && c.method.value === method);
   return [{ type: "sabr", method: "pde" }, ...surfaces, formula].find(isNew) ?? formula;
 }
