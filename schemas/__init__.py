@@ -1,1 +1,5 @@
-"""The wire format. Requests are pydantic models; replies are typed dictionaries."""
+"""The wire format, which needs only pydantic.
+
+Requests are pydantic models, and replies are typed dictionaries. Their names and descriptions are
+published in the OpenAPI document.
+"""

@@ -1,1 +1,5 @@
-"""What the commands that read files do, once `app.cli` has parsed their arguments."""
+"""The `smilecal` command.
+
+`main` declares the flags and imports nothing heavy. The other modules do the work, through the same
+client as any program.
+"""

@@ -9,7 +9,7 @@ from app.adapters.model_type import Fitted
 from app.adapters.registry import MODEL_TYPES
 from app.adapters.sabr import SabrFamily
 from app.protocol.problems import bad_field, too_large
-from app.tasks.price import GREEK_SOLVES
+from app.tasks.shared.documents import GREEK_SOLVES
 from app.tasks.shared.fit_results import Extras, failure, result_of_surface, results_by_smile
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import smile_notices

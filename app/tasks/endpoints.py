@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from app.tasks.arbitrage import plan_arbitrage
+from app.tasks.beta import plan_beta
 from app.tasks.calibrate import plan_calibrate
 from app.tasks.convert import plan_convert
 from app.tasks.exotics.planning import plan_compare, plan_exotics
@@ -11,7 +12,7 @@ from app.tasks.fx import plan_fx
 from app.tasks.importing import plan_import, read_upload
 from app.tasks.price import plan_density, plan_price
 from app.tasks.reduce import plan_reduce
-from app.tasks.remark import plan_beta, plan_interpolate, plan_remark
+from app.tasks.remark import plan_interpolate, plan_remark
 from app.tasks.risk.planning import plan_risk
 from app.tasks.shared.plan import Task
 from app.tasks.surface_grid import plan_surface

@@ -8,6 +8,7 @@ import numpy as np
 from app.adapters.model_type import Priced
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, blaming, too_large
+from app.tasks.shared.documents import GREEK_SOLVES, priced_at
 from app.tasks.shared.payoff_terms import KINDS, payoff_notices, payoff_terms, terms_of
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import (
@@ -23,11 +24,8 @@ from pricing.compiled import Floats, floats
 from pricing.fx.deltas import strikes_of_deltas
 from pricing.vanilla.vols import NORMAL
 from schemas import limits
-from schemas.models import ModelDocument
 from schemas.pricing import DensityRequest, PriceReply, PriceRequest
 
-# Greeks price this many moved smiles.
-GREEK_SOLVES = 15
 # Finding the strikes of deltas reads the smile this many times.
 DELTA_SOLVES = 10
 
@@ -132,8 +130,3 @@ def _density(request: DensityRequest) -> bytes:
     priced = priced_at(request.model, request.expiry)
     with blaming("model"):
         return encode(density_view(priced.smile, priced.notices)[0])
-
-
-def priced_at(document: ModelDocument, expiry: float | None) -> Priced:
-    with blaming("model"):
-        return MODEL_TYPES[document.type].pricer(document)(expiry)

@@ -9,7 +9,7 @@ import numpy as np
 
 from app.adapters.sabr import sabr_document
 from app.protocol.problems import bad_field, blaming
-from app.tasks.price import priced_at
+from app.tasks.shared.documents import priced_at
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages
 from pricing.compiled import Floats, floats

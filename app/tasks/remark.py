@@ -1,4 +1,4 @@
-"""/v1/remark, /v1/interpolate and /v1/beta."""
+"""/v1/remark and /v1/interpolate: a SABR document moved to a new market or expiry."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -6,25 +6,20 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
 
-import numpy as np
-
 from app.adapters.sabr import SABR
 from app.protocol.problems import bad_field
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages
-from pricing.compiled import floats
 from pricing.models.sabr.base import SabrSmile
-from pricing.models.sabr.remarking import between, fit_backbone, remarked
-from pricing.notices import Notice, PricingError, listing
+from pricing.models.sabr.remarking import between, remarked
+from pricing.notices import Notice, PricingError
 from pricing.smile.caveats import smile_caveats
 from pricing.vanilla.vols import VolConvention
-from schemas.marking import BetaReply, BetaRequest, InterpolateRequest, Marks, RemarkRequest
+from schemas.marking import InterpolateRequest, Marks, RemarkRequest
 from schemas.sabr import SabrDocument
 
 # Solving for alpha takes about this many prices.
 _SOLVES = 10
-# Above this correlation of successive residuals, the standard error is much too small.
-PERSISTENT = 0.5
 
 
 def plan_remark(request: RemarkRequest) -> Plan:
@@ -54,10 +49,6 @@ def plan_interpolate(request: InterpolateRequest) -> Plan:
     return Plan(_seconds(early), [partial(_interpolate, request, early, late)])
 
 
-def plan_beta(request: BetaRequest) -> Plan:
-    return Plan(2e-6 * len(request.points), [partial(_beta, request)])
-
-
 def _seconds(document: SabrDocument) -> float:
     return _SOLVES * SABR.seconds_to_solve(document)
 
@@ -67,7 +58,7 @@ def _blaming(otherwise: str) -> Iterator[None]:
     try:
         yield
     except PricingError as error:
-        field = error.field if error.field in ("atm_vol", "points") else otherwise
+        field = "atm_vol" if error.field == "atm_vol" else otherwise
         raise bad_field(error.code, error.message, field) from None
 
 
@@ -126,55 +117,3 @@ def _marked(document: SabrDocument, smile: SabrSmile, marks: Marks, old_vol: flo
         model["spot"] = marks.spot
     kind = convention.name
     return encode({"model": model, "atm_vol": vol, "vol_type": kind, "warnings": messages(notices)})
-
-
-def _beta(request: BetaRequest) -> bytes:
-    points, notices = request.points, []
-    levels = floats([point.forward for point in points]) + request.shift
-    vols, weights = floats([p.atm_vol for p in points]), floats([p.weight for p in points])
-    days = floats([point.date and point.date.toordinal() for point in points])
-    if request.half_life:
-        if np.isnan(days).any():
-            where = ("points", int(np.isnan(days).argmax()), "date")
-            raise bad_field("missing_field", "`half_life` needs every point's `date`.", *where)
-        weights *= 0.5 ** ((days.max() - days) / (365.0 * request.half_life))
-    if (unusable := ~((levels > 0.0) & (vols > 0.0))).any():
-        message = (
-            f"Points {listing(np.flatnonzero(unusable).tolist())} were left out: the vol, and the "
-            "forward plus `shift`, must be positive. Mend them, or raise the shift."
-        )
-        notices.append(Notice("missing_quote", message))
-    used = np.flatnonzero(~unusable & (weights > 0.0))
-    if used.size < 3:
-        message = "It takes three points of positive weight, vol, and forward plus `shift`."
-        raise bad_field("too_few_quotes", message, "points")
-    if not np.isnan(days).any():
-        used = used[days[used].argsort(kind="stable")]
-    with _blaming("points"):
-        line = fit_backbone(levels[used], vols[used], weights[used], request.quote_type[0] == "n")
-    if line.autocorrelation > PERSISTENT:
-        message = (
-            f"Successive residuals have correlation {line.autocorrelation:.2f}: the vol wanders on "
-            "its own, so beta is less certain than `std_error` says. Use a longer, sparser history."
-        )
-        notices.append(Notice("correlated_residuals", message))
-    if not 0.0 <= line.beta <= 1.0:
-        message = (
-            "Beta is outside 0 to 1. The regression also picks up the vol's correlation with the "
-            "forward, which SABR carries in rho. Hold beta at the nearer end."
-        )
-        notices.append(Notice("out_of_range", message))
-    expiries = [point.expiry for point in points if point.expiry]
-    if expiries and max(expiries) > 1.5 * min(expiries):
-        message = "The expiries vary widely, so the term structure is mixed in. Use one tenor."
-        notices.append(Notice("expiries_differ", message))
-    reply: BetaReply = {
-        "id": request.id,
-        "beta": line.beta,
-        "std_error": line.std_error,
-        "alpha": line.alpha,
-        "r_squared": line.r_squared,
-        "points_used": used.size,
-        "warnings": messages(notices),
-    }
-    return encode(reply)

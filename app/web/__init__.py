@@ -1,1 +1,4 @@
-"""HTTP: routes, bodies, middleware and the OpenAPI document."""
+"""Everything that is HTTP: routes, bodies, replies, access and the server itself.
+
+It reaches the mathematics only through workers and tasks.
+"""

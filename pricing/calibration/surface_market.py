@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -12,14 +11,12 @@ from pricing.calibration.report import FitReport
 from pricing.calibration.stages import Stage
 from pricing.compiled import Flags, Floats, Ints
 from pricing.market.layout import DISCOUNT, EXPIRY, FORWARD, IS_NORMAL, QUOTE, STRIKE, WEIGHT
+from pricing.market.one_underlying import check_one_underlying, not_one_underlying
 from pricing.market.quotes import Market
 from pricing.market.screening import BLACK_VOLS
-from pricing.notices import InputError, Notice, PricingError
+from pricing.notices import Notice, PricingError
 from pricing.smile.surface import Curve, Surface
 
-# From one expiry to the next, the log forward may move by the first figure plus the second per
-# year. Past the usual move there is a warning, and past the largest a refusal.
-SAME_DAY_MOVE, USUAL_MOVE, LARGEST_MOVE = 0.01, (0.015, 0.25), (0.1, 0.6)
 WIDEST = 1e5
 _Model = TypeVar("_Model", bound=Surface)
 
@@ -73,7 +70,7 @@ def one_surface(market: Market, spot: float | None) -> SurfaceMarket:
     market, by_expiry = market.copy(), dict[float, list[int]]()
     for number in market.usable():
         if (forward := market.terms[number, FORWARD]) < 1e-15:
-            raise _not_one_underlying(f"Smile {number} has the forward {forward:.6g}.")
+            raise not_one_underlying(f"Smile {number} has the forward {forward:.6g}.")
     if (remote := _out_of_range(market)).any():
         reason = f"a surface needs a strike within {WIDEST:g} times the forward, and a vol to match"
         market = market.without(remote, reason)
@@ -104,26 +101,6 @@ def one_surface(market: Market, spot: float | None) -> SurfaceMarket:
     return SurfaceMarket(market=market, curve=curve, smiles_by_expiry=groups, notices=notices)
 
 
-def check_one_underlying(expiries_and_forwards: list[tuple[float, float]]) -> list[Notice]:
-    notices = {}
-    for (start, first), (end, second) in pairwise(sorted(expiries_and_forwards)):
-        move, years = abs(math.log(second / first)), end - start
-        facts = f"The forward is {first:.6g} at expiry {start:.6g} and {second:.6g} at {end:.6g}."
-        if move > (
-            SAME_DAY_MOVE if years < 0.5 / 365 else LARGEST_MOVE[0] + LARGEST_MOVE[1] * years
-        ):
-            raise _not_one_underlying(facts)
-        if years == 0.0 and move > 1e-9:
-            cure = "The curve takes their mean. Give both smiles the same `forward`."
-            notices["forwards_differ"] = f"{facts} {cure}"
-        elif move > USUAL_MOVE[0] + USUAL_MOVE[1] * years:
-            notices["irregular_forwards"] = (
-                f"{facts} No usual carry explains that. If each expiry has its own underlying, as "
-                "with VIX options or caplets, a surface means little between expiries: use `sabr`."
-            )
-    return [Notice(code, message) for code, message in notices.items()]
-
-
 def _out_of_range(market: Market) -> Flags:
     forwards, _, _, shifts, normal = np.repeat(
         market.terms[:, : IS_NORMAL + 1], np.diff(market.starts), axis=0
@@ -142,12 +119,3 @@ def _out_of_range(market: Market) -> Flags:
 
 def _mean(values: list[float]) -> float:
     return values[0] if len(set(values)) == 1 else math.fsum(values) / len(values)
-
-
-def _not_one_underlying(facts: str) -> InputError:
-    return InputError(
-        "not_one_underlying",
-        f"{facts} A surface model describes one underlying with a positive price, and this market "
-        "is not one. Fit each smile with `sabr`, or send one underlying at a time.",
-        "smiles",
-    )

@@ -1,5 +1,4 @@
-"""FX smiles, which are quoted by delta and not by strike.
+"""The conventions of FX options.
 
-Here are the market's conventions, the smile that a broker's quotes stand for, and the reading of
-any model's smile by delta.
+Quotes by delta become vols at strikes here, and any smile can be read by delta.
 """

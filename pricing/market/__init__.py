@@ -1,5 +1,4 @@
-"""Quotes, from the form in which a market gives them to the vols and weights that a fit uses.
+"""Quotes, before any model sees them: cleaning, parity, early exercise, weights and cross-checks.
 
-`cleaning.clean` is the way in. It completes prices by put-call parity, screens each quote, and runs
-the `checks` of the inputs against each other. Nothing here knows of any model.
+A `Market` is the result, and it accounts for every quote that was left out.
 """

@@ -1,1 +1,5 @@
-"""/v1/risk: positions are sorted by smile, valued in parts, and added up."""
+"""/v1/risk.
+
+Positions are sorted by smile (`holdings`), valued in parts that can run side by side (`parts`,
+`valuation`), and added up (`totals`).
+"""

@@ -7,11 +7,11 @@ from functools import partial
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, too_large
 from app.tasks.calibrate import PART_SECONDS, calibration_of
-from app.tasks.price import GREEK_SOLVES
 from app.tasks.risk.holdings import Holding, holdings_of
 from app.tasks.risk.parts import value_documents, value_market
 from app.tasks.risk.totals import Layout, add_up
 from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
+from app.tasks.shared.documents import GREEK_SOLVES
 from app.tasks.shared.plan import Part, Plan
 from pricing.smile.greeks import SPOT_GREEKS
 from schemas import limits

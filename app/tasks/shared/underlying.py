@@ -8,7 +8,7 @@ import numpy as np
 from app.adapters.registry import MODEL_TYPES
 from app.adapters.surface_type import curve_of
 from app.protocol.problems import bad_field
-from app.tasks.price import priced_at
+from app.tasks.shared.documents import priced_at
 from pricing.compiled import Floats, floats
 from pricing.exotics.product import Underlying
 from pricing.exotics.trees.inputs import TreeInputs, model_vols

@@ -1,4 +1,4 @@
-"""Implied trees: binomial and trinomial lattices that reprice a surface of vols.
+"""Implied binomial and trinomial trees, built from any surface's vols.
 
-They are built from a document or straight from quotes. Pricing on one is in `pricing.exotics`.
+Pricing on them is in `pricing.exotics.on_tree`.
 """

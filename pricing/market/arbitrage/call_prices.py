@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricing.calibration.surface_market import check_one_underlying
 from pricing.compiled import Floats, Ints
 from pricing.market.layout import DISCOUNT, EXPIRY, FORWARD, SHIFT
+from pricing.market.one_underlying import check_one_underlying
 from pricing.market.quotes import Market
 from pricing.notices import InputError, Notice
 

@@ -16,7 +16,7 @@ from pricing.calibration.parameters import Constraints, parameter_space
 from pricing.calibration.report import FitReport, report_fits
 from pricing.calibration.search import empty_optima
 from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
-from pricing.compiled import Floats, floats
+from pricing.compiled import Floats
 from pricing.models.svi.arbitrage import butterflies, crossings
 from pricing.models.svi.chain_search import WIDTH, Descent, descend
 from pricing.models.svi.model import SviSurface
