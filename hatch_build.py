@@ -33,13 +33,15 @@ class NestPackages(BuildHookInterface[Any]):
         if version == "editable":
             return
         contents = {"app/client.py": _OLD_CLIENT.encode()}
-        for package in PACKAGES:
+        for package in ("smilecal", *PACKAGES):
             for file in Path(self.root, package).rglob("*"):
                 name = file.relative_to(self.root)
                 if file.is_file() and not any(
                     part[0] == "." or part == "__pycache__" for part in name.parts
                 ):
-                    contents[f"smilecal/{name.as_posix()}"] = _nested(file)
+                    contents[f"smilecal/{name.as_posix().removeprefix('smilecal/')}"] = _nested(
+                        file
+                    )
         for name, content in contents.items():
             staged = Path(self._scratch.name, name)
             staged.parent.mkdir(parents=True, exist_ok=True)
