@@ -72,3 +72,23 @@ def test_refusals():
     request = TERMS | {"strikes": [0.01], "quote_type": "normal_vol"}
     assert refusal("convert", quotes=[85], **request)["code"] == "suspicious_units"
     assert refusal("convert", quotes=[0.01, 0.01], **request)["errors"][0]["loc"] == ["quotes"]
+
+
+def test_strikes_in_bp_are_doubted_and_can_be_named():
+    request = {"expiry": "5Y", "quote_type": "normal_vol", "quotes": [0.008] * 3}
+    right = call("convert", forward=0.04, strikes=[0.03, 0.04, 0.05], **request)
+    assert not right["warnings"]
+    request["strikes"] = [300, 400, 500]
+    assert "suspicious_units" in codes(call("convert", forward=400, **request))
+    assert call("convert", forward=400, strike_unit="bp", **request) == right
+
+
+def test_premiums_in_coin_are_doubted_and_can_be_named():
+    strikes = [20_000, 30_000, 40_000]
+    cash = [float(exact.black(33_500, k, 0.4)) + max(33_500 - k, 0) for k in strikes]
+    request = {"expiry": "2030-03-15", "valuation_date": "2030-01-01", "forward": 33_500}
+    request |= {"strikes": strikes, "quote_type": "price", "quotes": [p / 33_500 for p in cash]}
+    assert "`premium`" in call("convert", **request)["warnings"][0]["message"]
+    reply = call("convert", premium="coin", **request)
+    assert reply["black_vols"] == pytest.approx([0.4 / 0.2**0.5] * 3, rel=1e-10)
+    assert (reply["prices"], reply["warnings"]) == (pytest.approx(cash), [])

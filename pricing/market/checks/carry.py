@@ -58,11 +58,11 @@ def spot_notices(spot: float, expiries: Floats, forwards: Floats) -> list[Notice
     expiry, forward = float(expiries[first]), float(forwards[first])
     if max(spot, forward) <= LARGEST_RATE:
         return []
-    growth = math.log(forward / spot)
+    growth = math.log(forward) - math.log(spot)
     is_far = abs(growth) > SPOT_GAP[0] + SPOT_GAP[1] * expiry
     later = np.where(expiries >= 1.5 * expiry, expiries, math.inf)
     if later[second := int(later.argmin())] < math.inf:
-        carry = math.log(forwards[second] / forward) / (expiries[second] - expiry)
+        carry = (math.log(forwards[second]) - math.log(forward)) / (expiries[second] - expiry)
         unexplained = min(abs(growth), abs(growth - carry * expiry))
         is_far = is_far and abs(growth - carry * expiry) > SPOT_GAP[0]
         is_far |= unexplained > UNEXPLAINED_SPOT_GAP[0] + UNEXPLAINED_SPOT_GAP[1] * expiry
@@ -127,7 +127,7 @@ def _of_discount(forward: float, expiry: float, discount: float) -> Notice | Non
 def _of_yield(spot: float, forward: float, expiry: float, discount: float) -> Notice | None:
     if discount == 1.0 or max(spot, forward) <= LARGEST_RATE:  # not given, or perhaps an annuity
         return None
-    interest, growth = -math.log(discount), math.log(forward / spot)
+    interest, growth = -math.log(discount), math.log(forward) - math.log(spot)
     if YIELDS[0] * expiry - SLACK <= interest - growth <= YIELDS[1] * expiry + SLACK:
         return None
     message = (

@@ -26,14 +26,19 @@ from pricing.notices import InputError, Notice
 
 # In coin, call less put falls by one over the forward. It may miss that by this share.
 COIN_TOLERANCE = 0.2
+# Read in coin, the deepest option costs less than this many times its intrinsic value.
+DEAREST_IN_COIN = 30.0
 # No swap's annuity is larger.
-LARGEST_ANNUITY = 100.0
+LARGEST_ANNUITY = 60.0
 # The given terms contradict parity if they miss it by this many times the scatter of the pairs
-# about their own line. Early exercise bends the line, and so counts as scatter.
+# about their own line.
 SCATTERS = 12.0
 # They must also miss by this share of the price nearest the money: about the share by which its vol
 # is wrong. The second is for fewer pairs than can show their scatter.
 MATERIAL, MATERIAL_FOR_FEW, FEW = 0.01, 0.05, 4
+# Exercising early is taken to be worth at most this share of the forward a year. To be the cause
+# of a miss, it must bend the line by the second figure as a share of that miss.
+EXERCISE_RATE, LEAST_BEND = 0.1, 0.02
 # Prices are too steep or too flat if the probabilities that their slopes imply add up to these.
 STEEPEST, FLATTEST = 1.5, 0.015
 # So many strikes on each side of the money give those slopes.
@@ -150,7 +155,7 @@ def _of_parity_slope(settled: Settled) -> Finding | None:
     is_hundredth = abs(raw.forward) > LARGEST_RATE and not is_real_discount(
         slope, math.inf, raw.expiry
     )
-    if is_hundredth or slope > 0.6 * LARGEST_ANNUITY:
+    if is_hundredth or slope > LARGEST_ANNUITY:
         return Notice(SUSPICIOUS_DISCOUNT, f"{evidence} {cure}")
     return None
 
@@ -173,12 +178,15 @@ def _of_parity(settled: Settled, prices: _Prices) -> Finding | None:
         float(np.median(halves)),
         at_money * (MATERIAL if count >= FEW else MATERIAL_FOR_FEW),
     )
-    if settled.is_american:  # exercising early is worth no more than the interest or the yield
-        noise += 0.1 * raw.expiry * discount * abs(prices.forward)
-    faults = []
-    if given.forward is not None and discount * abs(line.forward - prices.forward) > noise:
-        faults.append(("forward", line.forward, prices.forward))
+    if count == 1 and given.discount is None:  # which could then be anything
+        noise += abs(float(differences[0]))
+    gap = discount * abs(line.forward - prices.forward)
     tilt = abs(line.discount - discount) * float(np.median(np.abs(strikes - line.forward)))
+    if max(gap, tilt) > noise and (settled.is_american or _is_bent(pairs, max(gap, tilt))):
+        noise += EXERCISE_RATE * raw.expiry * discount * abs(prices.forward)
+    faults = []
+    if given.forward is not None and gap > noise:
+        faults.append(("forward", line.forward, prices.forward))
     if given.discount is not None and tilt > noise:
         faults.append(("discount", line.discount, discount))
     if not faults:
@@ -188,9 +196,23 @@ def _of_parity(settled: Settled, prices: _Prices) -> Finding | None:
     cause = "the spot, or of another time" if faults[0][0] == "forward" else "of another curve"
     message = (
         f"Call less put, at {count} strike{'s' * (count > 1)}, gives {facts}. The one given was "
-        f"used, which distorts the vols; it may be {cause}. Correct {fields}, or leave it out."
+        f"used, which distorts the vols; it may be {cause}. Unless the options are American, "
+        f"correct {fields}, or leave it out."
     )
     return Notice(PARITY_MISMATCH, message)
+
+
+def _is_bent(pairs: Pairs, miss: float) -> bool:
+    """Whether call less put curves smoothly, as early exercise makes it and a wrong term cannot."""
+    strikes, differences, _ = pairs
+    if strikes.size < FEW or not np.isfinite(np.ptp(strikes) + np.ptp(differences)):
+        return False
+    places = (strikes - strikes[0]) / np.ptp(strikes)
+    straight, curved = (
+        np.ptp(differences - basis @ np.linalg.lstsq(basis, differences)[0])
+        for basis in (np.vander(places, 2), np.vander(places, 3 if strikes.size < 8 else 5))
+    )
+    return bool(straight > max(3.0 * curved, LEAST_BEND * miss))
 
 
 def _of_intrinsic_values(settled: Settled, prices: _Prices) -> Finding | None:
@@ -211,8 +233,7 @@ def _of_intrinsic_values(settled: Settled, prices: _Prices) -> Finding | None:
     in_coin = shares * prices.forward
     fits_coin = np.median(in_coin) > 0.9 and _are_below_a_coin(prices)
     if _may_be_in_coin(settled) and 2 * far_below > shares.size and fits_coin:
-        # The deepest price is nearly all intrinsic value, unless the unit is not a coin.
-        return _in_coin(evidence) if in_coin.min() < 30.0 else _flat_prices(evidence)
+        return _in_coin(evidence) if in_coin.min() < DEAREST_IN_COIN else _flat_prices(evidence)
     message = (
         f"{evidence} If they are not stale, the other vols are wrong too. Check `forward`, "
         "`discount`, `option_types`, and the units: `quote_unit`, `strike_unit` and `premium`."
@@ -233,32 +254,52 @@ def _flat_prices(evidence: str) -> Notice:
     return Notice(SUSPICIOUS_UNITS, message)
 
 
-def _of_steepness(settled: Settled, prices: _Prices) -> Finding | None:
-    """Out-of-the-money prices alone have no parity, but their slopes still show their units."""
-    if settled.pairs.strikes.size > 2:
-        return None
-    distances, total, sides, is_body = -prices.moneyness, 0.0, 0, True
+class _Wing(NamedTuple):
+    """The first few out-of-the-money prices on one side, by distance from the forward."""
+
+    distances: list[float]
+    prices: list[float]
+
+    def slope(self, last: int) -> float:
+        """The chance of ending beyond the strikes from the first to this one."""
+        return (self.prices[0] - self.prices[last]) / (self.distances[last] - self.distances[0])
+
+    @property
+    def is_near_the_money(self) -> bool:
+        """Whether it starts near the forward and falls gently. Far out, any unit looks flat."""
+        steps = self.distances[0] / (self.distances[1] - self.distances[0])
+        kept = self.prices[1] / self.prices[0]
+        return kept < 1.0 and ((steps <= 2.0 and kept > 0.3) or (steps <= 1.05 and kept > 0.02))
+
+
+def _wings(prices: _Prices) -> list[_Wing]:
+    wings, distances = [], -prices.moneyness
     for side in (prices.is_call, ~prices.is_call):
         chosen = np.flatnonzero(side & (distances >= 0.0))
         chosen = chosen[distances[chosen].argsort()[:NEAR_STRIKES]]
         near, values = distances[chosen].tolist(), prices.mids[chosen].tolist()
-        if len(near) < 2 or near[0] == near[1] or values[0] <= values[-1]:
-            continue
-        total, sides = total + (values[0] - values[-1]) / (near[-1] - near[0]), sides + 1
-        # In the wings, or at the last tick, prices are flat in any unit.
-        is_body &= near[0] <= 2.0 * (near[1] - near[0]) and 0.3 < values[1] / values[0] < 1.0
-    if not sides:
+        if len(near) > 1 and near[0] < near[1] and values[0] > values[-1]:
+            wings.append(_Wing(near, values))
+    return wings
+
+
+def _of_steepness(settled: Settled, prices: _Prices) -> Finding | None:
+    """Out-of-the-money prices alone have no parity, but their slopes still show their units."""
+    if settled.pairs.strikes.size > 2 or not (wings := _wings(prices)):
         return None
-    evidence = f"The slopes of the prices near the money imply probabilities of {total:.3g} in all."
-    if total > STEEPEST:
+    evidence = "The slopes of the prices near the money imply probabilities of {:.3g} in all."
+    if (total := sum(wing.slope(-1) for wing in wings)) > STEEPEST:
         message = (
-            f"{evidence} If the prices hold an annuity or a notional, give it as `discount`. If "
-            "they are in percent or bp, set `quote_unit`."
+            f"{evidence.format(total)} If the prices hold an annuity or a notional, give it as "
+            "`discount`. If they are in percent or bp, set `quote_unit`."
         )
         return Notice(SUSPICIOUS_UNITS, message)
-    if not is_body or total > FLATTEST * sides / 2.0:
+    total = 2.0 * max(max(wing.slope(1), wing.slope(-1)) for wing in wings)
+    # At a very high vol calls are flat too, but they are then dear.
+    is_slight = max(wing.prices[0] for wing in wings) < FLATTEST * abs(prices.forward)
+    if total > FLATTEST or not is_slight or not any(wing.is_near_the_money for wing in wings):
         return None
-    in_coin = total * prices.forward * 2.0 / sides
-    if _may_be_in_coin(settled) and 0.1 < in_coin < STEEPEST and _are_below_a_coin(prices):
-        return _in_coin(evidence)
-    return _flat_prices(evidence) if settled.given.premium != "cash" else None
+    fits_coin = 0.1 < total * prices.forward < 2.0 and _are_below_a_coin(prices)
+    if _may_be_in_coin(settled) and fits_coin:
+        return _in_coin(evidence.format(total))
+    return None if settled.given.premium == "cash" else _flat_prices(evidence.format(total))

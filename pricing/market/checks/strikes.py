@@ -100,8 +100,13 @@ def _of_reach(raw: RawSmile, reach: int, strikes: Floats) -> Finding | None:
     is_rate = abs(raw.forward) <= LARGEST_RATE
     if reach == _Reach.ALL_FAR_ABOVE and is_rate and raw.strike_type != "moneyness":
         return None  # caps on a rate near zero are quoted so
-    facts = f"Strikes from {strikes.min():.6g} to {strikes.max():.6g}"
-    facts += "" if raw.strike_type == "absolute" else f" (from `{raw.strike_type}`)"
+    low, high = float(strikes.min()), float(strikes.max())
+    if raw.strike_type == "offset":
+        facts = f"Offsets from {low - raw.forward:.6g} to {high - raw.forward:.6g}"
+    elif raw.strike_type == "moneyness":
+        facts = f"Strikes of {low / raw.forward:.6g} to {high / raw.forward:.6g} times the forward"
+    else:
+        facts = f"Strikes from {low:.6g} to {high:.6g}"
     forward = f"the forward {raw.forward:.6g}"
     if reach == _Reach.BUNCHED:
         message = (

@@ -105,3 +105,21 @@ def test_real_forwards(name):
 def test_real_american_options():
     smiles = outside_data("market/aapl_yfinance_2025-10-06.prices.json")["smiles"]
     assert "american_exercise" in codes(fit_all(smiles, "local_vol")[0])
+
+
+@pytest.mark.parametrize(("rate", "dividend"), [(0.05, 0), (0.01, 0.08), (0.05, 0.05)])
+@pytest.mark.parametrize("days", [180, 730])
+@pytest.mark.parametrize("strikes", [range(25), range(10, 15)])
+def test_early_exercise_is_no_contradiction_of_the_true_terms(rate, dividend, days, strikes):
+    smile, years = chain(days, rate, dividend, american=True), days / 365
+    kept = [*strikes, *(STRIKES.size + place for place in strikes)]
+    for column in ("strikes", "option_types", "bids", "asks"):
+        smile[column] = np.array(smile[column])[kept]
+    smile |= {"forward": 100 * np.exp((rate - dividend) * years), "discount": np.exp(-rate * years)}
+    assert "parity_mismatch" not in codes(fit(smile, method="hagan_lognormal"))
+
+
+def test_a_rate_borrowed_from_a_near_expiry_needs_no_warning():
+    short, _ = fit_all([chain(2), chain(120)], method="hagan_lognormal")
+    assert short["model"]["discount"] == pytest.approx(np.exp(-0.1 / 365), abs=2e-5)
+    assert "discount_assumed" not in codes(short)
