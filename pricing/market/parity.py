@@ -146,6 +146,8 @@ def prices_of(raw: RawSmile) -> tuple[Floats, Flags, Floats, Floats]:
 
 def pairs_of(raw: RawSmile) -> Pairs:
     """The strikes at which a smile prices both the call and the put, in increasing order."""
+    if len(set(raw.strikes)) == len(raw.strikes):  # as in a cube, which has many small smiles
+        return Pairs(np.empty(0), np.empty(0), np.empty(0))
     strikes, is_call, quotes, spreads = prices_of(raw)
     calls, puts = (
         np.flatnonzero((quotes > 0.0) & is_call),

@@ -6,6 +6,7 @@ near the money add up to about 1.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,8 @@ MATERIAL, MATERIAL_FOR_FEW, FEW = 0.01, 0.05, 4
 # of a miss, it must bend the line by the second figure as a share of that miss.
 EXERCISE_RATE, LEAST_BEND = 0.1, 0.02
 # Prices are too steep or too flat if the probabilities that their slopes imply add up to these.
-STEEPEST, FLATTEST = 1.5, 0.015
+# The last is enough for a warning where they would be right in coin.
+STEEPEST, FLATTEST, FLATTEST_IN_COIN = 1.5, 0.015, 0.06
 # So many strikes on each side of the money give those slopes.
 NEAR_STRIKES = 4
 
@@ -297,9 +299,15 @@ def _of_steepness(settled: Settled, prices: _Prices) -> Finding | None:
     total = 2.0 * max(max(wing.slope(1), wing.slope(-1)) for wing in wings)
     # At a very high vol calls are flat too, but they are then dear.
     is_slight = max(wing.prices[0] for wing in wings) < FLATTEST * abs(prices.forward)
-    if total > FLATTEST or not is_slight or not any(wing.is_near_the_money for wing in wings):
+    if total > FLATTEST_IN_COIN or not is_slight or not any(w.is_near_the_money for w in wings):
         return None
+    # Prices at the last few ticks are flat too, but soon stop falling.
+    falls = sum(near > far for wing in wings for near, far in pairwise(wing.prices))
     fits_coin = 0.1 < total * prices.forward < 2.0 and _are_below_a_coin(prices)
-    if _may_be_in_coin(settled) and fits_coin:
-        return _in_coin(evidence.format(total))
-    return None if settled.given.premium == "cash" else _flat_prices(evidence.format(total))
+    if _may_be_in_coin(settled) and fits_coin and falls >= NEAR_STRIKES - 1:
+        error = _in_coin(evidence.format(total))
+        is_plain = total <= FLATTEST and falls > NEAR_STRIKES
+        return error if is_plain else Notice(error.code, error.message)
+    if total > FLATTEST or settled.given.premium == "cash":
+        return None
+    return _flat_prices(evidence.format(total))

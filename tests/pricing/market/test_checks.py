@@ -213,6 +213,19 @@ def test_out_of_the_money_premiums_in_coin(forward):
     assert fit(smile | {"premium": "cash"}, **FORMULA)["status"] != "failed"
 
 
+def test_out_of_the_money_premiums_in_a_cheap_coin_are_doubted():
+    smile = chain(40.0, 0.25, alpha=0.5, sides="out")
+    smile["quotes"] /= 40
+    assert "`premium` to `coin`" in doubts(fit(smile, **FORMULA))["suspicious_units"]
+
+
+def test_prices_at_the_last_ticks_are_not_refused():
+    smile = {"expiry": 1e-4, "forward": 102.5, "quote_type": "price"}
+    smile |= {"strikes": [90, 95, 100, 105, 110, 115], "option_types": ["put"] * 3 + ["call"] * 3}
+    smile |= {"quotes": [0.01, 0.01, 0.03, 0.03, 0.01, 0.01]}
+    assert fit(smile, **FORMULA)["status"] != "failed"
+
+
 def test_cash_premiums_that_are_said_to_be_in_coin():
     assert refused(chain() | {"premium": "coin"})[:2] == ("suspicious_units", "premium")
 
