@@ -14,7 +14,7 @@ import numpy as np
 from pricing.compiled import Floats, Ints
 from pricing.market.layout import WEIGHT
 from pricing.market.quotes import Market
-from pricing.models.smile import Smile
+from pricing.smile.smile import Smile
 
 # Of each parameter's scale. Second differences then keep about four digits, and first ones eight.
 STEP = 1e-4
@@ -47,6 +47,10 @@ class Stage:
     penalty_slopes: Floats | None = None  # of the log of their common factor
     constraint: Callable[[Any], float] | None = None  # a figure of the model that is held
     constraint_slopes: Floats | None = None  # of the value that it is held at
+    # For a fit of one stage that can differentiate its own optimum faster than bumps can. It takes
+    # a value's gradient by `values` and each quote's slope of log weight, and gives the value's
+    # slopes by the quotes.
+    pull_back: Callable[[Floats, Floats], Floats] | None = None
 
     @property
     def free(self) -> Ints:
