@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 from app.client import Client
-from app.endpoints import ENDPOINTS
+from app.tasks.endpoints import ENDPOINTS
 from tests.support import call, codes, fit, heston, refusal, sabr
 
 HESTON = heston(0.04, 1.5, 0.05, 0.4, -0.6)
