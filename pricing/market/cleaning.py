@@ -14,10 +14,8 @@ from pricing.market.checks.cross_check import cross_check
 from pricing.market.layout import (
     ASK,
     BID,
-    FORWARD,
     IS_CALL,
     IS_NORMAL,
-    IS_PRICE,
     IS_RAW_CHAIN,
     QUOTE,
     SHIFT,
@@ -87,7 +85,7 @@ def clean(
     table, starts, terms = _flatten(raws, chains)
     clean_table, clean_starts, indices, verdicts = screen(table, starts, terms)
     notices = {number: list(settled.notices) for number, settled in priced.items()}
-    if priced and (switched := _without_black_vols(starts, terms, verdicts, normal_vols)):
+    if priced and (switched := _without_black_vols(priced, starts, verdicts, normal_vols)):
         terms[switched, IS_NORMAL] = 1.0
         clean_table, clean_starts, indices, verdicts = screen(table, starts, terms)
         for number in switched:
@@ -100,8 +98,9 @@ def clean(
         terms=terms,
         errors=errors,
         notices=notices,
-        dropped=_dropped(terms, table, starts, verdicts) if used < verdicts.size else {},
     )
+    if used < verdicts.size:
+        market.dropped.update(_dropped(raws, table, starts, verdicts))
     cross_check(market, raws, table, starts, priced, spot)
     apply_weighting(market, weighting)
     return market
@@ -132,23 +131,26 @@ def _settle(
 
 
 def _without_black_vols(
-    starts: Ints, terms: Floats, verdicts: Ints, normal_vols: NormalVols
+    priced: dict[int, Settled], starts: Ints, verdicts: Ints, normal_vols: NormalVols
 ) -> list[int]:
     """The smiles of prices that are to be read as normal vols. One with a shift has a barrier."""
-    needs = terms[:, FORWARD] < SMALLEST_LEVEL
+    losers = set[int]()
     if normal_vols is NormalVols.IF_ANY_QUOTE_NEEDS:
         lost = np.flatnonzero(np.isin(verdicts, (Verdict.BELOW_SHIFT, Verdict.ABOVE_CEILING)))
-        needs[starts.searchsorted(lost, side="right") - 1] = True
-    smiles: list[int] = np.flatnonzero(
-        needs & (terms[:, IS_PRICE] > 0.0) & (terms[:, SHIFT] == 0.0)
-    ).tolist()
-    return smiles
+        losers.update((starts.searchsorted(lost, side="right") - 1).tolist())
+    return [
+        number
+        for number, settled in priced.items()
+        if not settled.raw.shift
+        and (number in losers or (settled.raw.forward or 0.0) < SMALLEST_LEVEL)
+    ]
 
 
 def _fault(raw: RawSmile | PricingError, normal_vols: NormalVols) -> PricingError | None:
     if isinstance(raw, PricingError):
         return raw
-    _, forward, quote_type, strikes, quotes, bids, asks, weights, is_call, _, shift = raw[:11]
+    forward, quote_type, shift, strikes = raw.forward, raw.quote_type, raw.shift, raw.strikes
+    quotes, bids, asks, weights, is_call = raw.quotes, raw.bids, raw.asks, raw.weights, raw.is_call
     if quotes is None and (bids is None or asks is None):
         return InputError("missing_field", "Give `quotes`, or both `bids` and `asks`.", "quotes")
     if quote_type == "price" and is_call is None:
@@ -235,7 +237,7 @@ def _are_none(values: Sequence[object]) -> bytes:
 
 
 def _dropped(
-    terms: Floats, table: Floats, starts: Ints, verdicts: Ints
+    raws: list[RawSmile], table: Floats, starts: Ints, verdicts: Ints
 ) -> dict[int, list[Dropped]]:
     dropped: dict[int, list[Dropped]] = {}
     places = np.flatnonzero(verdicts)
@@ -249,7 +251,8 @@ def _dropped(
     ):
         reason = _REASONS[verdict]
         if "{" in reason:
-            forward, _, discount, shift = terms[smile, : SHIFT + 1].tolist()
+            raw = raws[smile]
+            forward, discount, shift = float(raw.forward or 0.0), raw.discount or 1.0, raw.shift
             low = discount * intrinsic_value(strike, forward, is_call > 0)
             high = discount * price_ceiling(strike, forward, is_call > 0, shift)
             floor = 0.0 - shift
