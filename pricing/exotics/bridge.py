@@ -17,6 +17,7 @@ class Bridge(NamedTuple):
 
 
 def bridge_over(times: Floats) -> Bridge:
+    """Order the times of a grid from the expiry inward, each halfway between two known ones."""
     clock, last = times.tolist(), times.size - 1
     places, weights, spans = [(last, 0, 0)], [(0.0, math.sqrt(clock[last]))], deque([(0, last)])
     while spans:
@@ -33,7 +34,7 @@ def bridge_over(times: Floats) -> Bridge:
 
 @kernel
 def brownian_paths(bridge: Bridge, normals: Floats, factors: int) -> Floats:
-    """By path, time and factor. The first column of `normals` is not used."""
+    """Build Brownian paths, by path, time and factor. The first column of `normals` is not used."""
     places, weights = bridge
     paths = np.zeros((normals.shape[0], places.shape[0] + 1, 2))
     for path in range(paths.shape[0]):

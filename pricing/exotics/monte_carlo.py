@@ -3,6 +3,7 @@
 A replicate is a scrambled Sobol net with its mirror image, and depends only on the seed and its own
 number. Its paths are walked on the full grid, and on every second and fourth time of it. The first
 two are extrapolated to no step (Talay and Tubaro 1990), and the third shows what bias is left.
+Where there are so many dates that the third is left out, the size of the extrapolation shows it.
 """
 
 import math
@@ -29,7 +30,7 @@ from pricing.exotics.walk import (
     add_paths,
     walk_of,
 )
-from pricing.models.diffusion import Scheme
+from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.smile import Move, Smile
 from pricing.notices import PricingError
 from pricing.numerics.special import SQRT_TWO_PI
@@ -39,23 +40,33 @@ FEWEST_REPLICATES = 48
 # The default count of steps, for up to this many paths and before any refinement.
 USUAL_PATHS = 25_000
 FEWEST_STEPS, STEPS_PER_HARDNESS, MOST_USUAL_STEPS = 8, 28, 512
-# With more dates than this, a grid four times as fine is too dear, and there is no extrapolation.
-MOST_EXTRAPOLATED_DATES = 160
+# A local vol that is not flat counts as at least this hard, for the kinks at its points.
+LEAST_LOCAL_HARDNESS = 3.0
+# With more dates than this, four steps to each are more than most models need.
+MANY_DATES = 160
+# The error left by extrapolation falls at least by this factor as the step is halved. It would be
+# 4 for smooth coefficients, but kinks and barriers leave a term in the step to the power 1.5.
+SLOWEST_FALL = 2.0**1.5
+# With two grids, the share of the extrapolation that may be wrong: enough for an error that goes as
+# any power of the step from 0.75 to 1.5.
+DOUBTED_SHARE = 0.5
 BATCH_CELLS = 2**16  # paths times steps that are held at once
 # For greeks: of a deviation of the forward, and of the level of the vol.
 FORWARD_BUMP, LEVEL_BUMP = 0.04, 0.03
 
 
 class Estimate(NamedTuple):
+    """A simulated number with its standard error."""
+
     value: float
     std_error: float
 
 
 class Outcome(NamedTuple):
-    """Discounted. The greeks are NaN unless they were asked for."""
+    """What a simulation found, discounted. The greeks are NaN unless they were asked for."""
 
     price: Estimate
-    bias: Estimate | None
+    bias: Estimate | None  # what the time step leaves in the price; None with one grid
     vanilla: Estimate  # with the product's strike; of no use where it is a control
     paying_paths: float
     delta: Estimate
@@ -64,56 +75,69 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
+    """A product's Monte Carlo valuation, whose replicates may be run anywhere and then joined."""
+
     underlying: Underlying
     product: Product
     paths: int  # at least
     seed: int
     steps: int | None = None  # at least
     greeks: bool = False
+    most_work: float = math.inf  # which the default grid is not made finer at the cost of passing
 
     @cached_property
     def points(self) -> int:
-        """In a replicate. Each makes two paths."""
+        """Count the points of a replicate. Each makes two paths."""
         return 1 << max((self.paths // (2 * FEWEST_REPLICATES)).bit_length() - 1, 0)
 
     @property
     def replicates(self) -> int:
+        """Count the replicates that hold the paths asked for."""
         return max(math.ceil(self.paths / (2 * self.points)), FEWEST_REPLICATES)
 
     @cached_property
     def times(self) -> Floats:
-        hardness = self.underlying.smile.diffusion().hardness(self.product.expiry)
-        usual = min(MOST_USUAL_STEPS, FEWEST_STEPS + STEPS_PER_HARDNESS * hardness)  # NaN too
-        # The bias falls as the square of the step, and the error as the root of the paths.
-        if not self._has_geometric_control:  # which takes most of the bias out
-            usual *= max(self.paths / USUAL_PATHS, 1.0) ** 0.25
+        """Return the finest grid. Half of its steps go by time, and half where the model is hard."""
+        shares, hardness = np.diff(self._events) / self.product.expiry, self._hardness
+        if 0.0 < hardness.sum() < math.inf:
+            shares = 0.5 * (shares + hardness / hardness.sum())
         coarsest = self.strides[-1]
-        steps = self.steps or (usual if coarsest > 1 else 4.0 * usual)
-        counts = np.diff(self._events) / self.product.expiry * steps / coarsest
+        # Each grid less is made up for by twice the steps.
+        counts = shares * (self.steps or self._usual_steps * 4 / coarsest) / coarsest
         whole = np.ceil(counts - (1e-12 if self.steps else 0.3))
         return subdivided(self._events, coarsest * np.maximum(whole, 1.0))
 
-    @property
+    @cached_property
     def strides(self) -> tuple[int, ...]:
-        return (1, 2, 4) if self._events.size <= MOST_EXTRAPOLATED_DATES else (1,)
+        """Return each grid's step, in steps of the finest. Every grid must hold every date."""
+        dates, steps = self._events.size, self.steps or self._usual_steps
+        for strides, is_wanted in (
+            ((1, 2, 4), dates <= MANY_DATES or steps > 3 * dates),
+            ((1, 2), True),
+        ):
+            most_steps = strides[-1] * dates + (self.steps or 4 * steps / strides[-1])
+            fits = dates <= MANY_DATES or self._work(most_steps, strides) <= self.most_work
+            if is_wanted and fits:
+                return strides
+        return (1,)
 
     @property
     def work(self) -> float:
-        """The steps of all paths."""
-        per_path = (self.times.size + 3) * sum(1.0 / stride for stride in self.strides)
-        return 2.0 * self.points * self.replicates * per_path * (5 if self.greeks else 1)
+        """Count the steps of all paths."""
+        return self._work(self.times.size, self.strides)
 
     def refined(self) -> "Simulation":
+        """Return the same simulation with twice the steps."""
         return replace(self, steps=2 * (self.times.size - 1))
 
     def run(self, replicates: range) -> Floats:
-        """Means, by replicate, scenario, grid and kind of sum."""
+        """Simulate some replicates, and return their means by replicate, scenario, grid and kind of sum."""
         times, bridge = self.times, bridge_over(self.times)
         walks = [
             [walk_of(underlying, self.product, times[::stride]) for stride in self.strides]
             for underlying in self._scenarios
         ]
-        factors = 1 + self.underlying.smile.diffusion().has_vol_factor
+        factors = 1 + self._diffusion.has_vol_factor
         batch = min(self.points, 1 << (BATCH_CELLS // times.size).bit_length())
         sums = np.zeros((len(replicates), len(walks), len(self.strides), SUMS))
         for row, replicate in enumerate(replicates):
@@ -128,9 +152,9 @@ class Simulation:
         return sums / (2 * self.points)
 
     def outcome(self, means: Floats) -> Outcome:
-        """From all replicates, in order."""
+        """Estimate the price, its bias and its greeks from the means of all replicates, in order."""
         means = means.reshape(self.replicates, len(self._scenarios), len(self.strides), SUMS)
-        discount = float(self.underlying.discount(self.times[-1:])[0])
+        discount = self.underlying.final_discount
         known = floats([self._known_means(scenario) for scenario in self._scenarios])
         controls = np.flatnonzero(np.isfinite(known).all(axis=0))
         best, size, bias = means[:, :, 0].copy(), abs(known[0, LAST]), None
@@ -145,7 +169,10 @@ class Simulation:
             return Estimate(value * discount / scale, error * discount / abs(scale))
 
         if moves.size:
-            change = ((1.0 + self._error_growth) * moves[:, 0, 0] - moves[:, 0, 1]) * discount / 3.0
+            change = DOUBTED_SHARE * moves[:, 0, 0] * discount
+            if len(self.strides) > 2:  # how the extrapolation itself moves with the step
+                change = (1.0 + self._error_growth) * moves[:, 0, 0] - moves[:, 0, 1]
+                change *= discount / (SLOWEST_FALL - 1.0)
             slopes = controlled_mean(best[:, 0, PAYOFF], best[:, 0, controls], size)[1]
             left = change[:, PAYOFF] - change[:, controls] @ slopes
             bias = Estimate(float(left.mean()), float(left.std(ddof=1)) / math.sqrt(left.size))
@@ -153,7 +180,7 @@ class Simulation:
         if self.greeks:
             _, up, down, higher, lower = self._scenarios
             delta = estimate(best[:, 1] - best[:, 2], up.spot - down.spot)
-            vega = estimate(best[:, 3] - best[:, 4], _atm_vol(higher.smile) - _atm_vol(lower.smile))
+            vega = estimate(best[:, 3] - best[:, 4], higher.atm_vol() - lower.atm_vol())
         return Outcome(
             price=estimate(best[:, 0]),
             bias=bias,
@@ -164,26 +191,62 @@ class Simulation:
         )
 
     @property
+    def checks_vanilla(self) -> bool:
+        """Say whether the smile's own vanilla is this very process's, by a solver of its own."""
+        return self._diffusion.scheme == Scheme.LOCAL_VOL and bool(self.product.side)
+
+    @property
     def controls_vanilla(self) -> bool:
-        """Never for a European itself, so that it stays a check on the model's own price."""
-        exact = self.underlying.smile.diffusion().exact_vanillas
+        """Say whether the vanilla is a control. It never is for a European, which stays a check."""
+        exact = self._diffusion.exact_vanillas
         return exact and bool(self.product.side) and not self.product.is_european
+
+    @cached_property
+    def _diffusion(self) -> Diffusion:
+        return self.underlying.smile.diffusion()
+
+    @cached_property
+    def _hardness(self) -> Floats:
+        return self._diffusion.hardness(self._events)
+
+    @cached_property
+    def _usual_steps(self) -> float:
+        """The default count for three grids, before any refinement."""
+        hardness = float(self._hardness.sum())
+        if self._diffusion.scheme != Scheme.LOCAL_VOL or not hardness:
+            return self._steps_for(hardness)
+        affordable = (
+            0.8 * self.most_work / self._work(1.0, (1, 2, 4), overhead=0.0) - 4 * self._events.size
+        )
+        return max(
+            min(self._steps_for(hardness), affordable), self._steps_for(LEAST_LOCAL_HARDNESS)
+        )
+
+    def _steps_for(self, hardness: float) -> float:
+        steps = min(MOST_USUAL_STEPS, FEWEST_STEPS + STEPS_PER_HARDNESS * hardness)  # NaN too
+        if self._has_geometric_control:  # which takes most of the bias out
+            return steps
+        # The bias falls as the square of the step, and the error as the root of the paths.
+        return float(steps * max(self.paths / USUAL_PATHS, 1.0) ** 0.25)
+
+    def _work(self, steps: float, strides: tuple[int, ...], overhead: float = 3.0) -> float:
+        per_path = (steps + overhead) * sum(1.0 / stride for stride in strides)
+        return 2.0 * self.points * self.replicates * per_path * (5 if self.greeks else 1)
 
     @property
     def _has_geometric_control(self) -> bool:
-        is_heston = self.underlying.smile.diffusion().scheme == Scheme.HESTON
+        is_heston = self._diffusion.scheme == Scheme.HESTON
         return is_heston and len(self.product.fixings) > 1
 
     @cached_property
     def _events(self) -> Floats:
-        return self.product.events(*self.underlying.smile.diffusion().breaks)
+        return self.product.events(*self._diffusion.breaks)
 
     @property
     def _error_growth(self) -> float:
         """What a doubled step adds to the error, as a multiple of it. QE is of second order."""
-        is_heston = self.underlying.smile.diffusion().scheme == Scheme.HESTON
-        is_bridged = self.product.has_barrier and self.product.monitoring is None
-        return 3.0 if is_heston and not is_bridged else 1.0
+        is_heston = self._diffusion.scheme == Scheme.HESTON
+        return 3.0 if is_heston and not self.product.is_continuous else 1.0
 
     @cached_property
     def _scenarios(self) -> list[Underlying]:
@@ -196,7 +259,7 @@ class Simulation:
             message = "The model has no vol to speak of, so there are no greeks. Leave them out."
             raise PricingError("no_greek", message, "include")
         room = min(abs(base.spot - product.lower), abs(product.upper - base.spot))
-        if room > 0.0 and product.monitoring is None:  # the price has a kink at the barrier
+        if room > 0.0 and product.is_continuous:  # the price has a kink at the barrier
             step = min(step, 0.5 * room / float(base.carry(floats(0.0))[0]))
         moves = Move(forward=step), Move(forward=-step), Move(level=level), Move(level=-level)
         return [base, *map(base.moved, moves)]
@@ -204,22 +267,23 @@ class Simulation:
     def _known_means(self, underlying: Underlying) -> Floats:
         """NaN for the sums that are no control."""
         known, smile, product = np.full(SUMS, math.nan), underlying.smile, self.product
-        fixings, diffusion = floats(product.fixings), smile.diffusion()
-        forwards = smile.forward * underlying.carry(fixings)
+        fixings = floats(product.fixings)
+        forwards = underlying.forwards(fixings)
         known[LAST], known[AVERAGE] = smile.forward, forwards.mean()
         if self.controls_vanilla:
-            known[VANILLA] = vanilla_price(smile, product)
+            known[VANILLA] = smile.prices(floats(product.strike))[0] + intrinsic_value(
+                smile, product
+            )
         if self._has_geometric_control:
-            centre = math.exp(np.log(forwards).mean())
+            centre, diffusion = math.exp(np.log(forwards).mean()), smile.diffusion()
             if exact := geometric_asian(diffusion, fixings, centre, product.strike, product.side):
                 known[GEOMETRIC_OPTION], known[GEOMETRIC] = exact
         return known
 
 
-def vanilla_price(smile: Smile, product: Product) -> float:
-    """Undiscounted, by the document's own method."""
-    intrinsic = max(product.side * (smile.forward - product.strike), 0.0)
-    return float(smile.prices(floats(product.strike))[0]) + intrinsic
+def intrinsic_value(smile: Smile, product: Product) -> float:
+    """Return what the product's vanilla would pay at the forward."""
+    return max(product.side * (smile.forward - product.strike), 0.0)
 
 
 def controlled_mean(values: Floats, controls: Floats, size: float) -> tuple[Estimate, Floats]:
@@ -240,7 +304,3 @@ def controlled_mean(values: Floats, controls: Floats, size: float) -> tuple[Esti
     error = math.sqrt(variance * (1.0 / count + reach @ reach))
     slopes = (loadings / scales[kept]) @ right[kept]
     return Estimate(float(values.mean() - offsets @ slopes), error), slopes
-
-
-def _atm_vol(smile: Smile) -> float:
-    return smile.atm_vol(smile.convention)

@@ -93,7 +93,7 @@ def heston_path(
 def local_vol_path(
     rows: Floats, years: Floats, noise: Floats, table: Floats, x: Floats, spent: Floats
 ) -> None:
-    """Euler steps in the logarithm."""
+    """Take lognormal steps, at the vols of `step_vols`."""
     for k in range(years.size):
         below, above = int(rows[k, 0]), int(rows[k, 1]) - 1
         point = min(max(x[k], table[0, below]), table[0, above])

@@ -8,6 +8,7 @@ import numpy as np
 from pricing.compiled import Floats, floats, kernel, lean_kernel
 from pricing.exotics.product import Product, Underlying
 from pricing.exotics.schemes import heston_path, local_vol_path, sabr_path
+from pricing.exotics.step_vols import step_vols
 from pricing.models.diffusion import Scheme
 from pricing.numerics.special import normal_cdf
 
@@ -21,6 +22,8 @@ _HESTON, _LOCAL_VOL = Scheme.HESTON.value, Scheme.LOCAL_VOL.value
 
 
 class Walk(NamedTuple):
+    """A model and a product on one grid, in the plain form that the kernel takes."""
+
     scheme: int
     rows: Floats
     years: Floats
@@ -39,6 +42,7 @@ class Walk(NamedTuple):
 
 
 def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
+    """Lay a product and its underlying out on a grid."""
     diffusion, forward = underlying.smile.diffusion(), underlying.smile.forward
     origin = forward if diffusion.barrier is None else diffusion.barrier
     carry, absorbs = underlying.carry(times), diffusion.barrier is not None
@@ -46,22 +50,24 @@ def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
     if absorbs:  # NaN for a lower edge that is out of reach, so that no comparison holds
         edges = np.log(edges / (forward - origin))
         edges[1, np.isnan(edges[1])] = -math.inf
-    continuous = product.has_barrier and product.monitoring is None
-    paid = np.append(0.0, 0.5 * (times[:-1] + times[1:])) if continuous else times
-    rebates = product.rebate_at_hit * underlying.discount(paid) / underlying.discount(times[-1:])
+    paid = np.append(0.0, 0.5 * (times[:-1] + times[1:])) if product.is_continuous else times
+    rebates = product.rebate_at_hit * underlying.discount(paid) / underlying.final_discount
     shares = product.fixing_weights(times)
+    rows, table, years = diffusion.coefficients(times), diffusion.table, np.diff(times)
+    if diffusion.scheme == Scheme.LOCAL_VOL:
+        rows, table = step_vols(rows, table, years)
     return Walk(
         scheme=diffusion.scheme.value,
-        rows=diffusion.coefficients(times),
-        years=np.diff(times),
-        table=diffusion.table,
+        rows=rows,
+        years=years,
+        table=table,
         variance=diffusion.variance,
         absorbs=absorbs,
         origin=origin,
         height=forward - origin if absorbs else 1.0,
         centre=forward * math.exp(shares @ np.log(carry)),
         calendar=np.array([shares, carry, product.watched(times), *edges, rebates]),
-        continuous=continuous,
+        continuous=product.is_continuous,
         side=product.side,
         strike=product.strike,
         knocks_in=product.knocks_in,
@@ -71,7 +77,7 @@ def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
 
 @kernel
 def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> None:
-    """Each Brownian path and its mirror image. They may be on a grid that is a multiple finer."""
+    """Add to `sums` what each Brownian path and its mirror image pay. Theirs may be a finer grid."""
     steps = walk.years.size
     stride = (brownian.shape[1] - 1) // steps
     noise, x, spent = np.empty((steps, 2)), np.zeros(steps + 1), np.empty(steps)
@@ -103,11 +109,12 @@ def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> No
         untouched, rebates = _survival(walk.calendar, walk.continuous, walk.years, lean, x, spent)
         option = max(walk.side * (average - walk.strike), 0.0)
         option *= 1.0 - untouched if walk.knocks_in else untouched
-        sums[PAYOFF] += option + rebates + untouched * walk.rebate
+        payoff = option + rebates + untouched * walk.rebate
+        sums[PAYOFF] += payoff
         sums[VANILLA] += max(walk.side * (level - walk.strike), 0.0)
         sums[LAST] += level
         sums[AVERAGE] += average
-        sums[PAYING] += option + rebates + untouched * walk.rebate != 0.0
+        sums[PAYING] += payoff != 0.0
 
 
 @lean_kernel

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from app.tasks.calibrate import PART_SECONDS
 from app.tasks.plan import Plan, encode
 from app.tasks.views import messages
 from pricing.compiled import floats
-from pricing.exotics.monte_carlo import Outcome, Simulation, vanilla_price
+from pricing.exotics.monte_carlo import Estimate, Outcome, Simulation, intrinsic_value
 from pricing.notices import Notice
+from pricing.risk.caveats import smile_caveats
 from schemas import limits
 from schemas.exotics import ExoticPrice
 
@@ -22,15 +24,19 @@ MOST_REFINEMENTS = 3
 FEWEST_PAYING = 200
 # The simulated vanilla differs materially from the document's beyond this share of its time value.
 MATERIAL = 0.005
+# A local vol document's own prices are good to about this share.
+SOLVER_ACCURACY = 5e-4
 
 
 def check_work(work: float) -> None:
+    """Refuse a request whose paths have too many steps in all."""
     if work > limits.SIMULATED_STEPS:
         cure = f"This comes to {work:.3g}. Use fewer `paths` or `steps`, or leave out the greeks."
         raise too_large(limits.SIMULATED_STEPS, "steps of all paths", "engine", "paths", cure=cure)
 
 
 def plan_simulation(simulation: Simulation, notices: list[Notice], refinements: int) -> Plan:
+    """Plan a simulation, whose steps may be doubled up to `refinements` times."""
     count, seconds = simulation.replicates, 0.01 + SECONDS_PER_STEP * simulation.work
     size = math.ceil(count * PART_SECONDS / seconds)
     batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
@@ -45,14 +51,13 @@ def _run(simulation: Simulation, replicates: range) -> bytes:
 def _finish(
     simulation: Simulation, notices: list[Notice], refinements: int, outputs: Sequence[bytes]
 ) -> bytes | Plan:
-    outcome, smile = (
-        simulation.outcome(np.frombuffer(b"".join(outputs))),
-        simulation.underlying.smile,
-    )
-    (price, error), bias = outcome.price, outcome.bias
+    outcome = simulation.outcome(np.frombuffer(b"".join(outputs)))
+    smile, (price, error) = simulation.underlying.smile, outcome.price
     if not math.isfinite(price + error):
         message = "The simulation overflows with these parameters. Check them, or raise `steps`."
         raise bad_field("out_of_range", message, "model")
+    vanilla = _vanilla_gap(simulation, outcome)
+    bias = _bias(simulation, outcome, vanilla)
     # A bias counts only if it stands clear of its own noise, and of rounding.
     seen = bias and abs(bias.value) > max(0.5 * error, 2.5 * bias.std_error, 1e-9 * abs(price))
     finer = simulation.refined()
@@ -63,7 +68,13 @@ def _finish(
         and finer.times.size <= limits.PATH_STEPS
     ):
         return plan_simulation(finer, notices, refinements - 1)
-    notices = [*notices, *smile.notices(), *_model_gap(simulation, outcome)]
+    notices = [*notices, *smile_caveats(smile), *_method_notices(simulation, vanilla)]
+    if bias is None:
+        message = (
+            "There are too many dates and paths to try a second time step, so the step's error "
+            "is not known. Use fewer `paths` to have a `bias`."
+        )
+        notices.append(Notice("no_bias", message))
     if bias and seen and abs(bias.value) > error:
         message = (
             f"The time step leaves an error of about {abs(bias.value):.2g}, which is more than the "
@@ -90,7 +101,7 @@ def _finish(
             "delta_std_error": outcome.delta.std_error,
             "vega": outcome.vega.value,
             "vega_std_error": outcome.vega.std_error,
-            "vol_type": "normal" if smile.convention.normal else "black",
+            "vol_type": "normal" if simulation.underlying.convention.normal else "black",
         }
         if math.isnan(outcome.delta.value + outcome.vega.value):
             message = (
@@ -101,17 +112,46 @@ def _finish(
     return encode(reply)
 
 
-def _model_gap(simulation: Simulation, outcome: Outcome) -> list[Notice]:
+class _VanillaGap(NamedTuple):
+    """The vanilla at the product's strike, as simulated and as the document prices it."""
+
+    simulated: Estimate
+    own: float
+    time_value: float  # the document's, and at least a tenth of the ATM price
+
+    def exceeds(self, share: float) -> bool:
+        gap = abs(self.simulated.value - self.own)
+        return gap > max(share * self.time_value, 3.5 * self.simulated.std_error)
+
+
+def _vanilla_gap(simulation: Simulation, outcome: Outcome) -> _VanillaGap | None:
     underlying, product = simulation.underlying, simulation.product
     if simulation.controls_vanilla or not product.side:
+        return None
+    smile, discount = underlying.smile, underlying.final_discount
+    at_strike, at_the_money = smile.prices(floats([product.strike, smile.forward])).tolist()
+    own = discount * (at_strike + intrinsic_value(smile, product))
+    return _VanillaGap(outcome.vanilla, own, discount * max(at_strike, 0.1 * at_the_money))
+
+
+def _bias(simulation: Simulation, outcome: Outcome, vanilla: _VanillaGap | None) -> Estimate | None:
+    """The step's error from the grids, or from the vanilla where that shows a larger one.
+
+    Grids that are all too coarse for a rough local vol can agree with each other. The vanilla's
+    miss is then taken to be the product's, in units of their standard errors.
+    """
+    bias = outcome.bias
+    if not (bias and vanilla and simulation.checks_vanilla and vanilla.exceeds(SOLVER_ACCURACY)):
+        return bias
+    (simulated, noise), error = vanilla.simulated, outcome.price.std_error
+    shown = Estimate((simulated - vanilla.own) * error / noise if noise else 0.0, error)
+    return max(bias, shown, key=lambda estimate: abs(estimate.value))
+
+
+def _method_notices(simulation: Simulation, vanilla: _VanillaGap | None) -> list[Notice]:
+    if vanilla is None or simulation.checks_vanilla or not vanilla.exceeds(MATERIAL):
         return []
-    smile, discount = underlying.smile, float(underlying.discount(floats(product.expiry))[0])
-    own, (simulated, error) = discount * vanilla_price(smile, product), outcome.vanilla
-    time_value = discount * max(
-        float(smile.prices(floats(product.strike))[0]), 0.1 * smile.atm_price()
-    )
-    if abs(simulated - own) <= max(MATERIAL * time_value, 3.5 * error):
-        return []
+    (simulated, error), own = vanilla.simulated, vanilla.own
     message = (
         f"The simulated model prices the vanilla at this strike at {simulated:.6g} (standard error "
         f"{error:.2g}), and the document's method at {own:.6g}, so the price does not quite "

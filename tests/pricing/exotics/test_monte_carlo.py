@@ -176,6 +176,38 @@ def test_a_coarse_step_is_owned_up_to_and_a_default_one_refined():
     assert close(default, price(model | {"method": "two_factor"}, [1.0])["prices"][0])
 
 
+def rough_local_vol(seed):
+    """Synthetic: a skew that zigzags by a third from point to point, as close fits do."""
+    random, points = np.random.default_rng(seed), np.linspace(-0.4, 0.3, 15)
+    noise = np.exp(0.35 * random.standard_normal((3, points.size)))
+    rows = zip((0.08, 0.4, 1.0), (0.22 - 0.3 * points) * noise, strict=True)
+    return local_vol(*((expiry, points.tolist(), vols.tolist()) for expiry, vols in rows))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rough_local_vol_is_right_by_default_and_a_coarse_step_shows_in_its_bias(seed):
+    model, strike = rough_local_vol(seed), (100, 90, 110, 100)[seed]
+    product = {"type": "european", "strike": strike, "expiry": 1}
+    wanted = price(model, [strike], expiry=1)["prices"][0]
+    default = simulate(model, product, seed=seed)
+    assert close(default, wanted)
+    assert not default["warnings"]
+    for steps in (4, 24):
+        coarse = simulate(model, product, 50_000, seed, steps=steps)
+        assert close(coarse, wanted, coarse["bias"])
+
+
+@pytest.mark.parametrize(
+    "model", [rough_local_vol(0), sabr(0.3, 1.0, -0.7, 1.2, 100, method="two_factor")]
+)
+def test_daily_dates_have_a_bias_too(model):
+    """The barrier is out of reach, so the option is a European."""
+    daily = {"barrier": 1e9, "barrier_type": "up_out", "monitoring": np.arange(1, 253) / 252}
+    reply = simulate(model, {"type": "barrier", "strike": 100, "expiry": 1} | daily, 10_000)
+    assert close(reply, price(model, [100], expiry=1)["prices"][0])
+    assert 0 < reply["bias"] < 2 * reply["std_error"]
+
+
 def test_the_price_does_not_depend_on_how_the_work_is_shared(monkeypatch):
     whole = simulate(MODELS["heston"], UP_OUT)
     monkeypatch.setattr(simulated, "PART_SECONDS", 1e-9)
