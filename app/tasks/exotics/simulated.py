@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.problems import bad_field, too_large
+from app.protocol.problems import bad_field, too_large
 from app.tasks.calibrate import PART_SECONDS
-from app.tasks.plan import Plan, encode
-from app.tasks.views import messages
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages
 from pricing.compiled import floats
 from pricing.exotics.monte_carlo import Estimate, Outcome, Simulation, intrinsic_value
 from pricing.notices import Notice
-from pricing.risk.caveats import smile_caveats
+from pricing.smile.caveats import smile_caveats
 from schemas import limits
 from schemas.exotics import ExoticPrice
 
