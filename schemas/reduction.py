@@ -13,6 +13,7 @@ from schemas.common import (
     Positive,
     Reply,
     Request,
+    Valued,
     Years,
 )
 from schemas.dynamic_sabr import DynamicSabrDocument, UnitBeta
@@ -38,6 +39,8 @@ class OneFactorModel(Request):
 
 
 class HestonSlice(Slice):
+    """The coefficients of `general_heston` over one span of time."""
+
     kappa: Size
     theta: NonNegative
     sigma: NonNegative
@@ -53,6 +56,8 @@ class GeneralHeston(OneFactorModel):
 
 
 class RevertingSlice(Slice):
+    """The coefficients of `mean_reverting_sabr` over one span of time."""
+
     kappa: Size
     theta: NonNegative
     nu: Size
@@ -68,6 +73,8 @@ class MeanRevertingSabr(OneFactorModel):
 
 
 class ExponentialSlice(Slice):
+    """The coefficients of `exponential_vol` over one span of time."""
+
     kappa: Size
     theta: Rate
     nu: Size
@@ -105,7 +112,8 @@ class Correlations(Request):
     """Of each row's forward with each column's vol; the diagonal holds the legs' own rhos. If
     absent, a vol is tied to other forwards only through its own."""
     vols: Matrix | None = None
-    """If absent, vols are tied to each other only through their forwards."""
+    """If absent, vols are tied to each other only through their forwards. That is
+    seldom so for a spread, and the reply warns where it matters."""
 
 
 class CrossFx(Request):
@@ -132,7 +140,9 @@ class Basket(Request):
 OneFactor = GeneralHeston | MeanRevertingSabr | ExponentialVol | Zabr
 
 
-class ReduceRequest(Request):
+class ReduceRequest(Valued):
+    """A model, and the expiry at which SABR is to match it."""
+
     model: Annotated[
         HestonDocument | DynamicSabrDocument | OneFactor | CrossFx | Basket,
         Field(discriminator="type"),
@@ -143,5 +153,7 @@ class ReduceRequest(Request):
 
 
 class ReduceReply(Reply):
+    """The matching SABR document."""
+
     model: SabrDocument
     warnings: list[Message]

@@ -144,11 +144,12 @@ def _negative_wing(request: FxRequest, given: FxSmile) -> PricingError | None:
     for delta, risk_reversal, butterfly in quotes:
         half = 0.5 * abs(risk_reversal)
         if (vol := given.atm + butterfly - half) <= 0.0:
-            field = "butterflies" if butterfly < 0.0 and -butterfly > half else "risk_reversals"
+            field = "butterflies" if -butterfly > half else "risk_reversals"
+            sign = "-" if butterfly < 0.0 else "+"
             message = (
                 f"The {100.0 * delta:g}-delta {'put' if risk_reversal > 0.0 else 'call'} has ATM + "
-                f"butterfly - |risk reversal| / 2 = {given.atm:g} {'-' if butterfly < 0.0 else '+'} "
-                f"{abs(butterfly):g} - {half:g} = {vol:g}{unit}, which is not a vol. Check "
+                f"butterfly - |risk reversal| / 2 = {given.atm:g} {sign} {abs(butterfly):g} - "
+                f"{half:g} = {vol:g}{unit}, which is not a vol. Check "
                 f"`{field}`. Give mids, all in one unit: bid sides cannot be combined."
             )
             return PricingError("negative_vol", message, field)
@@ -176,8 +177,8 @@ def _calendar_notices(smiles: dict[int, dict[str, Any]]) -> list[tuple[int, Noti
         return []
     book, numbers = book_of(market), list(smiles)
     message = (
-        "An option of it is dearer than later ones that cover it, which is an arbitrage in the "
-        "quotes. Check each `expiry` and `atm`, or post the `market` to /v1/arbitrage with `repair`."
+        "One of its options is dearer than later ones that cover it, which is an arbitrage in "
+        "the quotes. Check each `expiry` and `atm`, or `repair` the market with /v1/arbitrage."
     )
     return [
         (numbers[market.owner(trade.sold)], Notice("calendar_arbitrage", message))

@@ -1,4 +1,4 @@
-"""/v1/reduce."""
+"""/v1/reduce: the SABR document that matches another stochastic vol model at one expiry."""
 
 import math
 from dataclasses import replace
@@ -15,6 +15,7 @@ from app.tasks.shared.reply_fields import messages
 from pricing.compiled import Floats, floats
 from pricing.models.dynamic_sabr.model import DynamicSabrSmile
 from pricing.models.reduction import one_factor
+from pricing.models.reduction.assumptions import assumption_notices
 from pricing.models.reduction.basket import (
     Legs,
     basket_cumulants,
@@ -41,6 +42,7 @@ class _Reduced(NamedTuple):
 
 
 def plan_reduce(request: wire.ReduceRequest) -> Plan:
+    """Plan a reduction, as one piece of work."""
     return Plan(2e-2, [partial(_reduce, request)])
 
 
@@ -59,8 +61,9 @@ def _reduce(request: wire.ReduceRequest) -> bytes:
         raise OverflowError
     smile = PdeSmile(params=params, forward=reduced.forward, expiry=expiry, shift=reduced.shift)
     document = sabr_document(smile, request.method, reduced.discount)
-    if spot := vars(model).get("spot"):
-        document["spot"] = spot
+    for name in ("spot", "vol_type", "vol_shift"):
+        if (kept := vars(model).get(name)) is not None:
+            document[name] = kept
     notices = reduced.notices + trust_notices(params, expiry)
     return encode({"model": document, "warnings": messages(notices)})
 
@@ -121,11 +124,14 @@ def _of_legs(model: wire.CrossFx | wire.Basket, expiry: float) -> _Reduced:
     vols = vols if given.vols is None else _matrix(given.vols, np.ones(rhos.size), "vols")
     legs = Legs(weights * alphas, nus, among, cross, vols)
     legs.check()
+    cumulants_of = partial(cross_rate_cumulants if beta else basket_cumulants, expiry=expiry)
+    assumed = [name for name in ("vols", "cross") if getattr(given, name) is None]
+    notices += assumption_notices(legs, assumed, cumulants_of, expiry)
     if beta:
-        cumulants, forward = cross_rate_cumulants(legs, expiry), float(forwards[0] / forwards[1])
-        return _Reduced(cumulants, beta, forward, model.discount or 1.0, notices)
-    forward, discount = float(weights @ forwards), model.discount or model.legs[0].discount
-    return _Reduced(basket_cumulants(legs, expiry), beta, forward, discount, notices)
+        forward, discount = float(forwards[0] / forwards[1]), model.discount or 1.0
+    else:
+        forward, discount = float(weights @ forwards), model.discount or model.legs[0].discount
+    return _Reduced(cumulants_of(legs), beta, forward, discount, notices)
 
 
 def _matrix(rows: list[list[float]], diagonal: Floats, name: str) -> Floats:

@@ -83,7 +83,9 @@ class Simulation:
     seed: int
     steps: int | None = None  # at least
     greeks: bool = False
-    most_work: float = math.inf  # which the default grid is not made finer at the cost of passing
+    most_work: float = (
+        math.inf
+    )  # a limit on `work`, to which accuracy that was not asked for yields
 
     @cached_property
     def points(self) -> int:
@@ -97,7 +99,7 @@ class Simulation:
 
     @cached_property
     def times(self) -> Floats:
-        """Return the finest grid. Half of its steps go by time, and half where the model is hard."""
+        """Return the finest grid. Half its steps go by time, and half by the model's hardness."""
         shares, hardness = np.diff(self._events) / self.product.expiry, self._hardness
         if 0.0 < hardness.sum() < math.inf:
             shares = 0.5 * (shares + hardness / hardness.sum())
@@ -111,15 +113,12 @@ class Simulation:
     def strides(self) -> tuple[int, ...]:
         """Return each grid's step, in steps of the finest. Every grid must hold every date."""
         dates, steps = self._events.size, self.steps or self._usual_steps
-        for strides, is_wanted in (
-            ((1, 2, 4), dates <= MANY_DATES or steps > 3 * dates),
-            ((1, 2), True),
-        ):
-            most_steps = strides[-1] * dates + (self.steps or 4 * steps / strides[-1])
-            fits = dates <= MANY_DATES or self._work(most_steps, strides) <= self.most_work
-            if is_wanted and fits:
-                return strides
-        return (1,)
+        if dates <= MANY_DATES:
+            return (1, 2, 4)
+        if steps > 3 * dates and self._work(4 * dates + steps, (1, 2, 4)) <= self.most_work:
+            return (1, 2, 4)
+        most_steps = 2 * dates + (self.steps or 2 * steps)
+        return (1, 2) if self._work(most_steps, (1, 2)) <= self.most_work else (1,)
 
     @property
     def work(self) -> float:
@@ -131,7 +130,7 @@ class Simulation:
         return replace(self, steps=2 * (self.times.size - 1))
 
     def run(self, replicates: range) -> Floats:
-        """Simulate some replicates, and return their means by replicate, scenario, grid and kind of sum."""
+        """Simulate replicates. The means are by replicate, scenario, grid and kind of sum."""
         times, bridge = self.times, bridge_over(self.times)
         walks = [
             [walk_of(underlying, self.product, times[::stride]) for stride in self.strides]
@@ -152,7 +151,7 @@ class Simulation:
         return sums / (2 * self.points)
 
     def outcome(self, means: Floats) -> Outcome:
-        """Estimate the price, its bias and its greeks from the means of all replicates, in order."""
+        """Estimate the price, bias and greeks from the means of all replicates, in order."""
         means = means.reshape(self.replicates, len(self._scenarios), len(self.strides), SUMS)
         discount = self.underlying.final_discount
         known = floats([self._known_means(scenario) for scenario in self._scenarios])

@@ -22,9 +22,10 @@ _roots, _weights = np.polynomial.legendre.leggauss(7)
 _REACHES = 2.0 * (_roots + 1.0)
 _SHARES = _weights * _REACHES * ndtr(-_REACHES)
 _SHARES /= _SHARES.sum()
-# Where the result is tabulated, in a step's deviations from each point of the local vol.
-_AROUND = floats([-2.5, -1.5, -0.8, -0.35, 0.0, 0.35, 0.8, 1.5, 2.5])
-_CLOSEST = 0.2
+# The result is tabulated at the local vol's points, and at these distances from each at which its
+# slope changes the vol by more than a slight share within a step. All are in a step's deviations.
+_AROUND = floats([-2.5, -1.5, -0.8, -0.35, 0.35, 0.8, 1.5, 2.5])
+_SLIGHT_KINK, _CLOSEST = 1e-3, 0.2
 # Steps whose lengths are within this share of each other use one table.
 _ALIKE = 0.1
 
@@ -37,8 +38,10 @@ def step_vols(rows: Floats, table: Floats, years: Floats) -> tuple[Floats, Float
     tables = []
     for (first, end, _), length in zip(kinds.astype(int), lengths, strict=True):
         points, vols = floats(table[0, first:end]), floats(table[1, first:end])
-        nodes = np.sort(points + np.outer(_AROUND, vols * math.sqrt(length)), axis=None)
-        tables.append(_tabulated(points, vols, nodes, math.sqrt(length), _REACHES, _SHARES))
+        root, slopes = math.sqrt(length), np.diff(vols) / np.diff(points)
+        kinks = np.abs(np.diff(slopes, prepend=0.0, append=0.0)) * root > _SLIGHT_KINK
+        nodes = np.sort(np.append(points, points[kinks] + np.outer(_AROUND, vols[kinks] * root)))
+        tables.append(_tabulated(points, vols, nodes, root, _REACHES, _SHARES))
     edges = np.cumsum([0, *map(len, tables)])
     remade = np.zeros_like(rows)
     remade[:, 0], remade[:, 1] = edges[kind_of_step], edges[kind_of_step + 1]
@@ -57,7 +60,7 @@ def _tabulated(
     for x in nodes:
         if count and x - table[count - 1, 0] < _CLOSEST * vol * root:
             continue
-        # Secant steps on the log of the time taken, whose slope in the log of the vol is at least 1.
+        # Secant steps on the log of the time taken, whose slope in the log vol is at least 1.
         slope, move, last = 2.0, 0.0, 0.0
         for _ in range(30):
             taken = 0.0

@@ -77,7 +77,7 @@ def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
 
 @kernel
 def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> None:
-    """Add to `sums` what each Brownian path and its mirror image pay. Theirs may be a finer grid."""
+    """Add to `sums` what Brownian paths and their mirror images pay. Their grid may be finer."""
     steps = walk.years.size
     stride = (brownian.shape[1] - 1) // steps
     noise, x, spent = np.empty((steps, 2)), np.zeros(steps + 1), np.empty(steps)

@@ -54,6 +54,10 @@ def pillar_smile(terms: FxTerms, quotes: BrokerQuotes) -> PillarSmile:
             strikes=strikes, vols=floats(quotes.atm), errors=quotes._replace(atm=0.0)
         )
     market = MarketStrangles(terms, quotes) if terms.market_strangles else None
+    if not market:  # the pillars are the quotes themselves, and need a curve only against arbitrage
+        strikes, vols = _pillars(terms, quotes, quotes.butterflies)
+        if _is_free_of_arbitrage(terms, strikes, vols):
+            return _repriced(quotes, None, lambda _: vols, strikes, vols)
     curve, strangles, is_exact = smoothest_smile(terms, quotes, market)
     if is_exact and market and strangles.size == 1 and (clarks := _on_sabr(market, strangles[0])):
         return clarks
@@ -109,10 +113,20 @@ def _on_sabr(market: MarketStrangles, start: float) -> PillarSmile | None:
         return None
     reach = np.append(smile.strikes, market.strikes)
     grid = np.geomspace(reach.min(), reach.max(), 41)
-    calls = sabr.prices(grid) + np.maximum(terms.forward - grid, 0.0)
-    slopes = np.diff(calls, prepend=terms.forward) / np.diff(grid, prepend=0.0)
-    is_sound = (np.diff(slopes, append=0.0) > 0.0).all() and (np.diff(smile.strikes) > 0.0).all()
-    return smile if is_sound and smile.worst_error < ROUNDING * quotes.atm else None
+    is_sound = _is_free_of_arbitrage(terms, grid, sabr.vols(grid, BLACK))
+    is_exact = smile.worst_error < ROUNDING * quotes.atm
+    return smile if is_sound and is_exact and (np.diff(smile.strikes) > 0.0).all() else None
+
+
+def _is_free_of_arbitrage(terms: FxTerms, strikes: Floats, vols: Floats) -> bool:
+    """Whether the strikes increase, and the calls fall ever more slowly from the forward at 0."""
+    time_values = np.exp(BLACK.log_prices(vols, strikes, terms.forward, terms.expiry))
+    calls, gaps = (
+        time_values + np.maximum(terms.forward - strikes, 0.0),
+        np.diff(strikes, prepend=0.0),
+    )
+    slopes = np.diff(calls, prepend=terms.forward) / gaps
+    return bool((gaps > 0.0).all() and (np.diff(slopes, append=0.0) > 0.0).all())
 
 
 def _pillars(terms: FxTerms, quotes: BrokerQuotes, strangles: Floats) -> tuple[Floats, Floats]:

@@ -15,7 +15,10 @@ from pricing.notices import InputError
 
 
 class Legs(NamedTuple):
-    """dX = sum of loadings[i] A_i dW_i, dA_i = nus[i] A_i dZ_i, A_i(0) = 1."""
+    """The SABR forwards of a sum X.
+
+    dX = sum of loadings[i] A_i dW_i, dA_i = nus[i] A_i dZ_i, A_i(0) = 1.
+    """
 
     loadings: Floats
     nus: Floats
@@ -23,9 +26,19 @@ class Legs(NamedTuple):
     cross: Floats  # of W_i with Z_j
     vols: Floats  # of Z_i with Z_j
 
-    def check(self) -> None:
+    @property
+    def are_possible(self) -> bool:
+        """Say whether any random variables have all these correlations."""
+        return self._least_eigenvalue() >= -1e-10
+
+    def _least_eigenvalue(self) -> float:
         whole = np.block([[self.forwards, self.cross], [self.cross.T, self.vols]])
-        if (least := np.linalg.eigvalsh(whole)[0]) < -1e-10:
+        return float(np.linalg.eigvalsh(whole)[0])
+
+    def check(self) -> None:
+        """Refuse correlations that are not possible."""
+        if not self.are_possible:
+            least = self._least_eigenvalue()
             message = (
                 f"No random variables have these correlations and the legs' own rhos: their matrix "
                 f"has the eigenvalue {least:.3g}. Weaken some, or give only `forwards`."
@@ -34,12 +47,13 @@ class Legs(NamedTuple):
 
 
 def implied_correlations(forwards: Floats, rhos: Floats) -> tuple[Floats, Floats]:
-    """`cross` and `vols` if each vol's noise is its own forward's plus an independent part."""
+    """Return `cross` and `vols` where each vol's noise is its forward's plus one of its own."""
     cross = forwards * rhos
     return cross, rhos[:, None] * cross + np.diag(1.0 - rhos**2)
 
 
 def basket_cumulants(legs: Legs, expiry: float, vol_drifts: Floats | None = None) -> Cumulants:
+    """Return the cumulants of the legs' sum at expiry (eq. B.14)."""
     w, nus = legs.loadings, legs.nus
     pairs, noise = np.outer(w, w) * legs.forwards, np.outer(nus, nus) * legs.vols
     f_y, h = 2.0 * pairs.sum(axis=1), nus * (w @ legs.cross)
@@ -57,7 +71,7 @@ def basket_cumulants(legs: Legs, expiry: float, vol_drifts: Floats | None = None
 
 
 def cross_rate_cumulants(legs: Legs, expiry: float) -> Cumulants:
-    """For the first rate over the second, whose loading is negative.
+    """Return the cumulants of the first rate over the second, whose loading is negative.
 
     Options on the cross are priced in the second currency, and under its measure both vols drift.
     Eq. B.11 leaves that out, but it is of the same order as the rest.

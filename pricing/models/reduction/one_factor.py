@@ -40,11 +40,13 @@ class Expansion(NamedTuple):
 
 
 class Slice(Protocol):
+    """A one-factor model's coefficients, which hold up to an expiry."""
+
     @property
     def expiry(self) -> float: ...
 
     def expansion(self, mean: float, variance: float) -> Expansion:
-        """Given the factor's mean and variance."""
+        """Expand the model about the factor's mean, given that and its variance."""
 
 
 class HestonSlice(NamedTuple):
@@ -106,7 +108,10 @@ class ExponentialSlice(NamedTuple):
 def one_factor_cumulants(
     slices: Sequence[Slice], start: float, expiry: float, backbone_slope: float
 ) -> Cumulants:
-    """`start` is today's factor, and `backbone_slope` is C'(F). The last slice holds on."""
+    """Return a one-factor model's cumulants at expiry, from the equations of its moments.
+
+    `start` is today's factor, and `backbone_slope` is C'(F). The last slice holds on.
+    """
     state, time, budget = [start, *[0.0] * 8], 0.0, iter(range(MOST_EVALUATIONS))
 
     def rates(_: float, values: Floats, piece: Slice) -> list[float]:

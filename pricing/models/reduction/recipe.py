@@ -15,7 +15,7 @@ MOST_TRUSTED = 0.4
 
 
 class Cumulants(NamedTuple):
-    """Of X at expiry. All but `variance` are to leading order in the vol of vol."""
+    """The cumulants of X at expiry. All but `variance` are to leading order in the vol of vol."""
 
     variance: float
     second: float
@@ -24,6 +24,7 @@ class Cumulants(NamedTuple):
 
 
 def effective_sabr(cumulants: Cumulants, expiry: float, beta: float) -> SabrParams:
+    """Return the SABR parameters that have these cumulants at expiry."""
     variance, second, third, fourth = cumulants
     if not (0.0 < second < math.inf and 0.0 < variance < math.inf):
         raise _no_match("its variance at expiry is not a positive number")
@@ -41,6 +42,7 @@ def effective_sabr(cumulants: Cumulants, expiry: float, beta: float) -> SabrPara
 
 
 def trust_notices(params: SabrParams, expiry: float) -> list[Notice]:
+    """Warn if the vol of vol is too large for the expansion."""
     total = params.nu * math.sqrt(expiry)
     if total <= MOST_TRUSTED:
         return []

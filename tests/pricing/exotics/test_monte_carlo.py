@@ -56,7 +56,7 @@ def test_europeans_agree_with_the_models_own_prices(name, strike, kind):
     reply = simulate(MODELS[name], product, 50_000)
     assert close(reply, price(MODELS[name], [strike], option_type=kind, expiry=1)["prices"][0])
     assert reply["std_error"] < 0.04
-    assert reply["warnings"] == []
+    assert codes(reply) == (["barrier_mass"] if name in ("absorbed", "cev") else [])
 
 
 def test_haugs_barriers():
