@@ -29,7 +29,7 @@ from pricing.notices import Notice, listing
 from pricing.numerics.least_squares import Stop
 
 # Each round's stiffness of the walls, and the share of a slice's cost at which its search ends.
-_ROUNDS = ((1e-6, 1e-2), (1e-4, 1e-2), (1e-2, 1e-3), (1.0, 1e-4))
+_ROUNDS = ((1e-6, 1e-2), (1e-4, 1e-2), (1e-2, 1e-3), (0.3, 1e-3), (4.0, 1e-4))
 TOLERANCE = 1e-10
 # A search that is cut short has still converged if one to this tolerance would end at once.
 LOOSE_TOLERANCE = 1e-5
@@ -52,6 +52,10 @@ def fit_svi(quoted: SurfaceMarket) -> SurfaceFit[SviSurface]:
     optima.iterations[0], optima.stops[0] = found.steps, found.stop
     spans, no_bounds = np.array([0, model_vols.size]), parameter_space({}, Constraints())
     report = report_fits(quoted.market, spans, model_vols, optima, no_bounds)[0]
+    if report.worst_quote is not None:
+        report.add_to_verdict(
+            "Five parameters seldom fit the middle and the far wings together: try `min_delta` 0.05."
+        )
     _describe(report, objective, found.x)
     if replaced := [
         p.expiry for p, own in zip(surface.slices, searched, strict=True) if p.raw != own
@@ -122,12 +126,14 @@ def _stiffened_where_breached(objective: Objective, raws: list[Raw]) -> Objectiv
         return None
     added = np.zeros((len(raws), 2))
     for column, found in enumerate((negative, falling)):
-        added[: len(found), column] = [
-            breaches[0].inside if breaches else 0.0 for breaches in found
-        ]
+        for number, breaches in enumerate(found):
+            grid = objective.grids[number]
+            for low, high, inside in breaches:
+                if not ((low < grid) & (grid < high)).any():  # it slipped between the strikes
+                    added[number, column] = inside
     return replace(
         objective,
-        grids=np.hstack([objective.grids, added]),
+        grids=np.hstack([objective.grids, added]) if added.any() else objective.grids,
         butterfly_walls=objective.butterfly_walls * [8.0 if each else 1.0 for each in negative],
         calendar_walls=objective.calendar_walls * [8.0 if each else 1.0 for each in falling],
     )

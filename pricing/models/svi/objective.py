@@ -81,7 +81,8 @@ class Objective:
             masses=masses,
             deviations=deviations,
             spans=np.maximum(np.diff(np.log(expiries)), 1e-4),
-            grids=np.outer(deviations, _GRID),
+            # Rounded, or a small move of an ATM quote would move the walls' strikes too.
+            grids=np.outer(2.0 ** np.round(np.log2(deviations) - 0.1), _GRID),
             butterfly_walls=np.zeros(expiries.size),
             calendar_walls=np.zeros(expiries.size - 1),
             noise=1e-4 * masses / counts,

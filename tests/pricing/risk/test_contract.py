@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from tests.references.svi import svi
 from tests.support import (
     SABR_METHODS,
     call,
@@ -118,6 +119,33 @@ class LocalVol(Heston):
             piece["vols"] = (1 + level) * np.array(piece["vols"])
 
 
+class Svi(Heston):
+    def moved(self, forward=0, expiry=0, level=0):
+        """A day takes its share of the ATM variance from every strike."""
+        first = self.model["params"]["slices"][0]["expiry"]
+        share = self.variances([0], first)[0] / first / self.variances([0], self.expiry)[0]
+        factor = (1 + level) ** 2 * (1 + expiry * share)
+        stretch = 1 + expiry / self.expiry
+        slices = [
+            piece | {"expiry": piece["expiry"] * stretch} | {n: piece[n] * factor for n in "ab"}
+            for piece in self.model["params"]["slices"]
+        ]
+        curve = {"expiries": [self.expiry + expiry], "forwards": [self.forward + forward]}
+        model = self.model | {"params": {"slices": slices}}
+        model["curve"] = curve | {"discounts": [DISCOUNT]}
+        return {"model": model, "expiry": self.expiry + expiry}
+
+    def variances(self, log_moneyness, expiry):
+        reply = price(self.model, self.forward * np.exp(log_moneyness), expiry=expiry)
+        return np.square(reply["black_vols"]) * expiry
+
+    @property
+    def level_per_forward(self):
+        below, at, above = self.variances([-1e-5, 0, 1e-5], self.expiry)
+        return (above - below) / 2e-5 / at / self.forward
+
+
+SVI = svi((0.25, 0.004, 0.04, -0.6, 0.02, 0.1), (1.0, 0.015, 0.09, -0.55, 0.05, 0.22))
 POINTS = np.linspace(-1, 1, 41)
 SKEWED = local_vol(
     (0.25, POINTS, 0.2 - 0.2 * POINTS + 0.3 * POINTS**2), (1.0, POINTS, 0.25 - 0.1 * POINTS)
@@ -147,6 +175,9 @@ CASES = {
     "mixing": HullWhite(hull_white(0.04, 0.2, 1.0, 0.0, method="mixing"), 1.0, ("vanna",)),
     "heston-week": Heston(heston(0.04, 1.5, 0.06, 0.7, -0.6), 0.02),
     "heston-years": Heston(heston(0.09, 0.5, 0.04, 0.5, 0.3), 3.0),
+    "svi-before": Svi(SVI, 0.1, ("vanna", "volga")),
+    "svi-between": Svi(SVI, 0.6, ("vanna", "volga")),
+    "svi-beyond": Svi(SVI, 2.5, ("vanna", "volga")),
     "local_vol-before": LocalVol(SKEWED, 0.1),
     "local_vol-at": LocalVol(SKEWED, 0.25),
     "local_vol-beyond": LocalVol(SKEWED, 2.5),
