@@ -12,7 +12,7 @@ from app.importing.prices import forward_in_coin, pairs_of, settle_sides, settle
 from app.importing.quotes import Quote, per_unit_of, quote_roles, quote_type_of, quotes_of
 from app.importing.source import Source, typical
 from app.importing.strikes import ladder_of
-from app.problems import too_large
+from app.protocol.problems import too_large
 from schemas import limits
 from schemas.common import OptionType, QuoteType
 
@@ -112,6 +112,8 @@ def _smile(
         smile["quote_unit"] = "decimal"
     if kind == "price":
         smile["option_types"] = [line.side for line in lines]
+        if source.options.premium == "cash":  # or a calibration might doubt it again
+            smile["premium"] = "cash"
     columns = {
         name: [line.values[place] for line in lines]
         for place, name in enumerate(("quotes", "bids", "asks"))

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from app.models.base import Priced
-from app.models.registry import MODEL_TYPES
-from app.problems import bad_field, blaming, too_large
-from app.tasks.payoffs import KINDS, payoff_notices, payoff_terms, terms_of
-from app.tasks.plan import Plan, encode
-from app.tasks.views import (
+from app.adapters.model_type import Priced
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import bad_field, blaming, too_large
+from app.tasks.shared.documents import GREEK_SOLVES, priced_at
+from app.tasks.shared.payoff_terms import KINDS, payoff_notices, payoff_terms, terms_of
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import (
     black_vol_notices,
     check_length,
     density_view,
@@ -20,23 +21,32 @@ from app.tasks.views import (
 )
 from pricing.book.payoffs import Terms, replicate
 from pricing.compiled import Floats, floats
+from pricing.fx.deltas import strikes_of_deltas
 from pricing.vanilla.vols import NORMAL
 from schemas import limits
-from schemas.models import ModelDocument
 from schemas.pricing import DensityRequest, PriceReply, PriceRequest
 
-# Greeks price this many moved smiles.
-GREEK_SOLVES = 15
+# Finding the strikes of deltas reads the smile this many times.
+DELTA_SOLVES = 10
 
 
 def plan_price(request: PriceRequest) -> Plan:
-    count = len(request.strikes) + sum(len(payoff.points) for payoff in request.payoffs)
+    """Plan the prices, vols and greeks of a document."""
+    if request.strikes and request.deltas:
+        raise bad_field(
+            "conflicting_constraints", "Give `strikes` or `deltas`, not both.", "deltas"
+        )
+    count = len(request.strikes or request.deltas)
+    count += sum(len(payoff.points) for payoff in request.payoffs)
     if count == 0:
-        raise bad_field("missing_field", "Give at least one strike, or `payoffs`.", "strikes")
+        raise bad_field(
+            "missing_field", "Give at least one strike, or `deltas` or `payoffs`.", "strikes"
+        )
     if count > limits.STRIKES:
         raise too_large(limits.STRIKES, "strikes and payoff points", "payoffs")
     solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)
     seconds = (solve + 1e-6 * count) * (GREEK_SOLVES if request.include else 1)
+    seconds += (2e-3 + DELTA_SOLVES * solve) * bool(request.deltas)
     return Plan(seconds, [partial(_price, request)])
 
 
@@ -48,6 +58,8 @@ def plan_density(request: DensityRequest) -> Plan:
 def _price(request: PriceRequest) -> bytes:
     priced = priced_at(request.model, request.expiry).in_vols(request.vol_type)
     smile, discount, convention = priced.smile, priced.discount, priced.convention
+    if request.deltas:
+        request = _at_strikes_of_deltas(request, priced)
     strikes, count = floats(request.strikes), len(request.strikes)
     book = replicate(_terms(request, strikes), count + len(request.payoffs), smile)
     prices = discount * book.values(smile)
@@ -55,6 +67,9 @@ def _price(request: PriceRequest) -> bytes:
     notices = priced.notices + payoff_notices(book, prices, smile)
     notices += black_vol_notices(black_vols, log_prices, strikes, smile.forward, smile.black.shift)
     reply: PriceReply = {
+        "expiry": smile.expiry,
+        "forward": smile.forward,
+        "discount": discount,
         "strikes": request.strikes,
         "prices": prices[:count].tolist(),
         "black_vols": black_vols.tolist(),
@@ -72,6 +87,28 @@ def _price(request: PriceRequest) -> bytes:
             reply["payoffs"]["greeks"] = greek_columns(rows[:, count:], priced)
     reply["warnings"] = messages(notices)
     return encode(reply)
+
+
+def _at_strikes_of_deltas(request: PriceRequest, priced: Priced) -> PriceRequest:
+    deltas, types = floats(request.deltas), request.option_type
+    if "option_type" not in request.model_fields_set:
+        types = ["put" if delta < 0.0 else "call" for delta in request.deltas]
+    types = types if isinstance(types, list) else [types] * deltas.size
+    check_length(len(types), deltas.size, "option_type")
+    factor = 1.0
+    if request.delta_type == "spot":
+        if priced.forward_per_spot is None:
+            message = "Spot deltas need the document's `spot`, and a positive forward. Give them."
+            raise bad_field("missing_field", message, "model", "spot")
+        factor = priced.discount * priced.forward_per_spot
+    strikes = strikes_of_deltas(
+        priced.smile,
+        np.where([kind.endswith("put") for kind in types], -np.abs(deltas), deltas),
+        delta_factor=factor,
+        premium_adjusted=request.premium_adjusted,
+        convention=priced.convention,
+    )
+    return request.model_copy(update={"strikes": strikes.tolist(), "option_type": types})
 
 
 def _terms(request: PriceRequest, strikes: Floats) -> Terms:
@@ -93,8 +130,3 @@ def _density(request: DensityRequest) -> bytes:
     priced = priced_at(request.model, request.expiry)
     with blaming("model"):
         return encode(density_view(priced.smile, priced.notices)[0])
-
-
-def priced_at(document: ModelDocument, expiry: float | None) -> Priced:
-    with blaming("model"):
-        return MODEL_TYPES[document.type].pricer(document)(expiry)
