@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from pricing.calibration.parameters import ParameterSpace
+from pricing.calibration.plausible import PlausibleSearch
 from pricing.calibration.report import report_fits, too_few_quotes
 from pricing.calibration.search import (
     Optimum,
     empty_optima,
     record,
     residual_scales,
-    search_by_bumping,
 )
 from pricing.calibration.stages import Stage
 from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
@@ -28,15 +29,23 @@ ROUGH_TOLERANCE, TOLERANCE = 1e-3, 1e-7
 _Model = TypeVar("_Model", bound=Surface)
 
 
+def _no_doubts(values: Floats) -> Floats:
+    return np.zeros(0)
+
+
 @dataclass(frozen=True)
 class SurfaceSearch(Generic[_Model]):
+    """The fit of one model, by one method, to one surface."""
+
     quoted: SurfaceMarket
     space: ParameterSpace
     typical: Floats  # the size of each parameter, where its own is less
     # From the parameters, and a nearby surface whose solves it may take over.
     surface_of: Callable[[Floats, _Model | None], _Model]
+    doubts_of: Callable[[Floats], Floats] = _no_doubts  # see `plausible`
 
     def fit(self, rough: "SurfaceSearch[Any]", starts: list[Floats]) -> SurfaceFit[_Model]:
+        """Search from the best optimum that the `rough` method finds from the `starts`."""
         market, space = self.quoted.market, self.space
         if (usable := int(np.count_nonzero(market.table[WEIGHT]))) < len(space.fitted):
             raise too_few_quotes(usable, len(space.fitted))
@@ -55,48 +64,61 @@ class SurfaceSearch(Generic[_Model]):
         report = report_fits(market, np.array([0, model_vols.size]), model_vols, row, space)[0]
         last = surface.smile(self.quoted.curve.expiries[-1])
         report.notices.extend([*self.quoted.notices, *last.notices()])
-        stage = Stage(
-            smiles=market.usable(),
-            values=best.values,
-            lower=space.lower[0],
-            upper=space.upper[0],
-            scales=np.maximum(np.abs(best.values), self.typical),
-            model_of=lambda _, values: self.surface_of(values, surface),
-        )
         return SurfaceFit(
             surface=surface,
             market=market,
             model_vols=model_vols,
             report=report,
-            stages=lambda: [stage],
+            stages=lambda: [self._stage(best.values, surface, model_vols)],
         )
 
     def descend(self, start: Floats, tolerance: float) -> Optimum:
+        """Find the optimum that lies downhill from `start`."""
+        lower, upper = self.space.lower[0], self.space.upper[0]
+        return self._problem().descend(
+            np.clip(start, lower, upper),
+            typical=self.typical,
+            lower=lower,
+            upper=upper,
+            searched=self.space.searched(),
+            tolerance=tolerance,
+        )
+
+    def _problem(self) -> PlausibleSearch:
         vols, weights = self.quoted.market.table[[QUOTE, WEIGHT]]
-        box = (self.space.lower[0], self.space.upper[0])
+        scales = residual_scales(vols, weights)
         latest: list[tuple[Floats, _Model]] = []
 
-        def evaluate(values: Floats) -> Floats:
+        def misses_of(values: Floats) -> Floats:
             surface = self.surface_of(values, latest[0][1] if latest else None)
             if not latest or np.count_nonzero(values != latest[0][0]) > 1:  # not just a bump
                 latest[:] = [(values.copy(), surface)]
-            return self.quoted.trial_vols(surface)
+            return np.where(scales > 0.0, (self.quoted.trial_vols(surface) - vols) * scales, 0.0)
 
-        scales, first = residual_scales(vols, weights), np.clip(start, *box)
-        return search_by_bumping(
-            evaluate,
-            vols,
-            scales,
-            first,
-            self.typical,
-            *box,
-            self.space.searched(),
-            tolerance=tolerance,
+        return PlausibleSearch(misses_of=misses_of, doubts_of=self.doubts_of, scales=scales)
+
+    def _stage(self, values: Floats, surface: _Model, model_vols: Floats) -> Stage:
+        market = self.quoted.market
+        size = math.sqrt(market.table[WEIGHT] @ (model_vols - market.table[QUOTE]) ** 2)
+        stage = Stage(
+            smiles=market.usable(),
+            values=values,
+            lower=self.space.lower[0],
+            upper=self.space.upper[0],
+            scales=np.maximum(np.abs(values), self.typical),
+            model_of=lambda _, moved: self.surface_of(moved, surface),
+        )
+        if self.doubts_of is _no_doubts:
+            return stage
+        return replace(
+            stage,
+            penalties=lambda _, moved: size * self.doubts_of(moved),
+            pull_back=partial(self._problem().pull_back, stage),
         )
 
 
 def atm_vols(quoted: SurfaceMarket) -> Floats:
-    """Rough Black vols at each expiry, for a starting guess."""
+    """Estimate the Black ATM vol at each expiry, for a starting guess."""
     pillars = (pillar_of(quoted, number) for number in range(len(quoted.curve.expiries)))
     return floats([np.interp(1.0, each[MONEYNESS], rough_black_vols(each)) for each in pillars])
 

@@ -5,8 +5,6 @@ Each slice has its own alpha. A slice's rho and nu reach the smiles only through
 time, so on a surface of many expiries neighbouring slices share theirs.
 """
 
-import math
-
 import numpy as np
 
 from pricing.calibration.parameters import Constraints, ParameterSpace, parameter_space
@@ -14,11 +12,12 @@ from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.calibration.surface_search import SurfaceSearch, atm_vols
 from pricing.compiled import Floats, Ints, floats
 from pricing.models.dynamic_sabr.coefficients import Slice
+from pricing.models.dynamic_sabr.doubts import doubts
 from pricing.models.dynamic_sabr.model import DynamicSabrSurface, scale_of_alpha
+from pricing.models.sabr.fitting import MOST_TOTAL_NU, default_bounds
+from pricing.models.sabr.universal import UniversalSmile
 
-DEFAULT_BOUNDS = {"alpha": (1e-12, math.inf), "rho": (-0.9999, 0.9999), "nu": (0.0, math.inf)}
-# Unless the caller bounds nu, nu times the root of the slice's expiry stays below this.
-MOST_TOTAL_NU = 6.0
+DEFAULT_BOUNDS = {name: ends for name, ends in default_bounds(UniversalSmile).items() if name != "beta"}
 MOST_SHAPES = 6  # distinct pairs of rho and nu
 _STARTS = ((-0.5, 0.3), (0.3, 0.3))  # rho, and nu sqrt(expiry)
 
@@ -26,12 +25,17 @@ _STARTS = ((-0.5, 0.3), (0.3, 0.3))  # rho, and nu sqrt(expiry)
 def fit_dynamic_sabr(
     quoted: SurfaceMarket, beta: float, constraints: Constraints, explicit: bool
 ) -> SurfaceFit[DynamicSabrSurface]:
+    """Fit every slice, by the effective medium formula if `explicit` and else by the PDE."""
     curve, expiries = quoted.curve, floats(quoted.curve.expiries)
     count, shapes = expiries.size, min(expiries.size, MOST_SHAPES)
     shape_of = np.append(0, 1 + np.arange(count - 1) * (shapes - 1) // max(count - 1, 1))
     firsts = shape_of.searchsorted(np.arange(shapes))
     space = _space(constraints, expiries, firsts)
     units = floats([scale_of_alpha(curve, expiry, beta) for expiry in curve.expiries])
+
+    def doubts_of(values: Floats) -> Floats:
+        rhos, nus = values[count:].reshape(2, shapes)
+        return doubts(expiries, firsts, values[:count] / units, rhos, nus)
 
     def search(explicit: bool) -> SurfaceSearch[DynamicSabrSurface]:
         def surface_of(values: Floats, near: DynamicSabrSurface | None) -> DynamicSabrSurface:
@@ -42,7 +46,7 @@ def fit_dynamic_sabr(
             return DynamicSabrSurface(beta=beta, slices=slices, curve=curve, explicit=explicit)
 
         typical = np.concatenate([0.1 * alphas, np.ones(2 * shapes)])
-        return SurfaceSearch(quoted, space, typical, surface_of)
+        return SurfaceSearch(quoted, space, typical, surface_of, doubts_of)
 
     vols = atm_vols(quoted)
     forward_variances = np.diff(vols**2 * expiries, prepend=0.0) / np.diff(expiries, prepend=0.0)
@@ -69,4 +73,5 @@ def _space(constraints: Constraints, expiries: Floats, firsts: Ints) -> Paramete
         upper=upper,
         initial=one.initial[kinds],
         fitted=tuple(np.flatnonzero(np.isin(kinds, one.fitted)).tolist()),
+        given_bounds=one.given_bounds,
     )
