@@ -17,7 +17,9 @@ from pricing.models.dynamic_sabr.model import DynamicSabrSurface, scale_of_alpha
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, default_bounds
 from pricing.models.sabr.universal import UniversalSmile
 
-DEFAULT_BOUNDS = {name: ends for name, ends in default_bounds(UniversalSmile).items() if name != "beta"}
+DEFAULT_BOUNDS = {
+    name: ends for name, ends in default_bounds(UniversalSmile).items() if name != "beta"
+}
 MOST_SHAPES = 6  # distinct pairs of rho and nu
 _STARTS = ((-0.5, 0.3), (0.3, 0.3))  # rho, and nu sqrt(expiry)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from pricing.models.surface import Curve
 from pricing.models.svi.arbitrage import blends_safely, butterflies, crossings
 from pricing.models.svi.model import SviSurface
 from pricing.models.svi.slices import Raw, Slice, jump_wings, natural
+from pricing.smile.surface import Curve
 from tests.references.svi import (
     VOGT,
     crosses,
