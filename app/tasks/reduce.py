@@ -25,7 +25,7 @@ from pricing.models.reduction.basket import (
 from pricing.models.reduction.recipe import Cumulants, effective_sabr, trust_notices
 from pricing.models.sabr.base import barrier_of
 from pricing.models.sabr.pde import PdeSmile
-from pricing.notices import Notice, needs_shift
+from pricing.notices import Notice, PricingError, needs_shift
 from schemas import reduction as wire
 from schemas.dynamic_sabr import DynamicSabrDocument
 from schemas.heston import HestonDocument
@@ -55,7 +55,15 @@ def _reduce(request: wire.ReduceRequest) -> bytes:
             reduced = _of_legs(model, expiry)
         else:
             reduced = _of_one_factor(model, expiry)
-        params = effective_sabr(reduced.cumulants, expiry, reduced.beta)
+        try:
+            params = effective_sabr(reduced.cumulants, expiry, reduced.beta)
+        except PricingError as error:
+            causes = [
+                each.message for each in reduced.notices if each.code == "default_correlation"
+            ]
+            raise PricingError(
+                error.code, " ".join([error.message, *causes]), error.field
+            ) from None
     params = replace(params, alpha=params.alpha * reduced.alpha_unit)
     if not (1e-150 < params.alpha < 1e150 and abs(reduced.forward) <= 1e15 and params.nu < 1e15):
         raise OverflowError

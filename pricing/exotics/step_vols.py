@@ -94,4 +94,4 @@ def _delay(points: Floats, vols: Floats, delays: Floats, x: float) -> float:
     vol, distance = vols[below], x - points[below]
     if distance > 0.0 and above < points.size:
         vol += distance * (vols[above] - vol) / (points[above] - points[below])
-    return delays[below] + distance / (vol * vols[below])
+    return float(delays[below] + distance / (vol * vols[below]))

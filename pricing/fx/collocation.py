@@ -23,7 +23,7 @@ _EDGES = np.concatenate([[-40.0], np.arange(-4.5, 5.01, CELL_WIDTH), [40.0]])
 CELLS = _EDGES.size - 1
 
 
-class Valued(NamedTuple):
+class PricesAndGradients(NamedTuple):
     """Undiscounted out-of-the-money prices, and their derivatives: a column for each log slope."""
 
     prices: Floats
@@ -59,7 +59,7 @@ class CollocatedSmile:
         log_prices = np.log(self.valued(strikes).prices)
         return BLACK.vols(log_prices, strikes, self.forward, self.expiry)
 
-    def valued(self, strikes: Floats) -> Valued:
+    def valued(self, strikes: Floats) -> PricesAndGradients:
         """Price the options at these strikes, with the derivatives that a fit needs."""
         logs = np.log(strikes / self.forward)
         cells = self._levels.searchsorted(logs)
@@ -79,7 +79,7 @@ class CollocatedSmile:
         share, moment = share[:, None], moment[:, None]
         capped = np.where(z[:, None] < _EDGES, integrals, moment - _EDGES * share)
         gradients = self.forward * self._slopes * np.diff(share * integrals - capped)
-        return Valued(np.where(strikes >= self.forward, calls, puts), gradients)
+        return PricesAndGradients(np.where(strikes >= self.forward, calls, puts), gradients)
 
     def _between(self, cells: Ints, start: Floats, end: Floats) -> tuple[Floats, Floats]:
         """The share of each range of z within a cell, and its moment: that times z's mean there."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
@@ -73,15 +74,14 @@ class DeltaReader:
                 "`premium_adjusted`."
             )
             raise _no_strike(deltas[missing], cure)
-        found = find_root(
-            lambda strikes, wanted: self._deltas(floats(strikes), np.sign(wanted)) / wanted - 1.0,
-            (grid[cells], grid[cells + 1]),
-            args=(deltas,),
-            tolerances={"fatol": 1e-13},
-        )
+        brackets: Any = (grid[cells], grid[cells + 1])  # SciPy's stubs allow only scalars
+        found = find_root(self._misses, brackets, args=(deltas,), tolerances={"fatol": 1e-13})
         if (jumped := ~(np.abs(found.f_x) < 1e-6)).any():
             raise _no_strike(deltas[jumped], "The smile has no vol there. Ask nearer the money.")
         return floats(found.x)
+
+    def _misses(self, strikes: Floats, wanted: Floats) -> Floats:
+        return self._deltas(floats(strikes), np.sign(wanted)) / wanted - 1.0
 
     def _grid(self) -> Floats:
         reach = _SCAN * self.vols_at(floats(self.forward))[0] * math.sqrt(self.expiry)

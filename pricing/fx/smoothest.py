@@ -19,20 +19,26 @@ from pricing.fx.strangles import MarketStrangles, vegas
 from pricing.notices import PricingError
 from pricing.vanilla.vols import BLACK
 
-# Of the ATM vol: the largest miss of a quote that is met, a miss that is given up on once it
-# stops falling, and the step of a difference.
-MET, FAR_OFF, BUMP = 1e-9, 0.01, 1e-6
+# Of the ATM vol: the largest miss of a quote that is met, and the step of a difference.
+MET, BUMP = 1e-9, 1e-6
 SLACKS = (1e-3, 1e-5, 1e-7, 1e-9, 1e-12, 0.0)
-STEPS_PER_SLACK = 12
 LONGEST_STEP = 1.0
-# How much the squared second derivative counts beside the first. With more, the slopes overshoot
-# beyond a steep wing and cut its tail off.
-STIFFNESS = 0.1
 _FIRST, _SECOND = (np.diff(np.eye(CELLS), n, axis=0) / CELL_WIDTH ** (n - 0.5) for n in (1, 2))
-_ROUGHNESS = _FIRST.T @ _FIRST + STIFFNESS * _SECOND.T @ _SECOND
 
 
-class Solution(NamedTuple):
+class _Effort(NamedTuple):
+    roughness: Floats  # a quadratic form in the log slopes
+    steps_per_slack: int
+    far_off: float  # of the ATM vol: a larger miss is given up on once it stops falling
+
+
+# With more of the second derivative, the slopes overshoot beyond a steep wing and cut its tail off.
+_USUAL = _Effort(_FIRST.T @ _FIRST + 0.1 * _SECOND.T @ _SECOND, 12, 0.01)
+# Quotes at the edge of arbitrage need a density with spikes and gaps, which takes longer to find.
+_UTMOST = _Effort(0.1 * _FIRST.T @ _FIRST, 60, 0.1)
+
+
+class SolvedSmile(NamedTuple):
     """A smile with its own strangles, and whether it meets the quotes."""
 
     smile: CollocatedSmile
@@ -45,10 +51,6 @@ class _Point(NamedTuple):
     misses: Floats  # in vols over the ATM vol: at the money, each pillar, each market strangle
     jacobian: Floats
 
-    def cost(self, slack: float) -> float:
-        slopes = self.unknowns[:CELLS] - self.unknowns[0]
-        return float(slack * slopes @ _ROUGHNESS @ slopes + self.misses @ self.misses)
-
     @property
     def worst(self) -> float:
         return float(np.abs(self.misses).max())
@@ -56,25 +58,38 @@ class _Point(NamedTuple):
 
 def smoothest_smile(
     terms: FxTerms, quotes: BrokerQuotes, market: MarketStrangles | None
-) -> Solution:
+) -> SolvedSmile:
     """Return the smile that meets the quotes, or if none does, a smooth one that comes near."""
-    problem = _Problem(terms, quotes, market)
-    points = [problem.start()]
-    for slack in SLACKS:
-        points.append(problem.descend(points[-1], slack))
-        is_stuck = slack < 1e-8 and points[-1].worst > max(0.9 * points[-2].worst, FAR_OFF)
-        if points[-1].worst < MET or is_stuck:
-            break
+    problem = _Problem(terms, quotes, market, _USUAL)
+    points = problem.search()
+    if not points[-1].worst < MET:
+        last = problem._replace(effort=_UTMOST).search()[-1]
+        points = [last] if last.worst < MET else points
     # Against arbitrage, a smile gains next to nothing from its last contortions.
     least = min(point.worst for point in points)
     best = next((p for p in points if p.worst <= max(1.2 * least, MET)), points[-1])
-    return Solution(problem.smile(best.unknowns), problem.strangles(best.unknowns), least < MET)
+    return SolvedSmile(problem.smile(best.unknowns), problem.strangles(best.unknowns), least < MET)
 
 
 class _Problem(NamedTuple):
     terms: FxTerms
     quotes: BrokerQuotes
     market: MarketStrangles | None
+    effort: _Effort
+
+    def search(self) -> list[_Point]:
+        """The start, and the point reached at each slack."""
+        points = [self.start()]
+        for slack in SLACKS:
+            points.append(self.descend(points[-1], slack))
+            before, worst = points[-2].worst, points[-1].worst
+            if worst < MET or (slack < 1e-8 and worst > max(0.9 * before, self.effort.far_off)):
+                break
+        return points
+
+    def cost(self, point: _Point, slack: float) -> float:
+        slopes = point.unknowns[:CELLS] - point.unknowns[0]
+        return float(slack * slopes @ self.effort.roughness @ slopes + point.misses @ point.misses)
 
     def smile(self, unknowns: Floats) -> CollocatedSmile:
         return CollocatedSmile(self.terms.forward, self.terms.expiry, unknowns[:CELLS])
@@ -91,7 +106,7 @@ class _Problem(NamedTuple):
                 strangles, 0.5 * np.abs(quotes.risk_reversals) - 0.4 * quotes.atm
             )
         vol = max(quotes.atm, 0.7 * quotes.wing_vols(strangles).max())
-        unknown = strangles / quotes.atm if self.market else []
+        unknown = strangles / quotes.atm if self.market else np.empty(0)
         return self.at(np.append(flat_log_slopes(vol, terms.expiry), unknown))
 
     def descend(self, point: _Point, slack: float) -> _Point:
@@ -99,10 +114,12 @@ class _Problem(NamedTuple):
         size, count = point.unknowns.size, point.misses.size
         # With the misses' multipliers as unknowns, the system stays well posed with no slack.
         system = np.diag(np.append(np.full(size, 1e-9), np.full(count, -slack - 1e-18)))
-        system[:CELLS, :CELLS] += _ROUGHNESS
-        for _ in range(STEPS_PER_SLACK):
+        system[:CELLS, :CELLS] += self.effort.roughness
+        for _ in range(self.effort.steps_per_slack):
             system[size:, :size], system[:size, size:] = point.jacobian, point.jacobian.T
-            bends = _ROUGHNESS @ (point.unknowns[:CELLS] - point.unknowns[0]) * (slack > 0.0)
+            bends = (
+                self.effort.roughness @ (point.unknowns[:CELLS] - point.unknowns[0]) * (slack > 0.0)
+            )
             wanted = np.concatenate([bends, np.zeros(size - CELLS), point.misses])
             try:
                 step = -np.linalg.solve(system, wanted)[:size]
@@ -118,12 +135,13 @@ class _Problem(NamedTuple):
         return point
 
     def _downhill(self, point: _Point, step: Floats, slack: float) -> _Point | None:
+        cost = self.cost(point, slack)
         for share in 0.4 ** np.arange(7):
             try:
                 trial = self.at(point.unknowns + share * step)
             except PricingError:  # a wing's vol has left the range in which its delta exists
                 continue
-            if trial.cost(slack) < point.cost(slack) and np.isfinite(trial.jacobian).all():
+            if self.cost(trial, slack) < cost and np.isfinite(trial.jacobian).all():
                 return trial
         return None
 

@@ -198,6 +198,12 @@ def test_a_smile_that_sabr_cannot_follow_is_met_and_its_model_is_warned_of():
     assert (warning["code"], "'5Y'" in warning["message"]) == ("model_misses", True)
 
 
+def test_quotes_at_the_edge_of_arbitrage_are_met():
+    """The smile that meets these has most of its probability in spikes."""
+    smile = in_decimals(2, (0.05, 0.02), 15, (9.9, 19), (0.09, 4.9))
+    check_quotes_come_back(100, smile, ADJUSTED | {"delta_type": "forward"})
+
+
 def quotes_of_a_mixture(random, conventions):
     """Synthetic quotes that some smile is known to meet, and that smile's own strangles."""
     expiry, level = random.choice([0.02, 0.25, 1, 3]), random.uniform(0.04, 0.2)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from app.protocol.problems import Problem
 from tests.references.simulation import call_prices
 from tests.support import call, codes, dynamic_sabr, heston, price, refusal, sabr
 
@@ -225,7 +226,7 @@ def test_it_says_when_the_reduction_cannot_be_trusted_or_made():
     assert refusal("reduce", model=model, expiry=1)["errors"][0]["loc"] == ["model", "correlations"]
 
 
-def spread(correlation, rhos=(0.5, 0.4), weights=(1, -1), expiry=10, **given):
+def reduced_pair(correlation, rhos=(0.5, 0.4), weights=(1, -1), expiry=10, **given):
     legs = [
         sabr(0.0079, 0, rhos[0], 0.25, 0.042, expiry),
         sabr(0.0082, 0, rhos[1], 0.27, 0.041, expiry),
@@ -238,9 +239,9 @@ def spread(correlation, rhos=(0.5, 0.4), weights=(1, -1), expiry=10, **given):
 
 
 def test_a_default_vol_correlation_that_drives_a_spread_is_measured():
-    default, (message,) = spread(0.95)
+    default, (message,) = reduced_pair(0.95)
     tied = 0.95 * (0.5 * 0.4 + (0.75 * 0.84) ** 0.5)
-    given, said = spread(0.95, vols=[[1, tied], [tied, 1]])
+    given, said = reduced_pair(0.95, vols=[[1, tied], [tied, 1]])
     before, after = (price(model, [0.001])["normal_vols"][0] for model in (default, given))
     assert after / before < 0.55
     assert f"by {after / before - 1:+.0%} of itself" in message
@@ -250,15 +251,21 @@ def test_a_default_vol_correlation_that_drives_a_spread_is_measured():
 
 def test_a_default_cross_correlation_that_sets_the_skew_is_warned_of():
     given = {"rhos": (0.6, -0.2), "expiry": 2, "vols": [[1, 0.5], [0.5, 1]]}
-    (message,) = spread(0.5, **given)[1]
+    (message,) = reduced_pair(0.5, **given)[1]
     assert message.endswith("Give `correlations.cross`.")
-    assert not spread(0.5, **given, cross=[[0.6, -0.1], [0.3, -0.2]])[1]
+    assert not reduced_pair(0.5, **given, cross=[[0.6, -0.1], [0.3, -0.2]])[1]
 
 
 def test_defaults_that_hardly_matter_pass_in_silence():
-    assert not spread(0.9, weights=(1, 1), expiry=1)[1]
+    assert not reduced_pair(0.9, weights=(1, 1), expiry=1)[1]
 
 
 def test_a_reduced_document_keeps_its_kind_of_vol():
     document = reduced(heston(0.04, 1.5, 0.06, 0.3, -0.6) | {"vol_type": "normal", "spot": 99})
     assert (document["vol_type"], document["spot"]) == ("normal", 99)
+
+
+def test_a_refusal_that_a_default_causes_names_it():
+    with pytest.raises(Problem, match="Give `correlations.vols`") as caught:
+        reduced_pair(1.0)
+    assert caught.value.code == "no_effective_sabr"
