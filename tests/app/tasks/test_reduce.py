@@ -266,6 +266,6 @@ def test_a_reduced_document_keeps_its_kind_of_vol():
 
 
 def test_a_refusal_that_a_default_causes_names_it():
-    with pytest.raises(Problem, match="Give `correlations.vols`") as caught:
+    with pytest.raises(Problem, match=r"Give `correlations\.vols`") as caught:
         reduced_pair(1.0)
     assert caught.value.code == "no_effective_sabr"
