@@ -1,13 +1,12 @@
 """The Heston Asian of Ballestra, Pacelli and Zirilli (2007), beside QuantLib's simulation."""
 
 import math
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import QuantLib as ql
 
-from benchmarks.harness import race, ratio_header, ratio_row
+from benchmarks.harness import peak_bytes, race, ratio_header, ratio_row
 from benchmarks.surfaces import TODAY
 from tests.support import call, heston, with_carry
 
@@ -42,14 +41,6 @@ def quantlib(strike, control):
     return option.NPV(), option.errorEstimate()
 
 
-def peak_bytes(paths):
-    tracemalloc.start()
-    ours(100, paths)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def main():
     ratio_header()
     for strike, control, paths in (
@@ -68,7 +59,5 @@ def main():
         # The peer's error falls as the root of its paths, so its time is scaled to our error.
         peer *= (peer_error / error) ** 2
         ratio_row(f"{work}; QuantLib {how}: {price:.4f}", seconds, peer, 20)
-    print(
-        f"\nTen times the paths take {peak_bytes(2_000_000) / peak_bytes(200_000):.2f} times the "
-        "memory."
-    )
+    many, few = (peak_bytes(partial(ours, 100, paths)) for paths in (2_000_000, 200_000))
+    print(f"\nTen times the paths take {many / few:.2f} times the memory.")

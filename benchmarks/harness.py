@@ -3,6 +3,7 @@
 import json
 import statistics
 import time
+import tracemalloc
 
 import numpy as np
 
@@ -73,3 +74,12 @@ def ratio_row(work, ours, peer, at_least):
 
 def milliseconds(seconds):
     return f"{1e3 * seconds:,.0f} ms" if seconds > 0.1 else f"{1e3 * seconds:.3g} ms"
+
+
+def peak_bytes(call):
+    """The most memory that Python and numpy hold during a call."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

@@ -81,7 +81,7 @@ class Grid:
         for _ in range(3):  # Newton's method
             slopes = sum(1.0 / np.hypot(places - place, width) for place, width in self.foci)
             places -= (self._folds(places) - wanted) / slopes
-        levels = places if self.origin is None else self.origin + np.exp(places)
+        levels: Floats = places if self.origin is None else self.origin + np.exp(places)
         levels[numbers.astype(np.int64)] = self.anchors
         if not (np.diff(levels) > 0.0).all():
             raise _too_narrow()
@@ -159,7 +159,7 @@ def _ends(
     for outward in (-1.0, 1.0):
         places = outward * deviation * _LADDER
         if barrier is None:
-            levels, sizes = forward + places, 0.0
+            levels, sizes = forward + places, np.zeros(places.size)
         else:
             # Much nearer to a shifted barrier, rounding would merge the nodes.
             places = np.clip(places, -16.0 if barrier else -FARTHEST, FARTHEST)

@@ -242,8 +242,10 @@ def _barriers(product: Product, times: Floats, discounts: Floats) -> Barriers:
 
 def _lanes(product: Product, nodes: Floats, values: Floats) -> Lanes:
     floors = product.payoffs(nodes) if product.is_american else np.full(nodes.size, -math.inf)
-    columns = (floats(column)[:, None] for column in (nodes, values, np.ones(nodes.size), floors))
-    return Lanes(*columns, side=product.side * product.is_american)
+    levels, values, scales, floors = np.array([nodes, values, np.ones(nodes.size), floors])[
+        ..., None
+    ]
+    return Lanes(levels, values, scales, floors, product.side * product.is_american)
 
 
 def _smoothed_payoff(product: Product, nodes: Floats) -> Floats:

@@ -94,7 +94,7 @@ class Product:
         return self.rebate_at_hit * np.where(self.rebate_waits, discounts[-1], discounts)
 
 
-def nearest(events: Sequence[float], times: Floats) -> Ints:
+def nearest(events: Sequence[float] | Floats, times: Floats) -> Ints:
     """Find each event's place among increasing times."""
     return np.searchsorted(0.5 * (times[:-1] + times[1:]), events)
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from pricing.compiled import Floats
+from pricing.compiled import Floats, floats
 from pricing.market.parity import Pairs, prices_of
 from pricing.market.quotes import RawSmile
 from pricing.notices import Notice
@@ -131,8 +131,7 @@ def _bend(raw: RawSmile, pairs: Pairs) -> Bend:
 
 def _least_squares(shapes: Floats, targets: Floats, weights: Floats) -> Floats:
     roots = np.sqrt(weights)
-    coefficients: Floats = np.linalg.lstsq(shapes * roots[:, None], targets * roots)[0]
-    return coefficients
+    return floats(np.linalg.lstsq(shapes * roots[:, None], targets * roots)[0])
 
 
 def _pinned(raw: RawSmile, spot: float) -> str | None:

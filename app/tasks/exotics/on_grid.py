@@ -42,7 +42,11 @@ def plan_on_grid(
 
 
 def _price(
-    underlying: Underlying, product: Product, tolerance: float | None, with_greeks: bool, notices: list[Notice]
+    underlying: Underlying,
+    product: Product,
+    tolerance: float | None,
+    with_greeks: bool,
+    notices: list[Notice],
 ) -> bytes:
     variance = local_variance(underlying.smile)
     pricer = GridPricer(underlying=underlying, product=product, variance=variance)
@@ -72,7 +76,9 @@ def _price(
             "vol_type": "normal" if underlying.convention.normal else "black",
         }
         if not math.isfinite(delta + gamma + vega):
-            message = "A greek is null, since the model has no ATM vol to move. Check its parameters."
+            message = (
+                "A greek is null, since the model has no ATM vol to move. Check its parameters."
+            )
             notices.append(Notice("no_greek", message))
     reply["warnings"] = messages(notices + gap_notices)
     return encode(reply)

@@ -61,7 +61,7 @@ def _price(
         rough = kind.build(inputs, halved) if halved.size - 1 < 0.7 * (times.size - 1) else None
     if not math.isfinite(price := tree_price(tree, product, dense)):
         raise OverflowError
-    bias = rough and abs(price - tree_price(rough, product, dense))
+    bias = abs(price - tree_price(rough, product, dense)) if rough else None
     notices = [*notices, *smile_caveats(underlying.smile), *formula_notices(product, underlying)]
     notices += repricing_notices(tree.repricing_error(inputs), len(tree.steps))
     notices += local_vol_dynamics(product, underlying, "A tree")

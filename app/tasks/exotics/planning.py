@@ -23,7 +23,15 @@ from pricing.exotics.monte_carlo import Simulation
 from pricing.exotics.product import Underlying
 from pricing.notices import Notice, listing
 from schemas import limits
-from schemas.exotics import CompareRequest, Engine, ExoticsRequest, MonteCarlo, PdeEngine, Pricing, TreeEngine
+from schemas.exotics import (
+    CompareRequest,
+    Engine,
+    ExoticsRequest,
+    MonteCarlo,
+    PdeEngine,
+    Pricing,
+    TreeEngine,
+)
 from schemas.models import ModelDocument
 
 

@@ -76,7 +76,9 @@ def formula_notices(product: Product, underlying: Underlying) -> list[Notice]:
     smile = underlying.smile
     reach = SQRT_TWO_PI * smile.atm_price() * np.linspace(-3.0, 3.0, 25)
     levels = floats([product.lower, product.upper, product.strike if product.side else math.nan])
-    return negative_density_notices(smile, np.append(smile.forward + reach, levels[np.isfinite(levels)]))
+    return negative_density_notices(
+        smile, np.append(smile.forward + reach, levels[np.isfinite(levels)])
+    )
 
 
 def _asian(plain: Product, given: wire.Asian) -> Product:
