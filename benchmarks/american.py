@@ -113,14 +113,14 @@ def barriers():
 
     exact = quantlib(ql.AnalyticBarrierEngine)
     error = np.abs(ours() - exact).max()
-    for size in GRIDS[-2:]:
-        on_grid = partial(quantlib, ql.FdBlackScholesBarrierEngine, size, size, 2)
-        peer_error, (seconds, peer) = np.abs(on_grid() - exact).max(), race(ours, on_grid, rounds=2)
-        work = (
-            f"A barrier from JSON to JSON, to {error:.1e}; `FdBlackScholesBarrierEngine` on "
-            f"{size:,} by {size:,}, to {peer_error:.1e}"
-        )
-        ratio_row(work, seconds / len(options), peer / len(options), 20)
+    size = GRIDS[-1]  # its error falls only as the spacing, so no grid in reach gets to ours
+    on_grid = partial(quantlib, ql.FdBlackScholesBarrierEngine, size, size, 2)
+    peer_error, (seconds, peer) = np.abs(on_grid() - exact).max(), race(ours, on_grid, rounds=2)
+    work = (
+        f"A barrier from JSON to JSON, to {error:.1e}; `FdBlackScholesBarrierEngine` on "
+        f"{size:,} by {size:,}, to {peer_error:.1e}"
+    )
+    ratio_row(work, seconds / len(options), peer / len(options), 20)
 
 
 def main():

@@ -5,7 +5,8 @@ import { asText, axis, chart, draw, spaced } from "../charts.js";
 import { card, el, figure, note, notes, numberIn, percent, settings, table } from "../dom.js";
 import { faultsOf } from "../selection.js";
 
-const KINDS = ["up_out", "up_in", "down_out", "down_in", "asian", "european"];
+const KINDS = ["up_out", "up_in", "down_out", "down_in", "asian", "american", "european"];
+const UNABLE = { american: "monte_carlo", asian: "pde" };
 const terms = new WeakMap(); // as typed, by the smile's quotes
 
 export async function exoticsView({ root, signal, picks, market, number, offer, redraw }) {
@@ -19,11 +20,14 @@ export async function exoticsView({ root, signal, picks, market, number, offer, 
     terms.set(quoted, { kind: "up_out", side: "call", strike, barrier, dates: "", engine: "monte_carlo" });
   }
   const state = terms.get(quoted), isBarrier = state.kind.includes("_");
+  // No simulation exercises early, and the PDE has no running average.
+  const engines = ["monte_carlo", "pde", "tree"].filter((engine) => engine !== UNABLE[state.kind]);
+  if (!engines.includes(state.engine)) state.engine = engines[0];
   root.append(settings(`A product that expires in ${figure(expiry)} years`, state, [
     ["kind", "Product", KINDS], ["side", "Payoff", ["call", "put"]], ["strike", "Strike"],
     ...(isBarrier ? [["barrier", "Barrier"], ["dates", "Dates watched (blank: always)"]] : []),
     ...(state.kind === "asian" ? [["dates", "Fixings (blank: 12)"]] : []),
-    ["engine", "Engine", ["monte_carlo", "tree"]],
+    ["engine", "Engine", engines],
   ], redraw));
 
   const count = state.dates.trim() && Math.min(Math.max(Math.round(numberIn(state.dates, "the dates")), 1), 10_000);
@@ -44,7 +48,7 @@ export async function exoticsView({ root, signal, picks, market, number, offer, 
   const node = chart("exotics");
   root.append(
     card("half", "Price, with two standard errors", node),
-    card("half", "Model risk", el("p", {}, verdict), table(["Model", "Price", "Standard error", "Step error"], rows)),
+    card("half", "Model risk", el("p", {}, verdict), table(["Model", "Price", "Standard error", "Grid error"], rows)),
     el("div.notes", {}, notes(reply.warnings), remarks),
   );
   const places = priced.map((_, i) => i), bars = {
