@@ -18,10 +18,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pricing.compiled import Floats, floats
-from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.local_vol.lattice import cell_variances
-from pricing.models.smile import Move, Smile
 from pricing.notices import PricingError
+from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.smile import Move, Smile
 from pricing.vanilla.vols import NORMAL
 
 # The implied vols are sampled at about this many times, and out to this many ATM deviations.

@@ -3,17 +3,17 @@
 import math
 from functools import partial
 
-from app.models.registry import MODEL_TYPES
-from app.problems import bad_field
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import bad_field
 from app.tasks.exotics.products import formula_notices, local_vol_dynamics
-from app.tasks.plan import Plan, encode
-from app.tasks.views import messages
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages
 from pricing.compiled import floats
 from pricing.exotics.local_variance import SAMPLED_TIMES, local_variance
 from pricing.exotics.on_grid import GridPricer, Solution
 from pricing.exotics.product import Product, Underlying
 from pricing.notices import Notice
-from pricing.risk.caveats import smile_caveats
+from pricing.smile.caveats import smile_caveats
 from schemas.exotics import ExoticPrice, PdeEngine
 from schemas.models import ModelDocument
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.problems import bad_field
+from app.protocol.problems import bad_field
 from pricing.compiled import floats
 from pricing.exotics.product import Product, Underlying
 from pricing.notices import Notice
 from pricing.numerics.special import SQRT_TWO_PI
-from pricing.risk.caveats import negative_density_notices
+from pricing.smile.caveats import negative_density_notices
 from schemas import exotics as wire
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from pricing.calibration.parameters import Constraints, parameter_space
 from pricing.calibration.report import report_fits
 from pricing.calibration.search import empty_optima
-from pricing.calibration.surface import SurfaceFit, SurfaceMarket
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.calibration.vol_errors import (
     QUOTE_WEIGHT,
     pillar_of,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pricing.calibration.stages import Quoted, Stage
-from pricing.calibration.surface import SurfaceMarket
+from pricing.calibration.surface_market import SurfaceMarket
 from pricing.compiled import Floats
 from pricing.models.local_vol.lattice import Slice
 from pricing.models.local_vol.model import LocalVolSurface
