@@ -63,7 +63,18 @@ class DroppedQuote(Reply):
     reason: str
 
 
+class EarlyExercise(Reply):
+    """What was removed from a smile of American prices."""
+
+    borrow: float
+    """The yield, beyond the listed dividends, that gives the forward. For a future, the rate."""
+    premiums: list[float]
+    """In cash, at each of `strikes`: that of the quote, or the mean of its bid's and its ask's."""
+
+
 class FittedSmile(Reply):
+    """One smile's quotes beside the model. All is European, whatever the market's exercise."""
+
     id: Label
     expiry: float | None
     forward: float | None
@@ -77,6 +88,7 @@ class FittedSmile(Reply):
     """With `spreads`, for a smile that has them; null for a quote that lacks that side."""
     ask_vols: NotRequired[Numbers]
     error_bars: NotRequired[ErrorBars]
+    early_exercise: NotRequired[EarlyExercise]
     dropped: list[DroppedQuote]
     error: NotRequired[Message]
     """Why a surface was fitted without this smile. Its terms are then null."""

@@ -30,9 +30,24 @@ def _by_expiry(ranges: list[QuotedStrikes]) -> list[QuotedStrikes]:
 _Ranges = Annotated[Many[QuotedStrikes], Field(max_length=EXPIRIES), AfterValidator(_by_expiry)]
 
 
+class Dividend(Request):
+    """Cash by which a share drops."""
+
+    time: Years
+    """The ex-date."""
+    amount: Positive
+
+
+Dividends = Annotated[Many[Dividend], Field(max_length=EXPIRIES)]
+
+
 class Document(Request):
+    """The fields that every type of document has."""
+
     spot: Positive | None = None
     """Today's price of the underlying. Spot greeks are per unit of it, and exotics start there."""
+    dividends: Dividends | None = None
+    """They need a `spot`. The document's forwards are net of them, and they say when it falls."""
     vol_type: VolType | None = None
     """The kind of vol that was quoted, in which greeks and vol moves are defined. If absent, normal
     for a model with no barrier, and else Black."""
@@ -40,3 +55,9 @@ class Document(Request):
     """The shift of those quotes, if they were Black vols and it is not the model's own."""
     quoted_strikes: _Ranges | None = None
     """Where the fitted quotes ended. It changes no price: it tells a reply what is extrapolated."""
+
+    @model_validator(mode="after")
+    def _has_a_spot_to_pay_from(self) -> Self:
+        if self.dividends and self.spot is None:
+            raise ValueError("`dividends` need a `spot` to be paid from. Give one")
+        return self

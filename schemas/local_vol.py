@@ -41,3 +41,6 @@ class LocalVolDocument(SurfaceDocument):
     type: Literal["local_vol"]
     method: None = None
     params: LocalVolParams
+    dividend_model: Literal["cash", "proportional"] | None = None
+    """On an ex-date the share drops by the amount (`cash`, the default), or by that times the share
+    over its forward."""

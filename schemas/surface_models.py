@@ -12,7 +12,10 @@ _Slice = TypeVar("_Slice", bound="Slice")
 
 
 class Curve(Request):
-    """Log-linear in time. Before the first expiry the forward runs from `spot`, or is flat."""
+    """Forwards and discounts, log-linear in time but for the drop at each of `dividends`.
+
+    Before the first expiry the forward runs from `spot`, or is flat.
+    """
 
     expiries: Annotated[Many[Years], Field(min_length=1, max_length=CURVE_POINTS)]
     forwards: Many[Positive]

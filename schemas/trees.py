@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.common import Message, Positive, Reply, Request, Valued, Years
+from schemas.documents import Dividends
 from schemas.limits import EXPIRIES, TREE_STEPS, Many
 from schemas.market import Market
 from schemas.models import ModelDocument
@@ -27,11 +28,6 @@ class ZeroRate(Request):
     rate: Rate
 
 
-class Dividend(Request):
-    time: Years
-    amount: Positive
-
-
 class TreeRequest(TreeOptions, Valued):
     model: ModelDocument | None = None
     market: Market | None = None
@@ -48,7 +44,7 @@ class TreeRequest(TreeOptions, Valued):
     """Continuously compounded: one rate, or zero rates with flat forward rates between. With it,
     the forwards come from the spot, the rate and the dividends, and not from the input."""
     dividend_yield: Rate | None = None
-    dividends: Annotated[Many[Dividend], Field(max_length=EXPIRIES)] = []
+    dividends: Dividends = []
     """In cash."""
 
 

@@ -13,17 +13,19 @@ from pricing.calibration.parameters import Constraints
 from pricing.calibration.report import FitReport
 from pricing.calibration.stages import Stage
 from pricing.compiled import Floats
+from pricing.market.dividends import Dividend, paid_by, schedule_of
 from pricing.market.quotes import Market
 from pricing.notices import Notice
 from pricing.smile.quoted_strikes import QuotedStrikes, quoted_range_at
 from pricing.smile.smile import Smile
-from pricing.smile.surface import Surface
+from pricing.smile.surface import Curve, Surface
 from pricing.vanilla.vols import NORMAL, VolConvention
 from schemas import documents
 from schemas.calibration import Fit
 from schemas.common import VolType
 from schemas.models import ModelInfo, ParameterInfo
 
+NOTABLE_DIVIDENDS = 0.002  # as a share of the forward
 Spec = TypeVar("Spec")
 Document = TypeVar("Document")
 
@@ -36,12 +38,15 @@ class Priced:
     discount: float
     convention: VolConvention  # the document's own kind of vol
     spot: float | None = None
+    dividend_factor: float = 1.0  # as in `Curve`
     notices: list[Notice] = field(default_factory=list)
 
     @property
     def forward_per_spot(self) -> float | None:
         """Return the forward's move for a unit move of the spot, if there is one."""
-        return self.smile.forward / self.spot if self.spot and self.smile.forward > 0.0 else None
+        if not (self.spot and self.smile.forward > 0.0):
+            return None
+        return self.dividend_factor * self.smile.forward / self.spot
 
     def in_vols(self, vol_type: VolType | None) -> "Priced":
         """Return the same in the kind of vol that a request asks for, if it does."""
@@ -66,8 +71,15 @@ class Fitted:
     def priced(self, number: int) -> Priced:
         """Return the model at one quoted smile, on that smile's own terms."""
         quotes, smile = self.market.smile(number), self.smile(number)
+        curve = self.surface.curve if self.surface else None
+        if not curve and self.market.dividends:
+            curve = curve_to(smile, quotes.discount, self.spot, self.market.dividends)
         return Priced(
-            smile=smile, discount=quotes.discount, convention=quotes.convention, spot=self.spot
+            smile=smile,
+            discount=quotes.discount,
+            convention=quotes.convention,
+            spot=self.spot,
+            dividend_factor=curve.dividend_factor(smile.expiry) if curve else 1.0,
         )
 
 
@@ -118,6 +130,49 @@ def vol_fields(quoted: VolConvention, model_shift: float | None) -> dict[str, An
     if quoted.normal or quoted.shift == (model_shift or 0.0):
         return {"vol_type": quoted.name}
     return {"vol_type": quoted.name, "vol_shift": quoted.shift}
+
+
+def dividends_of(given: Sequence[documents.Dividend] | None) -> tuple[Dividend, ...]:
+    """Return a document's or a market's dividends, in order."""
+    return schedule_of((each.time, each.amount) for each in given or ())
+
+
+def dividend_fields(dividends: tuple[Dividend, ...]) -> dict[str, Any]:
+    """Return the field by which a document carries its market's dividends, if there are any."""
+    return {"dividends": [each._asdict() for each in dividends]} if dividends else {}
+
+
+def curve_to(
+    smile: Smile, discount: float, spot: float | None, dividends: tuple[Dividend, ...]
+) -> Curve:
+    """Return the curve of a model with one expiry. With no spot to drift from, it is flat at 1."""
+    drifts = bool(spot) and smile.forward > 0.0
+    return Curve(
+        expiries=(smile.expiry,),
+        forwards=(smile.forward if drifts else 1.0,),
+        discounts=(discount,),
+        spot=spot if drifts else None,
+        dividends=paid_by(dividends, smile.expiry) if drifts else (),
+    )
+
+
+def gross_forward_notices(curve: Curve, expiry: float) -> list[Notice]:
+    """Warn if a document's forward is what it would be had its dividends not been taken off."""
+    if not (curve.spot and (paid := math.log(curve.dividend_factor(expiry))) > NOTABLE_DIVIDENDS):
+        return []
+    forward, discount = curve.forward(expiry), curve.discount(expiry)
+    if abs(math.log(forward * discount / curve.spot)) > 0.02 * paid:
+        return []
+    net = forward - sum(
+        each.amount * curve.discount(each.time) / discount
+        for each in paid_by(curve.dividends, expiry)
+    )
+    message = (
+        f"The forward at {expiry:.6g} years, {forward:.6g}, is the spot grown at the interest rate, "
+        "as if there were no dividends. A document's forwards must be net of its `dividends`, which "
+        f"only say when the share drops. Net of them, it would be {net:.6g}."
+    )
+    return [Notice("carry_mismatch", message)]
 
 
 def one_expiry(only: Priced) -> Callable[[float | None], Priced]:

@@ -10,10 +10,15 @@ from app.adapters.model_type import (
     Priced,
     constraints_of,
     convention_of,
+    curve_to,
+    dividend_fields,
+    dividends_of,
+    gross_forward_notices,
     one_expiry,
     parameter_infos,
     vol_fields,
 )
+from pricing.market.dividends import paid_by
 from pricing.market.layout import IS_NORMAL
 from pricing.market.quotes import Market
 from pricing.models import cev
@@ -86,6 +91,7 @@ class SabrFamily(ModelType[Spec, Document]):
                 "params": dict(zip(self.parameters, values[number], strict=False)),
                 **vol_fields(VolConvention(normal > 0.0, shift), fits.shifts[number]),
                 "quoted_strikes": [quoted[number]._asdict()],
+                **dividend_fields(paid_by(market.dividends, expiry)),
                 **extras,
             }
         return Fitted(
@@ -112,10 +118,15 @@ class SabrFamily(ModelType[Spec, Document]):
 
     def pricer(self, document: Document) -> Callable[[float | None], Priced]:
         smile = self.smile(document)
-        convention = convention_of(smile, document)
+        curve = curve_to(smile, document.discount, document.spot, dividends_of(document.dividends))
         return one_expiry(
             Priced(
-                smile=smile, discount=document.discount, convention=convention, spot=document.spot
+                smile=smile,
+                discount=document.discount,
+                convention=convention_of(smile, document),
+                spot=document.spot,
+                dividend_factor=curve.dividend_factor(smile.expiry),
+                notices=gross_forward_notices(curve, smile.expiry),
             )
         )
 

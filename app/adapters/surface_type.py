@@ -4,10 +4,20 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from app.adapters.model_type import Fitted, ModelType, Priced, Spec, convention_of, vol_fields
+from app.adapters.model_type import (
+    Fitted,
+    ModelType,
+    Priced,
+    Spec,
+    convention_of,
+    dividend_fields,
+    dividends_of,
+    gross_forward_notices,
+    vol_fields,
+)
 from app.protocol.problems import bad_field
 from pricing.calibration.review import review_surface
-from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket, one_surface
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket, one_surface, paying_cash
 from pricing.market.quotes import Market
 from pricing.notices import InputError
 from pricing.smile.quoted_strikes import quoted_by_expiry
@@ -17,6 +27,8 @@ from pricing.vanilla.vols import VolConvention
 from schemas.surface_models import SurfaceDocument
 
 Document = TypeVar("Document", bound=SurfaceDocument)
+# These describe the share itself, and can price its cash drops. The rest describe it over its forward.
+CASH_MODELS = ("local_vol",)
 
 
 class SurfaceType(ModelType[Spec, Document]):
@@ -54,6 +66,8 @@ class SurfaceType(ModelType[Spec, Document]):
             quoted = one_surface(market, spot)
         except InputError as error:
             raise bad_field(error.code, error.message, "market", *error.path) from None
+        if self.info["type"] in CASH_MODELS:
+            quoted = paying_cash(quoted)
         fit, params = self.fit_surface(spec, quoted)
         curve = quoted.curve
         document = {
@@ -66,7 +80,10 @@ class SurfaceType(ModelType[Spec, Document]):
             },
             "spot": spot,
             "quoted_strikes": [each._asdict() for each in quoted_by_expiry(fit.market)],
+            **dividend_fields(curve.dividends),
         }
+        if self.info["type"] in CASH_MODELS and curve.dividends and not curve.pays_cash:
+            document["dividend_model"] = "proportional"
         if convention := shared_convention(fit.market):
             document |= vol_fields(convention, None)
         if method := vars(spec)["method"] or self.info["default_method"]:
@@ -97,15 +114,19 @@ def priced_on(surface: Surface, smile: Smile, convention: VolConvention) -> Pric
         discount=curve.discount(smile.expiry),
         convention=convention,
         spot=curve.spot,
-        notices=curve.notices(smile.expiry),
+        dividend_factor=curve.dividend_factor(smile.expiry),
+        notices=curve.notices(smile.expiry) + gross_forward_notices(curve, smile.expiry),
     )
 
 
 def curve_of(document: SurfaceDocument) -> Curve:
-    """Return a document's forwards and discounts."""
+    """Return a document's forwards, discounts and dividends."""
+    fields = vars(document)
     return Curve(
         expiries=tuple(document.curve.expiries),
         forwards=tuple(document.curve.forwards),
         discounts=tuple(document.curve.discounts or [1.0] * len(document.curve.expiries)),
         spot=document.spot,
+        dividends=dividends_of(document.dividends),
+        pays_cash=fields["type"] in CASH_MODELS and fields["dividend_model"] != "proportional",
     )

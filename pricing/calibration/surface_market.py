@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from pricing.notices import Notice, PricingError
 from pricing.smile.surface import Curve, Surface
 
 WIDEST = 1e5
+NO_ROOM = 0.005  # the share of a deviation by which quotes may fall short of a cash dividend's
 _Model = TypeVar("_Model", bound=Surface)
 
 
@@ -67,6 +69,7 @@ class SurfaceFit(Generic[_Model]):
 
 
 def one_surface(market: Market, spot: float | None) -> SurfaceMarket:
+    """Gather a market's smiles by expiry under one curve, or refuse it as not one underlying."""
     market, by_expiry = market.copy(), dict[float, list[int]]()
     for number in market.usable():
         if (forward := market.terms[number, FORWARD]) < 1e-15:
@@ -94,11 +97,39 @@ def one_surface(market: Market, spot: float | None) -> SurfaceMarket:
         forwards=tuple(_mean([terms[i][FORWARD] for i in group]) for group in groups),
         discounts=tuple(_mean([terms[i][DISCOUNT] for i in group]) for group in groups),
         spot=spot,
+        dividends=market.dividends,
     )
     notices = check_one_underlying(
-        [(terms[i][EXPIRY], terms[i][FORWARD]) for g in groups for i in g]
+        [(terms[i][EXPIRY], terms[i][FORWARD]) for g in groups for i in g], market.dividends, spot
     )
     return SurfaceMarket(market=market, curve=curve, smiles_by_expiry=groups, notices=notices)
+
+
+def paying_cash(quoted: SurfaceMarket) -> SurfaceMarket:
+    """Have the share drop by its dividends' amounts, unless the quotes leave no room for that.
+
+    A cash drop multiplies the ATM deviation by the forward before it over that after.
+    """
+    curve, deviations = quoted.curve, []
+    if not curve.dividends:
+        return quoted
+    for expiry, (number, *_) in zip(curve.expiries, quoted.smiles_by_expiry, strict=True):
+        quotes = quoted.market.smile(number)
+        level = 1.0 if quotes.convention.normal else quotes.forward + quotes.convention.shift
+        vol = float(np.interp(quotes.forward, quotes.strikes, quotes.vols)) * level / quotes.forward
+        deviations.append(vol * math.sqrt(expiry))
+    for (start, before), (end, after) in pairwise(zip(curve.expiries, deviations, strict=True)):
+        ratio = curve.dividend_factor(end) / curve.dividend_factor(start)
+        if ratio > 1.0 + NO_ROOM and after * (1.0 + NO_ROOM) < before * ratio:
+            message = (
+                f"A cash drop between expiries {start:.6g} and {end:.6g} would raise the ATM vol by "
+                f"{ratio - 1.0:.1%} of itself, and the quotes leave no room for that. So the share "
+                "is taken to drop in proportion to its level. Check `dividends`."
+            )
+            return replace(
+                quoted, notices=[*quoted.notices, Notice("dividends_proportional", message)]
+            )
+    return replace(quoted, curve=replace(curve, pays_cash=True))
 
 
 def _out_of_range(market: Market) -> Flags:

@@ -185,13 +185,19 @@ class GridPricer:
             times[:-1] + 0.5 * steps.years,
             carry[:-1] * np.exp(0.5 * steps.years * steps.drifts),
         )
-        option, barriers = _smoothed_payoff(product, nodes), _barriers(product, times, discounts)
+        option, barriers = (
+            _smoothed_payoff(product, nodes),
+            _barriers(product, times, discounts, steps),
+        )
         # A knock-in is the option less a knock-out, which also takes the rebate.
         knocked_out = product.rebate_if_untouched + (-option if product.knocks_in else option)
         parts = [(_lanes(product, nodes, knocked_out), barriers)]
         if product.knocks_in:
             parts.append(
-                (_lanes(product, nodes, option), _barriers(product.vanilla(), times, discounts))
+                (
+                    _lanes(product, nodes, option),
+                    _barriers(product.vanilla(), times, discounts, steps),
+                )
             )
         batch = max(BATCH_CELLS // nodes.size, 1)
         for end in range(middles.size, 0, -batch):
@@ -232,10 +238,12 @@ def _steps(
     return Steps(years, np.log(growth) / years, rates, kept, amounts * underlying.pays_cash)
 
 
-def _barriers(product: Product, times: Floats, discounts: Floats) -> Barriers:
+def _barriers(product: Product, times: Floats, discounts: Floats, steps: Steps) -> Barriers:
     counts = product.watched(times) > 0.0
     watched = counts[:-1] & counts[1:] & product.is_continuous
-    checked = counts[1:] & ~np.append(watched[1:], False)
+    # Within a watch, only a dividend can take the underlying beyond a barrier.
+    drops = (steps.cash > 0.0) | (steps.kept != 1.0)
+    checked = counts[1:] & (drops | ~np.append(watched[1:], False))
     rebates = product.rebates(discounts) / discounts
     return Barriers(product.lower, product.upper, watched, checked, rebates)
 

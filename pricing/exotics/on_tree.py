@@ -51,8 +51,8 @@ def _american(tree: Tree, product: Product) -> float:
     discounts = tree.discounts
     values = discounts[-1] * product.payoffs(tree.nodes[-1])
     for level in range(len(tree.steps) - 1, -1, -1):
-        if cut := tree.steps[level].dividend:
-            before = tree.nodes[level + 1] + cut
+        if (step := tree.steps[level]).dividend or step.kept != 1.0:
+            before = tree.nodes[level + 1] / step.kept + step.dividend
             values = np.maximum(values, discounts[level + 1] * product.payoffs(before))
         exercised = discounts[level] * product.payoffs(tree.nodes[level])
         values = np.maximum(tree.expected(level, values), exercised)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats, Ints, floats
-from pricing.market.dividends import Dividend
+from pricing.market.dividends import SAME_TIME, Dividend
 from pricing.smile.smile import Move, Smile
 from pricing.vanilla.vols import VolConvention
 
@@ -132,6 +132,18 @@ class Underlying(NamedTuple):
         """Return the forward to each time, after any dividend that goes ex just then."""
         return self.smile.forward * self.carry(times)
 
+    def cuts(self) -> Floats:
+        """Return each dividend as a share of the forward that it leaves."""
+        paid_at, amounts = floats(self.dividends).reshape(-1, 2).T
+        shares: Floats = amounts / self.forwards(paid_at)
+        return shares
+
+    def dividend_factors(self, times: Floats) -> Floats:
+        """Return how many times greater each forward would be if no dividend had cut it."""
+        paid_at = floats([dividend.time for dividend in self.dividends])
+        counts = paid_at.searchsorted(times * (1.0 + SAME_TIME), side="right")
+        return floats(np.append(1.0, np.cumprod(1.0 + self.cuts()))[counts])
+
     def atm_vol(self) -> float:
         """Return the ATM vol at expiry, of the kind that vega is for."""
         return self.smile.atm_vol(self.convention)
@@ -146,9 +158,7 @@ class Underlying(NamedTuple):
 
 def _moved_carry(base: Underlying, move: float, times: Floats) -> Floats:
     """A move of the spot grows as the forward does, but is not cut by the dividends."""
-    paid_at, amounts = floats(base.dividends).T
-    uncut = np.append(1.0, np.cumprod(1.0 + amounts / base.forwards(paid_at)))
-    shares = uncut[paid_at.searchsorted(times * (1.0 + 1e-9), side="right")] / uncut[-1]
+    shares = base.dividend_factors(times) / base.dividend_factors(floats(base.smile.expiry))
     forward = base.smile.forward
     carry: Floats = base.carry(times) * (forward + move * shares) / (forward + move)
     return carry

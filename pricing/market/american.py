@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Flags, Floats, floats
-from pricing.market.dividends import Dividend, paid_by
+from pricing.market.dividends import Dividend, implied_yield, paid_by
 from pricing.market.exercise_premium import Premiums, Share, exercise_premiums, step_times
 from pricing.market.parity import no_forward, pairs_of, prices_of
 from pricing.market.quotes import RawSmile
@@ -139,23 +139,11 @@ class _Expiry:
         return Share(self.spot or forward, forward, math.exp(logs[-1]), steps)
 
     def _borrow(self, forward: float, spot: float) -> float:
-        """Newton's method on the log of the spot that the forward and dividends are worth."""
         amounts = self.cash.copy()
         amounts[-1] += forward
         paid = amounts > 0.0
-        times, logs = (
-            self.times[1:][paid],
-            np.log(amounts[paid] / spot) + self.log_discounts[1:][paid],
-        )
-        borrow = -float(logs[-1] / times[-1])
-        for _ in range(50 * (times.size > 1)):
-            exponents = logs + borrow * times
-            worth = np.exp(exponents - exponents.max())
-            miss = exponents.max() + math.log(worth.sum())
-            borrow -= float(miss * worth.sum() / (worth @ times))
-            if abs(miss) < 1e-8:
-                break
-        return borrow
+        worth = np.log(amounts[paid] / spot) + self.log_discounts[1:][paid]
+        return implied_yield(self.times[1:][paid], worth)
 
 
 def _implied_forward(expiry: _Expiry, start: float | None = None) -> float:

@@ -71,7 +71,7 @@ def _price(
             "all the time, which is an approximation. The `pde` engine needs none."
         )
         notices.append(Notice("continuity_correction", message))
-    if product.has_barrier and (product.monitoring or product.window):
+    if product.has_barrier and (product.monitoring or product.window or underlying.dividends):
         bias, doubts = _checked_on_grid(underlying, product, price)
         notices += doubts
     reply: ExoticPrice = {
@@ -97,7 +97,7 @@ def _checked_on_grid(
         solution = pricer.solve(1e-4 * pricer.scale)
     except PricingError:
         message = (
-            "A tree can be far off for a barrier that is watched on dates or in a window, and this "
+            "A tree can be far off for a barrier with dates, a window or dividends, and this "
             "one could not be checked. Use the `monte_carlo` engine."
         )
         return None, [Notice("tree_accuracy", message)]
@@ -106,7 +106,7 @@ def _checked_on_grid(
     if miss <= NOTABLE_MISS * better + 1e-5 * pricer.scale + solution.error:
         return miss + solution.error, []
     message = (
-        f"The tree is too coarse for this barrier's dates: it gives {price:.4g}, where the `pde` "
+        f"The tree is too coarse for this barrier: it gives {price:.4g}, where the `pde` "
         f"engine gives {better:.4g} for the same dynamics. Use that engine."
     )
     return miss + solution.error, [Notice("tree_accuracy", message)]

@@ -13,6 +13,8 @@ from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.caveats import negative_density_notices
 from schemas import exotics as wire
 
+LARGE_DIVIDEND = 0.02  # of the forward
+
 
 def product_of(given: wire.Product, expiry: float) -> Product:
     """Check a product against its expiry, and put it as the one contract that engines know."""
@@ -43,7 +45,23 @@ def product_of(given: wire.Product, expiry: float) -> Product:
 
 
 def product_notices(product: Product, underlying: Underlying) -> list[Notice]:
-    """Warn of a barrier that the underlying is already beyond."""
+    """Warn of what any engine's price of this product on this underlying leaves in doubt."""
+    return _crossed_barrier(product, underlying) + _proportional_dividends(product, underlying)
+
+
+def _proportional_dividends(product: Product, underlying: Underlying) -> list[Notice]:
+    largest = float(underlying.cuts().max(initial=0.0)) if underlying.dividends else 0.0
+    if underlying.pays_cash or product.is_european or largest <= LARGE_DIVIDEND:
+        return []
+    message = (
+        f"A dividend is {largest:.1%} of the forward, and under this document the share pays it in "
+        "proportion to its level. For a drop by the amount itself, use a `local_vol` document with "
+        "`dividend_model` `cash`."
+    )
+    return [Notice("dividends_proportional", message)]
+
+
+def _crossed_barrier(product: Product, underlying: Underlying) -> list[Notice]:
     if product.lower < underlying.spot < product.upper:
         return []
     outcome = "counts only on its dates" if product.monitoring else "counts only in its window"

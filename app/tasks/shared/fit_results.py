@@ -113,6 +113,9 @@ def _fitted_smiles(fitted: Fitted, ids: list[Label]) -> list[FittedSmile]:
     ]
     for number, dropped in market.dropped.items():
         smiles[number]["dropped"] = dropped_view(dropped)
+    for number, removed in market.early_exercise.items():
+        premiums = removed.premiums[market.indices[market.span(number)]].tolist()
+        smiles[number]["early_exercise"] = {"borrow": removed.borrow, "premiums": premiums}
     return smiles
 
 

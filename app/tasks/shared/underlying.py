@@ -1,17 +1,18 @@
 """A model document as the underlying of an exotic or a tree."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from app.adapters.model_type import curve_to, dividends_of
 from app.adapters.registry import MODEL_TYPES
 from app.adapters.surface_type import curve_of
 from app.protocol.problems import bad_field
 from app.tasks.shared.documents import priced_at
-from pricing.compiled import Floats, floats
+from pricing.compiled import Floats
 from pricing.exotics.product import Underlying
 from pricing.exotics.trees.inputs import TreeInputs, model_vols
+from pricing.market.dividends import paid_by
 from pricing.notices import Notice
 from pricing.smile.smile import Move, Smile
 from pricing.smile.surface import Curve
@@ -36,13 +37,17 @@ def underlying_of(document: ModelDocument, expiry: float | None) -> tuple[Underl
             )
             notices = [*notices, Notice("no_spot", message)]
     else:
-        forwards = (smile.forward if document.spot else 1.0,)
-        curve = Curve(
-            expiries=(smile.expiry,), forwards=forwards, discounts=(discount,), spot=document.spot
-        )
-    carry = partial(_carry, curve if document.spot else None, smile.forward)
-    discounts = partial(at_times, curve.discount)
-    return Underlying(smile, carry, discounts, priced.convention, curve.expiries), notices
+        curve = curve_to(smile, discount, document.spot, dividends_of(document.dividends))
+    underlying = Underlying(
+        smile=smile,
+        carry=partial(_carry, curve if document.spot else None, smile.forward),
+        discount=curve.discounts_at,
+        convention=priced.convention,
+        pillars=curve.expiries,
+        dividends=paid_by(curve.dividends, smile.expiry),
+        pays_cash=curve.pays_cash,
+    )
+    return underlying, notices
 
 
 def tree_inputs(document: ModelDocument, underlying: Underlying) -> TreeInputs:
@@ -57,19 +62,23 @@ def tree_inputs(document: ModelDocument, underlying: Underlying) -> TreeInputs:
             return smile.moved(Move(expiry=time - smile.expiry))
         return pricer(time).smile
 
+    def growth(times: Floats) -> Floats:
+        return underlying.forwards(times) * underlying.dividend_factors(times) / spot
+
     pricer = MODEL_TYPES[document.type].pricer(document)
     return TreeInputs(
         spot=spot,
-        growth=lambda times: underlying.forwards(times) / spot,
+        growth=growth,
         discount=underlying.discount,
         vols=model_vols(smile_at, underlying.forwards),
+        dividends=underlying.dividends,
+        pays_cash=underlying.pays_cash,
     )
 
 
-def at_times(function: Callable[[float], float], times: Floats) -> Floats:
-    """Return a function of one time at many."""
-    return floats([function(time) for time in times.tolist()])
-
-
 def _carry(curve: Curve | None, forward: float, times: Floats) -> Floats:
-    return at_times(curve.forward, times) / forward if curve else np.ones(times.size)
+    return curve.forwards_at(times) / forward if curve else np.ones(times.size)
+
+
+def at_times(function, times):
+    return np.array([function(time) for time in times.tolist()])

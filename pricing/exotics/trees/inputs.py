@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from pricing.compiled import Floats, floats
+from pricing.market.dividends import SAME_TIME
 from pricing.market.quotes import Quotes
 from pricing.notices import InputError
 from pricing.smile.smile import Smile
@@ -27,6 +28,7 @@ class Step(NamedTuple):
     dividend: float
     forward: float  # of the spot, to the end
     discount: float  # from today to the end
+    kept: float  # the part of `growth` that is a dividend in proportion to the level, or 1
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,11 +40,12 @@ class TreeInputs:
     discount: OfTime
     vols: Vols
     dividends: tuple[tuple[float, float], ...] = ()  # time and amount
+    pays_cash: bool = True  # or else each node pays in proportion to its level
 
     def forwards(self, times: Floats) -> Floats:
         """Return the forward to each time, after any dividend that goes ex just then."""
         paid_at, amounts = floats(self.dividends).reshape(-1, 2).T
-        worth = (paid_at <= times[:, None] * (1.0 + 1e-12)) @ (amounts / self.growth(paid_at))
+        worth = (paid_at <= times[:, None] * (1.0 + SAME_TIME)) @ (amounts / self.growth(paid_at))
         if not worth.max() < self.spot:
             message = "The dividends are worth more than the spot. Check their amounts."
             raise InputError("out_of_range", message, "dividends")
@@ -58,8 +61,9 @@ class TreeInputs:
         growth = totals[1:] / totals[:-1]
         dividends = forwards[:-1] * growth - forwards[1:]
         dividends[dividends < 1e-12 * forwards[1:]] = 0.0
-        columns = times[:-1], times[1:], growth, dividends, forwards[1:], self.discount(times[1:])
-        return [Step(*row) for row in np.array(columns).T.tolist()]
+        kept = np.where(self.pays_cash, 1.0, forwards[1:] / (forwards[1:] + dividends))
+        terms = growth * kept, dividends * self.pays_cash, forwards[1:], self.discount(times[1:])
+        return [Step(*row) for row in np.array([times[:-1], times[1:], *terms, kept]).T.tolist()]
 
     def time_values(self, step: Step, strikes: Floats) -> Floats:
         """Return the undiscounted out-of-the-money prices that the step's end must have."""

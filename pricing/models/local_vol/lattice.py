@@ -11,7 +11,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from pricing.compiled import Floats, floats, kernel, lean_kernel
+from pricing.market.dividends import Cut, paid_by
 from pricing.numerics.accurate_step import accurate_step
+from pricing.numerics.forward_pde import advance, factorise, inverse_gaps
 
 # Log moneyness is `core` times the sinh of multiples of this, out to this far each way.
 SPACING, EXTENT = 0.013, 14.0
@@ -43,6 +45,7 @@ class State(NamedTuple):
     variance: float  # the squared local vol at the money, summed to expiry
     pieces: int  # of the step that led here
     rows: Floats  # the three below; the last is each cell's local variance summed to expiry
+    cuts: tuple[Cut, ...] = ()  # the share's cash dividends, past and to come
 
     @property
     def probability(self) -> Floats:
@@ -57,7 +60,7 @@ class State(NamedTuple):
         return cast(Floats, self.rows[_TOTAL])
 
 
-def initial_state(first: Slice, expiry: float) -> State:
+def initial_state(first: Slice, expiry: float, cuts: tuple[Cut, ...] = ()) -> State:
     """All the probability at the forward, on a lattice fine enough for this expiry."""
     # An average, so that the lattice moves smoothly even when a point of the slice passes the
     # money.
@@ -69,7 +72,7 @@ def initial_state(first: Slice, expiry: float) -> State:
     lattice = Lattice(*_lattice(min(max(core, 1e-8), 2.0)))
     rows = np.zeros((3, lattice.nodes.size))
     rows[_PROBABILITY, lattice.nodes.size // 2] = 1.0
-    return State(lattice, 0.0, 0.0, 0, rows)
+    return State(lattice, 0.0, 0.0, 0, rows, cuts)
 
 
 @lean_kernel
@@ -95,11 +98,45 @@ def pieces_for_share(share: float) -> int:
 
 
 def advanced(state: State, vols: Slice, expiry: float, pieces: int | None = None) -> State:
-    pieces, years = pieces or pieces_for(state, vols, expiry), expiry - state.expiry
-    _, points, values = vols
+    """Solve on to a later expiry with one slice's vols, through any dividends on the way."""
+    pieces = pieces or pieces_for(state, vols, expiry)
+    for time, share in paid_by(state.cuts, expiry, state.expiry) if state.cuts else ():
+        state = _after_dividend(_diffused(state, vols, min(time, expiry), pieces), share)
+    return _diffused(state, vols, expiry, pieces) if expiry > state.expiry else state
+
+
+def _diffused(state: State, vols: Slice, expiry: float, pieces: int) -> State:
+    (_, points, values), years = vols, expiry - state.expiry
     rows = _advanced(*state.lattice[1:], state.rows, points, values, years, pieces)
     spent = state.variance + _atm_variance(points, values) * years
-    return State(state.lattice, expiry, spent, pieces, rows)
+    return State(state.lattice, expiry, spent, pieces, rows, state.cuts)
+
+
+def _after_dividend(state: State, share: float) -> State:
+    """The share and its forward lose the same cash, so moneyness spreads out from 1.
+
+    That raises every time value. It is taken as one plain step with the inertia that gives those
+    gains, as in `accurate_step`, so that it cannot create arbitrage. A share that is worth less
+    than the dividend pays what it has.
+    """
+    nodes, ratio, rows = state.lattice.nodes, 1.0 + share, state.rows.copy()
+    values, _, densities = read(state, nodes)
+    stretched, _, new_densities = read(state, np.append(nodes + share, share) / ratio)
+    gains = ratio * (stretched[:-1] - stretched[-1] * (nodes < 1.0) * (1.0 - nodes)) - values
+    # The spline's density is a little smoother than the nodes' own, before the dividend as after.
+    widths, is_known = np.gradient(nodes), densities > 1e-200
+    widths[is_known] = np.minimum(
+        state.probability[is_known] / densities[is_known], 2.0 * widths[is_known]
+    )
+    probabilities = widths * new_densities[:-1] / ratio
+    moves = (gains > 1e-250) & (probabilities > 1e-250)
+    inertia, pivots = np.full(nodes.size, 1e100), np.empty(nodes.size)
+    inertia[moves] = np.minimum(probabilities[moves] / gains[moves], 1e100)
+    gaps = inverse_gaps(nodes)
+    factorise(gaps, inertia, pivots)
+    advance(gaps, inertia, pivots, rows[_PROBABILITY], rows[_VALUE])
+    rows[_TOTAL] *= ratio * ratio
+    return state._replace(rows=rows, variance=state.variance * ratio * ratio)
 
 
 @kernel

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pricing.compiled import Floats
+from pricing.market.dividends import Cut, paid_by
 from pricing.models.local_vol.lattice import Slice, State, advanced, initial_state, pieces_for
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.notices import Notice, listing
@@ -25,14 +26,20 @@ class LocalVolSurface(Surface):
     curve: Curve
     unmoved: "LocalVolSurface | None" = field(default=None, repr=False)
     is_rolled: bool = False
+    moved_cuts: tuple[Cut, ...] | None = None  # in place of the curve's, once it no longer holds
     # The solves so far: at the slices' expiries and their doublings, and for moved surfaces.
     _states: list[State] = field(default_factory=list, init=False, repr=False, compare=False)
-    _moved: dict[tuple[float, float], "LocalVolSurface"] = field(
+    _moved: dict[tuple[float, float, tuple[Cut, ...]], "LocalVolSurface"] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
     _rolled: dict[float, "LocalVolSurface"] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
+
+    @property
+    def cuts(self) -> tuple[Cut, ...]:
+        """Return the dividends by whose cash amounts the share drops."""
+        return self.curve.cash_cuts if self.moved_cuts is None else self.moved_cuts
 
     def smile(self, expiry: float) -> "LocalVolSmile":
         return LocalVolSmile(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
@@ -43,7 +50,7 @@ class LocalVolSurface(Surface):
     def state_at(self, expiry: float) -> State:
         first = self.slices[0]
         if expiry < SHORTEST_SHARE * first.expiry and not self.is_rolled:
-            return advanced(initial_state(first, expiry / SHORTEST_SHARE), first, expiry)
+            return advanced(initial_state(first, expiry / SHORTEST_SHARE, self.cuts), first, expiry)
         self._start()
         states = self._states
         while (end := self._pillar(len(states) - 1)) <= expiry:
@@ -74,16 +81,17 @@ class LocalVolSurface(Surface):
             surface.remember(earlier._states[: len(earlier.slices) + 1])
         return surface
 
-    def moved(self, log_forward: float, level: float) -> "LocalVolSurface":
-        """With every forward moved and the vol held at each absolute level, then scaled."""
-        key = (log_forward, level)
-        if key == (0.0, 0.0):
+    def moved(self, log_forward: float, level: float, expiry: float) -> "LocalVolSurface":
+        """Move the forward to this expiry with the vol held at each absolute level, then scale."""
+        if log_forward == level == 0.0:
             return self
+        cuts = _moved_cuts(self.cuts, math.expm1(log_forward), expiry) if log_forward else self.cuts
+        key = (log_forward, level, cuts)
         if key not in self._moved:
             if len(self._moved) > max(8, 2000 // len(self.slices)):  # some 60 MB of solves
                 del self._moved[next(iter(self._moved))]
             slices = (Slice(t, x - log_forward, (1.0 + level) * vols) for t, x, vols in self.slices)
-            self._moved[key] = replace(self, slices=tuple(slices), unmoved=self)
+            self._moved[key] = replace(self, slices=tuple(slices), unmoved=self, moved_cuts=cuts)
         return self._moved[key]
 
     def rolled(self, years: float) -> "LocalVolSurface":
@@ -93,9 +101,12 @@ class LocalVolSurface(Surface):
             slices = [piece._replace(expiry=piece.expiry - years) for piece in live]
             if slices[0].expiry < 1e-6 * years:  # only the last is left, and it holds for ever
                 slices = [live[0]]
-            surface = replace(self, slices=tuple(slices), unmoved=None, is_rolled=True)
+            cuts = tuple(Cut(t - years, share) for t, share in paid_by(self.cuts, math.inf, years))
+            surface = replace(
+                self, slices=tuple(slices), unmoved=None, is_rolled=True, moved_cuts=cuts
+            )
             # On the same lattice, or the change in its error would swamp a day's decay.
-            surface.remember([self._start()])
+            surface.remember([self._start()._replace(cuts=cuts)])
             self._rolled.clear()
             self._rolled[years] = surface
         return self._rolled[years]
@@ -121,8 +132,17 @@ class LocalVolSurface(Surface):
 
     def _start(self) -> State:
         if not self._states:
-            self._states.append(initial_state(self.slices[0], self.slices[0].expiry))
+            self._states.append(initial_state(self.slices[0], self.slices[0].expiry, self.cuts))
         return self._states[0]
+
+
+def _moved_cuts(cuts: tuple[Cut, ...], move: float, expiry: float) -> tuple[Cut, ...]:
+    """The amounts are held, so each earlier forward moves by a smaller share than the next."""
+    moved = []
+    for time, share in reversed(paid_by(cuts, expiry)):
+        moved.append(Cut(time, share / (1.0 + move)))
+        move /= 1.0 + share
+    return (*reversed(moved), *cuts[len(moved) :])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,12 +168,15 @@ class LocalVolSmile(LatticeSmile):
         return Diffusion(scheme=Scheme.LOCAL_VOL, rows=rows, breaks=expiries[:-1], table=table)
 
     def moved(self, move: Move) -> "LocalVolSmile":
-        surface = self.surface.moved(math.log1p(move.forward / self.forward), move.level)
+        surface = self.surface.moved(
+            math.log1p(move.forward / self.forward), move.level, self.expiry
+        )
         forward, expiry = self.forward + move.forward, self.expiry + move.expiry
         return LocalVolSmile(surface=surface, forward=forward, expiry=expiry)
 
     def rolled(self, years: float) -> "LocalVolSmile | None":
-        if slice_number(self.surface.slices, 1.01 * self.expiry) == 0:  # with room for a bump
+        later = 1.01 * self.expiry  # with room for a bump
+        if slice_number(self.surface.slices, later) == 0 and not paid_by(self.surface.cuts, later):
             return None
         return replace(self, surface=self.surface.rolled(years), expiry=self.expiry - years)
 
