@@ -11,8 +11,9 @@ import numpy as np
 import QuantLib as ql
 
 from benchmarks.harness import race, ratio_header, ratio_row, real_market
-from pricing.market.american import Financing, without_early_exercise
+from pricing.market.american import without_early_exercise
 from pricing.market.dividends import Dividend
+from pricing.market.financing import Financing
 from pricing.market.quotes import RawSmile
 from tests.references.quantlib import TODAY, black_scholes, finite_differences
 from tests.support import call, local_vol, with_carry
@@ -26,6 +27,7 @@ GRIDS = (25, 50, 100, 200, 400, 800, 1600, 3200)
 def raw_smile(smile):
     is_call = [kind == "call" for kind in smile["option_types"]]
     sides = {"bids": smile["bids"], "asks": smile["asks"], "is_call": is_call}
+    sides["discount"] = math.exp(-RATE * smile["expiry"])
     return RawSmile(smile["expiry"], None, "price", smile["strikes"], **sides)
 
 
@@ -48,7 +50,8 @@ def sampled_options(smiles):
         is_call, days = strike >= fitted["forward"], round(365 * fitted["expiry"])
         process = black_scholes(SPOT, RATE, fitted["early_exercise"]["borrow"], vol)
         pricer = partial(finite_differences, process, is_call, strike, days, DIVIDENDS)
-        yield RawSmile(days / 365, fitted["forward"], "price", [strike], is_call=[is_call]), pricer
+        raw = RawSmile(days / 365, fitted["forward"], "price", [strike], is_call=[is_call])
+        yield raw._replace(discount=fitted["discount"]), pricer
 
 
 def chain():
@@ -63,7 +66,7 @@ def chain():
     exact = np.array([converged(pricer) for _, pricer in options])
     misses = []
     for (raw, pricer), price in zip(options, exact, strict=True):
-        european = without_early_exercise({0: raw._replace(quotes=[price])}, financing())[0][0]
+        european = without_early_exercise({0: raw._replace(quotes=[price])}, financing())[0]
         misses.append(european.raw.quotes[0] - converged(pricer, american=False))
     error = math.sqrt(np.mean(np.square(misses)))
     for size in GRIDS:

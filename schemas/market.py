@@ -19,8 +19,22 @@ from schemas.common import (
     QuoteUnit,
     Request,
     Text,
+    Years,
 )
-from schemas.limits import SMILES, Many
+from schemas.documents import Dividends
+from schemas.limits import EXPIRIES, SMILES, Many
+
+Rate = Annotated[float, Field(ge=-5.0, le=5.0, allow_inf_nan=False)]
+
+
+class ZeroRate(Request):
+    """The continuously compounded rate from today to one expiry."""
+
+    expiry: Years
+    rate: Rate
+
+
+Rates = Rate | Annotated[Many[ZeroRate], Field(min_length=1, max_length=EXPIRIES)]
 
 
 class Smile(Request):
@@ -69,3 +83,11 @@ class Market(Request):
     valuation_date: Moment | None = None
     """An ISO date, or date and time. Needed where an expiry is a date."""
     spot: Positive | None = None
+    exercise: Literal["european", "american"] | None = None
+    """`american` has the premium for early exercise removed from prices. If absent, European, with
+    a warning if the prices look American."""
+    rate: Rates | None = None
+    """Continuously compounded: one rate, or zero rates with flat forward rates between. It gives
+    each smile that has no `discount` its own."""
+    dividends: Dividends | None = None
+    """In cash. They need a `spot`."""

@@ -6,11 +6,9 @@ from pydantic import Field
 
 from schemas.common import Message, Positive, Reply, Request, Valued, Years
 from schemas.documents import Dividends
-from schemas.limits import EXPIRIES, TREE_STEPS, Many
-from schemas.market import Market
+from schemas.limits import TREE_STEPS, Many
+from schemas.market import Market, Rate, Rates
 from schemas.models import ModelDocument
-
-Rate = Annotated[float, Field(ge=-5.0, le=5.0, allow_inf_nan=False)]
 
 
 class TreeOptions(Request):
@@ -21,11 +19,6 @@ class TreeOptions(Request):
     option_prices: Literal["black", "crr"] = "black"
     """For `derman_kani`. `crr` prices the input options on Cox-Ross-Rubinstein trees, as their
     paper does; it needs equal steps and no cash dividends."""
-
-
-class ZeroRate(Request):
-    expiry: Years
-    rate: Rate
 
 
 class TreeRequest(TreeOptions, Valued):
@@ -40,12 +33,12 @@ class TreeRequest(TreeOptions, Valued):
     """The levels after today, in place of `steps`."""
     spot: Positive | None = None
     """If absent, the document's or the market's."""
-    rate: Rate | Annotated[Many[ZeroRate], Field(min_length=1, max_length=EXPIRIES)] | None = None
+    rate: Rates | None = None
     """Continuously compounded: one rate, or zero rates with flat forward rates between. With it,
     the forwards come from the spot, the rate and the dividends, and not from the input."""
     dividend_yield: Rate | None = None
     dividends: Dividends = []
-    """In cash."""
+    """In cash. If absent, the document's or the market's."""
 
 
 class Override(Reply):

@@ -1,9 +1,13 @@
 """A request's market, brought to years and absolute strikes, and cleaned."""
 
+import math
 from datetime import date
 
-from app.protocol.problems import bad_fields, too_large
+from app.adapters.model_type import dividends_of
+from app.protocol.problems import bad_field, bad_fields, too_large
+from pricing.compiled import floats
 from pricing.market.cleaning import clean
+from pricing.market.financing import Financing
 from pricing.market.quotes import Market, NormalVols, RawSmile, Weighting
 from pricing.notices import InputError, Notice, PricingError
 from schemas import limits
@@ -40,18 +44,63 @@ def cleaned_market(
 
 def checked_market(given: wire.Market, weighting: Weighting, normal_vols: NormalVols) -> Market:
     """A market cleaned and cross-checked, with every fault in its account and none raised."""
-    smiles: list[RawSmile | PricingError] = []
+    financing, smiles = financing_of(given), list[RawSmile | PricingError]()
     for smile in given.smiles:
         try:
-            smiles.append(_raw_smile(smile, given.valuation_date))
+            raw = _raw_smile(smile, given.valuation_date)
+            smiles.append(_discounted(raw, financing) if given.rate is not None else raw)
         except InputError as error:
             smiles.append(error)
-    market = clean(smiles, weighting, spot=given.spot, normal_vols=normal_vols)
+    market = clean(smiles, weighting, financing=financing, normal_vols=normal_vols)
     if given.valuation_date is not None:
         for number in (market.expiries < FEW_DAYS).nonzero()[0].tolist():
             if _lacks_a_time(given.smiles[number].expiry, given.valuation_date):
                 market.warn(number, _WHOLE_DAYS)
     return market
+
+
+def financing_of(given: wire.Market) -> Financing:
+    """Return what a market says besides its quotes, or refuse what cannot hold together."""
+    financing = Financing(
+        spot=given.spot,
+        zero_rates=zero_rates_of(given.rate),
+        dividends=dividends_of(given.dividends),
+        is_american=None if given.exercise is None else given.exercise == "american",
+    )
+    if financing.dividends and given.spot is None:
+        message = "`dividends` need a `spot` to be paid from. Give one."
+        raise bad_field("missing_field", message, "market", "spot")
+    if any(dividend.amount >= (given.spot or 0.0) for dividend in financing.dividends):
+        message = "One is worth more than the spot. Give each as cash for one share."
+        raise bad_field("out_of_range", message, "market", "dividends")
+    priced = (
+        [smile for smile in given.smiles if smile.quote_type == "price"]
+        if financing.is_american
+        else []
+    )
+    if given.rate is None and priced and all(smile.discount is None for smile in priced):
+        message = "Early exercise is worth what interest makes it. Give the `rate`, such as 0.04."
+        raise bad_field("missing_field", message, "market", "rate")
+    return financing
+
+
+def zero_rates_of(rate: float | list[wire.ZeroRate] | None) -> tuple[tuple[float, float], ...]:
+    """Return a `rate` as expiries and rates, in order."""
+    if isinstance(rate, list):
+        return tuple(sorted({point.expiry: point.rate for point in rate}.items()))
+    return () if rate is None else ((1.0, rate),)
+
+
+def _discounted(raw: RawSmile, financing: Financing) -> RawSmile:
+    if raw.discount is not None:
+        return raw
+    log_discount = float(financing.log_discounts(floats(raw.expiry))[0])
+    if not abs(log_discount) < 30.0:
+        message = (
+            "The market's `rate` gives an absurd discount at this expiry. Give it in decimals."
+        )
+        raise InputError("out_of_range", message, "expiry")
+    return raw._replace(discount=math.exp(log_discount))
 
 
 def _lacks_a_time(expiry: float | str, valuation_date: date) -> bool:

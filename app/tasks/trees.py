@@ -6,20 +6,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from app.adapters.markets import cleaned_market
+from app.adapters.markets import cleaned_market, zero_rates_of
+from app.adapters.model_type import dividends_of
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, blaming, too_large
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages, smile_notices
-from app.tasks.shared.underlying import at_times, tree_inputs, underlying_of
+from app.tasks.shared.underlying import formula_notices, tree_inputs, underlying_of
 from pricing.calibration.surface_market import one_surface
 from pricing.compiled import Floats, floats
 from pricing.exotics.trees.building import TreeKind, repricing_notices
 from pricing.exotics.trees.inputs import TreeInputs, quoted_vols
 from pricing.market.checks.carry import rate_notices, spot_notices
+from pricing.market.dividends import paid_by
+from pricing.market.financing import Financing
 from pricing.market.quotes import Weighting
 from pricing.notices import Notice
-from pricing.smile.surface import Curve
+from pricing.smile.caveats import smile_caveats
 from schemas import limits
 from schemas.market import Market
 from schemas.models import ModelDocument
@@ -109,7 +112,8 @@ def _of_document(
     underlying, notices = underlying_of(document, own_expiry)
     own, smile = tree_inputs(document, underlying), underlying.smile
     inputs, expiries = _with_own_carry(own, request, document.spot), floats(smile.expiry)
-    notices = notices + smile.notices()
+    notices = notices + smile_caveats(smile)
+    notices += formula_notices(smile)
     if request.rate is not None:
         notices += _rate_notices(inputs, expiries, own.forwards(expiries), own.discount(expiries))
     elif request.spot and isinstance(document, SurfaceDocument):
@@ -131,13 +135,18 @@ def _of_market(
     if any(len(numbers) > 1 for numbers in quoted.smiles_by_expiry):
         message = "Two smiles have the same expiry. Join them, or calibrate a model first."
         raise bad_field("not_one_underlying", message, "market", "smiles")
-    start, forwards = curve.forward(0.0), partial(at_times, curve.forward)
+    start, forwards = curve.forward(0.0), curve.forwards_at
     smiles = [market.smile(number) for (number,) in quoted.smiles_by_expiry]
+
+    def growth(times: Floats) -> Floats:
+        return forwards(times) * floats([curve.dividend_factor(time) for time in times]) / start
+
     own = TreeInputs(
         spot=spot or start,
-        growth=lambda times: forwards(times) / start,
-        discount=partial(at_times, curve.discount),
+        growth=growth,
+        discount=curve.discounts_at,
         vols=lambda _, strikes: np.full(strikes.size, np.nan),
+        dividends=paid_by(curve.dividends, expiry or curve.expiries[-1]),
     )
     inputs, expiry = _with_own_carry(own, request, spot), expiry or curve.expiries[-1]
     # The vols come last, as they are read against the forwards that the tree ends up with.
@@ -171,19 +180,19 @@ def _with_own_carry(inputs: TreeInputs, request: TreeRequest, spot: float | None
         return inputs
     if spot is None:
         raise bad_field("missing_field", "A `rate` needs a `spot` to grow from. Give one.", "spot")
-    if isinstance(request.rate, list):
-        points = sorted({point.expiry: point.rate for point in request.rate}.items())
-    else:
-        points = [(1.0, request.rate)]
-    expiries, rates = floats(points).T
-    factors = tuple(np.exp(-rates * expiries).tolist())
-    if not all(0.0 < factor < np.inf for factor in factors):
-        raise OverflowError
-    curve = Curve(expiries=tuple(expiries.tolist()), forwards=factors, discounts=factors)
-    discount, payout = partial(at_times, curve.discount), request.dividend_yield or 0.0
+    financing, payout = (
+        Financing(zero_rates=zero_rates_of(request.rate)),
+        request.dividend_yield or 0.0,
+    )
+
+    def discount(times: Floats) -> Floats:
+        if not np.abs(logs := financing.log_discounts(times)).max(initial=0.0) < 70.0:
+            raise OverflowError
+        return np.exp(logs)
 
     def growth(times: Floats) -> Floats:
         return np.exp(-payout * times) / discount(times)
 
-    dividends = tuple((dividend.time, dividend.amount) for dividend in request.dividends)
-    return replace(inputs, growth=growth, discount=discount, dividends=dividends)
+    if request.dividends:
+        inputs = replace(inputs, dividends=dividends_of(request.dividends), pays_cash=True)
+    return replace(inputs, growth=growth, discount=discount)

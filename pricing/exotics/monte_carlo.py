@@ -50,6 +50,7 @@ SLOWEST_FALL = 2.0**1.5
 # With two grids, the share of the extrapolation that may be wrong: enough for an error that goes as
 # any power of the step from 0.75 to 1.5.
 DOUBTED_SHARE = 0.5
+INSTANT = 1e-7  # as a share of the expiry
 BATCH_CELLS = 2**16  # paths times steps that are held at once
 # For greeks: of a deviation of the forward, and of the level of the vol.
 FORWARD_BUMP, LEVEL_BUMP = 0.04, 0.03
@@ -83,9 +84,8 @@ class Simulation:
     seed: int
     steps: int | None = None  # at least
     greeks: bool = False
-    most_work: float = (
-        math.inf
-    )  # a limit on `work`, to which accuracy that was not asked for yields
+    # A limit on `work`, to which accuracy that was not asked for yields.
+    most_work: float = math.inf
 
     @cached_property
     def points(self) -> int:
@@ -153,7 +153,7 @@ class Simulation:
     def outcome(self, means: Floats) -> Outcome:
         """Estimate the price, bias and greeks from the means of all replicates, in order."""
         means = means.reshape(self.replicates, len(self._scenarios), len(self.strides), SUMS)
-        discount = self.underlying.final_discount
+        discount = self.underlying.final_discount * self.product.quantity
         known = floats([self._known_means(scenario) for scenario in self._scenarios])
         controls = np.flatnonzero(np.isfinite(known).all(axis=0))
         best, size, bias = means[:, :, 0].copy(), abs(known[0, LAST]), None
@@ -239,7 +239,13 @@ class Simulation:
 
     @cached_property
     def _events(self) -> Floats:
-        return self.product.events(*self._diffusion.breaks)
+        product, underlying = self.product, self.underlying
+        paid_at = [dividend.time for dividend in underlying.dividends]
+        if product.is_continuous:  # the barrier must see the share before its drop, and after
+            paid_at += [max(time - INSTANT * product.expiry, 0.0) for time in paid_at]
+        elif not underlying.pays_cash:
+            paid_at = []
+        return product.events(*self._diffusion.breaks, *paid_at)
 
     @property
     def _error_growth(self) -> float:
@@ -258,7 +264,9 @@ class Simulation:
             message = "The model has no vol to speak of, so there are no greeks. Leave them out."
             raise PricingError("no_greek", message, "include")
         room = min(abs(base.spot - product.lower), abs(product.upper - base.spot))
-        if room > 0.0 and product.is_continuous:  # the price has a kink at the barrier
+        if (
+            room > 0.0 and product.is_continuous and product.is_watched_today
+        ):  # the price has a kink at the barrier
             step = min(step, 0.5 * room / float(base.carry(floats(0.0))[0]))
         moves = Move(forward=step), Move(forward=-step), Move(level=level), Move(level=-level)
         return [base, *map(base.moved, moves)]

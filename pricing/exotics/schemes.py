@@ -91,9 +91,18 @@ def heston_path(
 
 @lean_kernel
 def local_vol_path(
-    rows: Floats, years: Floats, noise: Floats, table: Floats, x: Floats, spent: Floats
+    rows: Floats,
+    years: Floats,
+    noise: Floats,
+    table: Floats,
+    cuts: Floats,
+    x: Floats,
+    spent: Floats,
 ) -> None:
-    """Take lognormal steps, at the vols of `step_vols`."""
+    """Take lognormal steps, at the vols of `step_vols`.
+
+    `cuts` has the cash dividend at each time, as a share of the forward that it leaves.
+    """
     for k in range(years.size):
         below, above = int(rows[k, 0]), int(rows[k, 1]) - 1
         point = min(max(x[k], table[0, below]), table[0, above])
@@ -106,3 +115,5 @@ def local_vol_path(
             vol += share * (table[1, above] - vol)
         spent[k] = vol * vol * years[k]
         x[k + 1] = x[k] + vol * noise[k, 0] - 0.5 * spent[k]
+        if cuts[k + 1] > 0.0:
+            x[k + 1] = math.log1p(max((1.0 + cuts[k + 1]) * math.expm1(x[k + 1]), -1.0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats, floats, kernel, lean_kernel
-from pricing.exotics.product import Product, Underlying
+from pricing.exotics.product import Product, Underlying, nearest
 from pricing.exotics.schemes import heston_path, local_vol_path, sabr_path
 from pricing.exotics.step_vols import step_vols
 from pricing.numerics.special import normal_cdf
@@ -17,7 +17,7 @@ from pricing.smile.diffusion import Scheme
 # paths that pay.
 PAYOFF, LAST, AVERAGE, GEOMETRIC, VANILLA, GEOMETRIC_OPTION, PAYING, SUMS = range(8)
 # Rows of a calendar, which has a column for each time. The edges are the barriers in terms of x.
-_SHARE, _CARRY, _WATCHED, _LOWER, _UPPER, _REBATE = range(6)
+_SHARE, _CARRY, _WATCHED, _LOWER, _UPPER, _REBATE, _CUT = range(7)
 _HESTON, _LOCAL_VOL = Scheme.HESTON.value, Scheme.LOCAL_VOL.value
 
 
@@ -50,8 +50,14 @@ def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
     if absorbs:  # NaN for a lower edge that is out of reach, so that no comparison holds
         edges = np.log(edges / (forward - origin))
         edges[1, np.isnan(edges[1])] = -math.inf
-    paid = np.append(0.0, 0.5 * (times[:-1] + times[1:])) if product.is_continuous else times
-    rebates = product.rebate_at_hit * underlying.discount(paid) / underlying.final_discount
+    watched, paid, cuts = product.watched(times), times.copy(), np.zeros(times.size)
+    if product.is_continuous:  # a hit within a step is paid halfway through it
+        paid[1:] -= 0.5 * np.diff(times) * watched[:-1]
+    discounts = underlying.discount(np.append(paid, product.expiry))
+    rebates = product.rebates(discounts)[:-1] / discounts[-1]
+    if underlying.pays_cash:
+        paid_at = [dividend.time for dividend in underlying.dividends]
+        np.add.at(cuts, np.maximum(nearest(paid_at, times), 1), underlying.cuts())
     shares = product.fixing_weights(times)
     rows, table, years = diffusion.coefficients(times), diffusion.table, np.diff(times)
     if diffusion.scheme == Scheme.LOCAL_VOL:
@@ -66,7 +72,7 @@ def walk_of(underlying: Underlying, product: Product, times: Floats) -> Walk:
         origin=origin,
         height=forward - origin if absorbs else 1.0,
         centre=forward * math.exp(shares @ np.log(carry)),
-        calendar=np.array([shares, carry, product.watched(times), *edges, rebates]),
+        calendar=np.array([shares, carry, watched, *edges, rebates, cuts]),
         continuous=product.is_continuous,
         side=product.side,
         strike=product.strike,
@@ -91,7 +97,7 @@ def add_paths(walk: Walk, brownian: Floats, normals: Floats, sums: Floats) -> No
         if walk.scheme == _HESTON:
             heston_path(walk.rows, walk.years, noise, walk.variance, x, spent)
         elif walk.scheme == _LOCAL_VOL:
-            local_vol_path(walk.rows, walk.years, noise, walk.table, x, spent)
+            local_vol_path(walk.rows, walk.years, noise, walk.table, walk.calendar[_CUT], x, spent)
         else:
             fate = normal_cdf(sign * normals[path, 0])
             sabr_path(walk.rows, walk.years, noise, walk.absorbs, fate, x, spent)
@@ -132,7 +138,7 @@ def _survival(
             continue
         if x[k] <= calendar[_LOWER, k] or x[k] >= calendar[_UPPER, k]:
             return 0.0, rebates + untouched * calendar[_REBATE, k]
-        if continuous and k > 0:
+        if continuous and k > 0 and calendar[_WATCHED, k - 1] > 0.0:
             for edge in range(_LOWER, _UPPER + 1):
                 before, after = calendar[edge, k - 1] - x[k - 1], calendar[edge, k] - x[k]
                 variance = spent[k - 1] + 0.25 * lean * years[k - 1] * (before + after)

@@ -16,10 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Flags, Floats, floats
-from pricing.market.dividends import Dividend, implied_yield, paid_by
+from pricing.market.checks.findings import PARITY_MISMATCH
+from pricing.market.dividends import implied_yield, paid_by
 from pricing.market.exercise_premium import Premiums, Share, exercise_premiums, step_times
+from pricing.market.exercise_signs import futures_notices
+from pricing.market.financing import Financing
 from pricing.market.parity import no_forward, pairs_of, prices_of
-from pricing.market.quotes import RawSmile
+from pricing.market.quotes import EarlyExercise, RawSmile
 from pricing.notices import InputError, Notice, PricingError
 from pricing.numerics.backward_pde import Steps
 
@@ -27,78 +30,73 @@ from pricing.numerics.backward_pde import Steps
 PAIRS = 8
 # A premium is taken to be good to this share of itself, and the interest rate to this much.
 PREMIUM_DOUBT, RATE_DOUBT = 0.1, 0.002
+LEAST_DOUBT = 0.005  # of a price near the money, as an error in the forward that does not matter
 # The forward has settled once a pass moves it by less than this share.
 SETTLED, MOST_PASSES = 1e-5, 12
 # A spot is stale if the forwards of expiries within this time point to another, this far away.
 SOON, STALE = 0.3, 1e-3
+# A given forward is contradicted if parity's is this many times a pair's doubt away.
+CLEAR_GAP = 2.0
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Financing:
-    """What the user knows of the cost of holding the underlying. With no spot, it is a future."""
-
-    spot: float | None = None
-    zero_rates: tuple[tuple[float, float], ...] = ()  # expiry and rate, by increasing expiry
-    dividends: tuple[Dividend, ...] = ()
-
-    def log_discounts(self, times: Floats) -> Floats:
-        """Return the log of the discount factors. The forward rate is flat between expiries."""
-        if not self.zero_rates:
-            return np.zeros(times.size)
-        expiries, rates = floats([(0.0, 0.0), *self.zero_rates]).T
-        logs = -rates * expiries
-        last_rate = (logs[-2] - logs[-1]) / (expiries[-1] - expiries[-2])
-        beyond = last_rate * np.maximum(times - expiries[-1], 0.0)
-        result: Floats = np.interp(times, expiries, logs) - beyond
-        return result
-
-
-class EarlyExercise(NamedTuple):
-    """What was taken out of one smile's prices."""
-
-    borrow: float  # continuously compounded; for a future it is the interest rate
-    premiums: Floats  # for each raw quote; NaN if it was not needed, or has no vol
-    without_vol: Flags  # the quotes that say nothing of the vol, and were blanked
-
-
-class European(NamedTuple):
-    """A smile of prices with no early exercise in them, and with its forward and discount."""
+class Unexercised(NamedTuple):
+    """A smile of prices with no early exercise left in them, and with its forward and discount."""
 
     raw: RawSmile
     removed: EarlyExercise
+    notices: list[Notice]
 
 
 def without_early_exercise(
     smiles: dict[int, RawSmile], financing: Financing
-) -> tuple[dict[int, European | PricingError], list[Notice]]:
+) -> dict[int, Unexercised | PricingError]:
     """Turn smiles of American prices into European ones. One that cannot be fails alone.
 
     Only the quotes that a fit will use are changed, and the rest are left for screening to drop.
     """
-    results: dict[int, European | PricingError] = {}
-    expiries, forwards = {}, {}
-    for number, raw in smiles.items():
-        try:
-            expiries[number] = _Expiry.of(raw, financing)
-            forwards[number] = raw.forward or _implied_forward(expiries[number])
-        except PricingError as error:
-            results[number] = error
-    notices, spot = [], financing.spot
-    shares = {number: expiries[number].share(forward) for number, forward in forwards.items()}
-    if spot and abs(gap := _gap_in_spot(list(shares.values()))) > STALE:
+    solved = {number: _solved(raw, financing) for number, raw in smiles.items()}
+    shares = {number: own[0] for number, own in solved.items() if not isinstance(own, PricingError)}
+    spot, shared = financing.spot, []
+    if spot is None:
+        shared = futures_notices([(smiles[n], s.forward, s.discount) for n, s in shares.items()])
+    elif abs(gap := _gap_in_spot(list(shares.values()))) > STALE:
+        financing = replace(financing, spot=spot * math.exp(gap))
+        solved = {number: _solved(raw, financing) for number, raw in smiles.items()}
         message = (
-            f"The nearest expiries' forwards point to a spot of {spot * math.exp(gap):.6g}, not "
+            f"The nearest expiries' forwards point to a spot of {financing.spot:.6g}, not "
             f"{spot:.6g}, and that was used to remove early exercise. Give the `spot` of the time "
             "of the quotes, and any `dividends` that go ex before the first expiry."
         )
-        notices.append(Notice("stale_spot", message))
-        for number in shares:
-            expiries[number] = replace(expiries[number], spot=spot * math.exp(gap))
-            forward = smiles[number].forward or _implied_forward(expiries[number], forwards[number])
-            shares[number] = expiries[number].share(forward)
-    for number, share in shares.items():
-        results[number] = _european(smiles[number], share)
-    return results, notices
+        shared = [Notice("stale_spot", message)]
+    return {
+        number: own
+        if isinstance(own, PricingError)
+        else _unexercised(smiles[number], own[0], shared + own[1])
+        for number, own in solved.items()
+    }
+
+
+def _solved(raw: RawSmile, financing: Financing) -> tuple[Share, list[Notice]] | PricingError:
+    """The underlying up to one smile's expiry, and a warning if its given forward is off parity."""
+    try:
+        expiry = _Expiry.of(raw, financing)
+        if raw.forward is None:
+            return expiry.share(_implied_forward(expiry)[0]), []
+        share = expiry.share(raw.forward)
+    except PricingError as error:
+        return error
+    try:
+        implied, doubt = _implied_forward(expiry)
+    except PricingError:  # so there is nothing to check the given one against
+        return share, []
+    if abs(implied - raw.forward) <= CLEAR_GAP * doubt:
+        return share, []
+    message = (
+        f"With early exercise removed, call less put gives a forward of {implied:.6g}, not "
+        f"{raw.forward:.6g}. The one given was used, which distorts the vols. Correct `forward`, or "
+        "leave it to parity."
+    )
+    return share, [Notice(PARITY_MISMATCH, message)]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -113,19 +111,21 @@ class _Expiry:
 
     @staticmethod
     def of(raw: RawSmile, financing: Financing) -> "_Expiry":
-        if raw.discount is None and not financing.zero_rates:
+        if raw.discount is None:
             message = (
                 "Early exercise is worth what interest makes it. Give the market's `rate`, or each "
                 "smile's `discount`."
             )
             raise InputError("missing_field", message, "discount")
+        if raw.premium == "coin":
+            message = "Prices in coin are of European options. Leave `exercise` out."
+            raise InputError("conflicting_constraints", message, "premium")
         if raw.shift or not (raw.forward is None or raw.forward > 0.0):
             message = "American prices need a positive `forward` and no `shift`. Correct those."
             raise InputError("out_of_range", message, "shift" if raw.shift else "forward")
         times, cash = step_times(raw.expiry, paid_by(financing.dividends, raw.expiry))
         logs = financing.log_discounts(times)
-        if raw.discount is not None:
-            logs += (math.log(raw.discount) - logs[-1]) * times / raw.expiry
+        logs += (math.log(raw.discount) - logs[-1]) * times / raw.expiry
         if not abs(logs).max() < 30.0:
             raise InputError("out_of_range", "The discount is absurd. Check `rate`.", "discount")
         return _Expiry(raw=raw, spot=financing.spot, times=times, log_discounts=logs, cash=cash)
@@ -146,8 +146,11 @@ class _Expiry:
         return implied_yield(self.times[1:][paid], worth)
 
 
-def _implied_forward(expiry: _Expiry, start: float | None = None) -> float:
-    """The forward that the pairs near the money give back, once its own premiums are out."""
+def _implied_forward(expiry: _Expiry) -> tuple[float, float]:
+    """The forward that the pairs near the money give back, once its own premiums are out.
+
+    With it comes the doubt in it of a typical pair.
+    """
     raw, discount = expiry.raw, math.exp(expiry.log_discounts[-1])
     pairs = pairs_of(raw)
     pairs = pairs.where(pairs.strikes > 0.0)
@@ -155,13 +158,13 @@ def _implied_forward(expiry: _Expiry, start: float | None = None) -> float:
         raise no_forward()
     crude = pairs.strikes + pairs.differences / discount
     nearest = np.abs(pairs.differences).argsort(kind="stable")
-    forward = start or float(np.median(crude[nearest[:5]]))
+    forward = float(np.median(crude[nearest[:5]]))
     chosen = np.sort(np.abs(pairs.strikes - forward).argsort(kind="stable")[:PAIRS])
     pairs, crude = pairs.where(chosen), crude[chosen]
     strikes, is_call = np.tile(pairs.strikes, 2), np.arange(2 * chosen.size) < chosen.size
-    calls = calls_at(raw, pairs.strikes)
+    calls = _calls_at(raw, pairs.strikes)
     prices, sides = np.append(calls, calls - pairs.differences), np.where(is_call, 1.0, -1.0)
-    found, last = None, None
+    found, last, doubt = None, None, 0.0
     for _ in range(MOST_PASSES):
         if not 1e-15 < forward < 1e15:
             break
@@ -178,12 +181,13 @@ def _implied_forward(expiry: _Expiry, start: float | None = None) -> float:
             PREMIUM_DOUBT * (of_calls + of_puts),
         )
         miss = _robust_mean(crude + (of_puts - of_calls) / discount, doubts / discount) - forward
+        doubt = float(np.median(doubts + LEAST_DOUBT * np.minimum(calls, prices[calls.size :])))
         slope = (last[1] - miss) / (forward - last[0]) if last else 1.0
         last, forward = (forward, miss), forward + miss / min(max(slope, 0.1), 3.0)
         if abs(miss) < SETTLED * forward:
-            return forward
-    if last and abs(last[1]) < 10.0 * SETTLED * forward:
-        return forward
+            break
+    if last and abs(last[1]) < 10.0 * SETTLED * forward < 1e12:
+        return forward, doubt
     message = (
         "No forward brings these calls and puts to parity as American options. Check the market's "
         "`spot`, `rate` and `dividends`, or give the smile's `forward`."
@@ -191,8 +195,8 @@ def _implied_forward(expiry: _Expiry, start: float | None = None) -> float:
     raise PricingError("no_forward", message, "forward")
 
 
-def calls_at(raw: RawSmile, strikes: Floats) -> Floats:
-    """Return a smile's first usable call price at each of these strikes, which must have one."""
+def _calls_at(raw: RawSmile, strikes: Floats) -> Floats:
+    """A smile's first usable call price at each of these strikes, which must have one."""
     quoted, is_call, prices, _ = prices_of(raw)
     usable = is_call & (prices > 0.0)
     known, firsts = np.unique(quoted[usable], return_index=True)
@@ -233,7 +237,7 @@ def _borrow_of(share: Share) -> float:
     return float(years @ (rates - drifts) / years.sum())
 
 
-def _european(raw: RawSmile, share: Share) -> European:
+def _unexercised(raw: RawSmile, share: Share, notices: list[Notice]) -> Unexercised:
     strikes, is_call, mids, _ = prices_of(raw)
     unit = raw.per_unit or 1.0
     given = {"quotes": raw.quotes, "asks": raw.asks, "bids": raw.bids}
@@ -271,4 +275,4 @@ def _european(raw: RawSmile, share: Share) -> European:
         bids=columns.get("bids"),
         asks=columns.get("asks"),
     )
-    return European(european, EarlyExercise(_borrow_of(share), premiums, without_vol))
+    return Unexercised(european, EarlyExercise(_borrow_of(share), premiums, without_vol), notices)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pricing.compiled import Floats, Ints
 from pricing.market.checks.cross_check import cross_check
+from pricing.market.financing import UNSTATED, Financing
 from pricing.market.layout import (
     ASK,
     BID,
@@ -57,6 +58,9 @@ _REASONS = {
     Verdict.ABOVE_CEILING: "the price {quote:.10g} is not below its upper bound {high:.10g}",
     Verdict.IN_THE_MONEY: "in the money; the out-of-the-money side is fitted",
     Verdict.ABSURD_VOL: "the quote {quote:.6g} stands for a vol too large or small to be real",
+    Verdict.EXERCISED: (
+        "no vol gives this American price, or it is too near its exercise value to show one"
+    ),
     Verdict.REPEATED: "the strike repeats an earlier quote's",
 }
 
@@ -65,7 +69,7 @@ def clean(
     smiles: Sequence[RawSmile | PricingError],
     weighting: Weighting = Weighting.AUTO,
     *,
-    spot: float | None = None,
+    financing: Financing = UNSTATED,
     normal_vols: NormalVols = NormalVols.NEVER,
 ) -> Market:
     """Screen, cross-check and weight every smile.
@@ -80,7 +84,7 @@ def clean(
     raws = cast(list[RawSmile], list(smiles))
     for number in errors:
         raws[number] = _EMPTY
-    priced = _settle(raws, errors, normal_vols)
+    priced = _settle(raws, errors, financing, normal_vols)
     chains = [number for number, settled in priced.items() if settled.given.forward is None]
     table, starts, terms = _flatten(raws, chains)
     clean_table, clean_starts, indices, verdicts = screen(table, starts, terms)
@@ -98,10 +102,14 @@ def clean(
         terms=terms,
         errors=errors,
         notices=notices,
+        early_exercise={number: own.removed for number, own in priced.items() if own.removed},
+        dividends=financing.dividends,
     )
+    for number, removed in market.early_exercise.items():
+        verdicts[starts[number] : starts[number + 1]][removed.without_vol] = Verdict.EXERCISED
     if used < verdicts.size:
         market.dropped.update(_dropped(raws, table, starts, verdicts))
-    cross_check(market, raws, table, starts, priced, spot)
+    cross_check(market, raws, table, starts, priced, financing.spot)
     apply_weighting(market, weighting)
     return market
 
@@ -115,12 +123,15 @@ _IN_NORMAL_VOLS = Notice(
 
 
 def _settle(
-    raws: list[RawSmile], errors: dict[int, PricingError], normal_vols: NormalVols
+    raws: list[RawSmile],
+    errors: dict[int, PricingError],
+    financing: Financing,
+    normal_vols: NormalVols,
 ) -> dict[int, Settled]:
     """Complete the smiles of prices in `raws`, and empty those that cannot be."""
     priced = {}
     prices = {number: raw for number, raw in enumerate(raws) if raw.quote_type == "price"}
-    for number, settled in settle_premiums(prices).items():
+    for number, settled in settle_premiums(prices, financing).items():
         if isinstance(settled, PricingError):
             errors[number], raws[number] = settled, _EMPTY
         elif fault := _fault(settled.raw, normal_vols):

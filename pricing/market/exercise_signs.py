@@ -31,6 +31,8 @@ LEAST_ROUNDING = 1e-6  # of the strike, for prices with no spread
 MAJORITY = 0.5
 # So many prices in a row must stand at their exercise value, where there are no pairs.
 PINNED = 3
+# With less interest than this to expiry, it hardly matters whether the underlying is a future.
+LITTLE_INTEREST = 0.005
 
 
 class Bend(NamedTuple):
@@ -86,6 +88,33 @@ def exercise_notice(kinds: str, has_spot: bool) -> Notice:
         "any cash `dividends`."
     )
     return Notice("american_exercise", message)
+
+
+def futures_notices(smiles: list[tuple[RawSmile, float, float]]) -> list[Notice]:
+    """Warn unless American smiles, each with its forward and discount, look to be on futures.
+
+    A call on a future is worth at least the forward less the strike, and one on a share need not be.
+    """
+    if all(abs(math.log(discount)) < LITTLE_INTEREST for _, _, discount in smiles):
+        return []
+    verdicts = []
+    for raw, forward, discount in smiles:
+        strikes, is_call, prices, spreads = prices_of(raw)
+        slack, intrinsic = np.fmax(0.5 * spreads, 1e-4 * forward), forward - strikes
+        # Only where a share's call, which is the put and the discounted forward, would fall short.
+        puts = dict(zip(strikes[~is_call].tolist(), prices[~is_call].tolist(), strict=True))
+        margins = (1.0 - discount) * intrinsic - np.nan_to_num(
+            [puts.get(k, 0.0) for k in strikes.tolist()]
+        )
+        telling = is_call & (prices > 0.0) & (margins > 2.0 * slack)
+        verdicts += (prices >= intrinsic - slack)[telling].tolist()
+    if verdicts and np.mean(verdicts) > 0.8:
+        return []
+    message = (
+        "The market has no `spot`, so these were taken to be options on futures, and their prices do "
+        "not confirm it. If they are on a share, give its `spot` and any `dividends`."
+    )
+    return [Notice("futures_assumed", message)]
 
 
 def _reach(raw: RawSmile, pairs: Pairs) -> float:

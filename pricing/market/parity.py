@@ -27,9 +27,6 @@ BORROWED_RATE_DOUBT, NEAR_EXPIRY, MATERIAL_DOUBT = 0.005, 0.5, 0.005
 BIWEIGHT_CUTOFF = 4.7
 # Mids are taken to be good to no less than this share of their half spread.
 LEAST_NOISE = 0.1
-# Early exercise shows at an expiry if the deepest pairs leave parity by this many half spreads, and
-# in a market if it does so at this share of the expiries that could show it.
-EXERCISE_GAP, EXERCISE_SHARE = 1.0, 0.4
 
 
 class Pairs(NamedTuple):
@@ -40,6 +37,7 @@ class Pairs(NamedTuple):
     half_spreads: Floats
 
     def where(self, chosen: np.ndarray) -> "Pairs":
+        """Return those that are chosen, by place or by flag."""
         return Pairs(self.strikes[chosen], self.differences[chosen], self.half_spreads[chosen])
 
 
@@ -57,20 +55,21 @@ class Implied(NamedTuple):
     forward: float
     discount: float
     notices: list[Notice]
-    is_american: bool
 
 
 def imply_forwards(
-    smiles: dict[int, RawSmile], all_pairs: dict[int, Pairs]
+    smiles: dict[int, RawSmile], all_pairs: dict[int, Pairs], dear_options: str | None = None
 ) -> dict[int, Implied | PricingError]:
     """Each smile's forward and discount, from its pairs of calls and puts.
 
-    The smiles are taken to share a currency, so one that shows no rate borrows from the rest.
+    The smiles are taken to share a currency, so one that shows no rate borrows from the rest. If
+    the `dear_options` are puts or calls, which hold early exercise, the other side's strikes are used.
     """
     if not smiles:
         return {}
     pairs = {number: all_pairs[number] for number in smiles if all_pairs[number].strikes.size}
-    pairs, exercise_notices = _without_early_exercise(pairs)
+    if sign := {"puts": 1.0, "calls": -1.0}.get(dear_options or ""):
+        pairs = {number: _clear_side(found, sign) for number, found in pairs.items()}
     lines = {number: fit_line(pairs[number], smiles[number].discount) for number in pairs}
     visible = {
         number: (smiles[number].expiry, -math.log(line.discount) / smiles[number].expiry)
@@ -80,9 +79,7 @@ def imply_forwards(
     lenders = sorted(point for point in visible.values() if abs(point[1]) <= HIGHEST_RATE)
     results: dict[int, Implied | PricingError] = {}
     for number, raw in smiles.items():
-        line, notices = lines.get(number), list(exercise_notices)
-        if raw.forward is not None and notices:
-            notices = [_EXERCISE_WITH_FORWARD]
+        line, notices = lines.get(number), list[Notice]()
         if line is not None and number not in visible:
             discount, doubts = _borrowed_discount(raw.expiry, lenders)
             gap = abs(math.log(line.discount / discount)) if line.discount > 0.0 else 0.0
@@ -92,7 +89,7 @@ def imply_forwards(
         if line is None or not (abs(line.forward) < 1e15 and 1e-15 < line.discount < 1e15):
             results[number] = no_forward()
         else:
-            results[number] = Implied(line.forward, line.discount, notices, bool(exercise_notices))
+            results[number] = Implied(line.forward, line.discount, notices)
     return results
 
 
@@ -103,14 +100,6 @@ def no_forward() -> InputError:
         "and an ask. Add one, or give the smile's `forward`."
     )
     return InputError("no_forward", message, "forward")
-
-
-_EXERCISE_WITH_FORWARD = Notice(
-    "american_exercise",
-    "Deep in-the-money options are dearer than put-call parity allows, so these look like American "
-    "ones. The models are European, so any premium for early exercise is read as vol: remove it "
-    "first, or keep to short expiries.",
-)
 
 
 def _borrowed_discount(
@@ -194,40 +183,8 @@ def fit_line(pairs: Pairs, discount: float | None) -> Line:
     return Line(level / discount if discount else math.nan, discount, error)
 
 
-def _without_early_exercise(pairs: dict[int, Pairs]) -> tuple[dict[int, Pairs], list[Notice]]:
-    """If deep options of one kind are dearer than parity allows, keep to the other side."""
-    for sign, kind in ((1.0, "puts"), (-1.0, "calls")):
-        verdicts = [_exercise_gap(found, sign) for found in pairs.values()]
-        gaps = [gap for gap in verdicts if gap is not None]
-        if gaps and np.mean(floats(gaps) > EXERCISE_GAP) >= EXERCISE_SHARE:
-            message = (
-                f"In-the-money {kind} are dearer than put-call parity allows, so these look like "
-                f"American options. Forwards were implied from strikes where the {kind} are out of "
-                "the money. The models are European, so any premium for early exercise is read as "
-                "vol: remove it first, or keep to short expiries."
-            )
-            clear = {number: _clear_side(found, sign) for number, found in pairs.items()}
-            return clear, [Notice("american_exercise", message)]
-    return pairs, []
-
-
 def _clear_side(pairs: Pairs, sign: float) -> Pairs:
     """The pairs well out of the money for puts (sign 1) or calls, if there are a few."""
     order = (-sign * pairs.differences).argsort(kind="stable")
     count = max(3 * int(np.count_nonzero(sign * pairs.differences > 0.0)) // 4, 3)
     return pairs.where(np.sort(order[:count]))
-
-
-def _exercise_gap(pairs: Pairs, sign: float) -> float | None:
-    """How far the deepest pairs lie from the line through the other side; None with too few."""
-    deep = np.flatnonzero(sign * pairs.differences < 0.0)
-    if deep.size < 3 or pairs.strikes.size - deep.size < 4:
-        return None
-    clear = _clear_side(pairs, sign)
-    line = fit_line(clear, None)
-    keep = max(deep.size // 2, 3)
-    strikes, differences, halves = pairs.where(deep[-keep:] if sign > 0.0 else deep[:keep])
-    gaps = sign * (line.discount * (line.forward - strikes) - differences)
-    doubt = 2.0 * line.discount_error * line.discount * np.abs(strikes - clear.strikes.mean())
-    # A low quantile, since a few stale quotes can look the same.
-    return float(np.quantile(gaps / (halves + doubt), 0.2, method="lower"))

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pricing.compiled import Flags, Floats, Ints
+from pricing.market.dividends import Dividend
 from pricing.market.layout import (
     ASK,
     BID,
@@ -73,6 +74,14 @@ class RawSmile(NamedTuple):
     premium: str | None = None  # `coin` for prices in units of the underlying, or `cash`
 
 
+class EarlyExercise(NamedTuple):
+    """What was taken out of one smile's American prices."""
+
+    borrow: float  # continuously compounded; for a future it is the interest rate
+    premiums: Floats  # for each raw quote; NaN if it was not needed, or has no vol
+    without_vol: Flags  # the quotes that say nothing of the vol, and were blanked
+
+
 class Dropped(NamedTuple):
     """A quote that was left out, and why."""
 
@@ -114,6 +123,8 @@ class Market:
     errors: dict[int, PricingError] = field(default_factory=dict)
     dropped: dict[int, list[Dropped]] = field(default_factory=dict)
     notices: dict[int, list[Notice]] = field(default_factory=dict)
+    early_exercise: dict[int, EarlyExercise] = field(default_factory=dict)
+    dividends: tuple[Dividend, ...] = ()  # of which the forwards are net
 
     def __len__(self) -> int:
         return self.starts.size - 1
@@ -236,6 +247,8 @@ class Market:
             errors=own(self.errors),
             dropped=own(self.dropped),
             notices=own(self.notices),
+            early_exercise=own(self.early_exercise),
+            dividends=self.dividends,
         )
 
     def without(self, unwanted: Flags, reason: str) -> "Market":
@@ -259,4 +272,6 @@ class Market:
             errors=dict(self.errors),
             dropped={smile: list(quotes) for smile, quotes in self.dropped.items()},
             notices={smile: list(notices) for smile, notices in self.notices.items()},
+            early_exercise=self.early_exercise,
+            dividends=self.dividends,
         )

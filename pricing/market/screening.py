@@ -47,6 +47,7 @@ class Verdict(IntEnum):
     IN_THE_MONEY = 12
     REPEATED = 13
     ABSURD_VOL = 14
+    EXERCISED = 15
 
 
 @kernel

@@ -5,9 +5,10 @@ from functools import partial
 
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field
-from app.tasks.exotics.products import formula_notices, local_vol_dynamics
+from app.tasks.exotics.products import local_vol_dynamics
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages
+from app.tasks.shared.underlying import formula_notices
 from pricing.compiled import floats
 from pricing.exotics.local_variance import SAMPLED_TIMES, local_variance
 from pricing.exotics.on_grid import GridPricer, Solution
@@ -53,7 +54,11 @@ def _price(
     solution = pricer.solve(tolerance)
     if not math.isfinite(solution.reading.price + solution.error):
         raise OverflowError
-    notices = [*notices, *smile_caveats(underlying.smile), *formula_notices(product, underlying)]
+    notices = [
+        *notices,
+        *smile_caveats(underlying.smile),
+        *formula_notices(underlying.smile, product),
+    ]
     notices += local_vol_dynamics(product, underlying, "The `pde` engine")
     notices += _accuracy_notices(pricer, solution, tolerance)
     gap, gap_notices = _vanilla_gap(pricer) if solution.nodes else (0.0, [])

@@ -4,10 +4,10 @@ import math
 from functools import partial
 
 from app.protocol.problems import blaming, too_large
-from app.tasks.exotics.products import formula_notices, local_vol_dynamics
+from app.tasks.exotics.products import local_vol_dynamics
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages
-from app.tasks.shared.underlying import tree_inputs
+from app.tasks.shared.underlying import formula_notices, tree_inputs
 from app.tasks.trees import seconds_to_build, tree_kind
 from pricing.exotics.local_variance import local_variance
 from pricing.exotics.on_grid import GridPricer
@@ -62,7 +62,11 @@ def _price(
     if not math.isfinite(price := tree_price(tree, product, dense)):
         raise OverflowError
     bias = abs(price - tree_price(rough, product, dense)) if rough else None
-    notices = [*notices, *smile_caveats(underlying.smile), *formula_notices(product, underlying)]
+    notices = [
+        *notices,
+        *smile_caveats(underlying.smile),
+        *formula_notices(underlying.smile, product),
+    ]
     notices += repricing_notices(tree.repricing_error(inputs), len(tree.steps))
     notices += local_vol_dynamics(product, underlying, "A tree")
     if dense:

@@ -83,6 +83,7 @@ def _plan(document: ModelDocument, request: Pricing) -> Plan:
         seed=engine.seed,
         steps=engine.steps,
         greeks=bool(request.include),
+        most_work=limits.SIMULATED_STEPS,
     )
     check_work(simulation.work)
     return plan_simulation(simulation, notices, 0 if engine.steps else MOST_REFINEMENTS)

@@ -3,14 +3,9 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from app.protocol.problems import bad_field
-from pricing.compiled import floats
 from pricing.exotics.product import Product, Underlying
 from pricing.notices import Notice
-from pricing.numerics.special import SQRT_TWO_PI
-from pricing.smile.caveats import negative_density_notices
 from schemas import exotics as wire
 
 LARGE_DIVIDEND = 0.02  # of the forward
@@ -87,16 +82,6 @@ def local_vol_dynamics(product: Product, underlying: Underlying, engine: str) ->
         f"stochastic vol price. {cure}"
     )
     return [Notice("local_vol_dynamics", message)]
-
-
-def formula_notices(product: Product, underlying: Underlying) -> list[Notice]:
-    """Warn if a formula holds arbitrage where an engine that is built on its prices needs them."""
-    smile = underlying.smile
-    reach = SQRT_TWO_PI * smile.atm_price() * np.linspace(-3.0, 3.0, 25)
-    levels = floats([product.lower, product.upper, product.strike if product.side else math.nan])
-    return negative_density_notices(
-        smile, np.append(smile.forward + reach, levels[np.isfinite(levels)])
-    )
 
 
 def _asian(plain: Product, given: wire.Asian) -> Product:

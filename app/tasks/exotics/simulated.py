@@ -84,7 +84,7 @@ def _finish(
     if outcome.paying_paths < FEWEST_PAYING:
         message = (
             f"Only {outcome.paying_paths:.0f} paths pay anything, so neither the price nor its "
-            "standard error can be trusted. Use more `paths`, or the `tree` engine."
+            "standard error can be trusted. Use more `paths`, or another engine."
         )
         notices.append(Notice("rare_event", message))
     reply: ExoticPrice = {
@@ -128,7 +128,7 @@ def _vanilla_gap(simulation: Simulation, outcome: Outcome) -> _VanillaGap | None
     underlying, product = simulation.underlying, simulation.product
     if simulation.controls_vanilla or not product.side:
         return None
-    smile, discount = underlying.smile, underlying.final_discount
+    smile, discount = underlying.smile, underlying.final_discount * product.quantity
     at_strike, at_the_money = smile.prices(floats([product.strike, smile.forward])).tolist()
     own = discount * (at_strike + intrinsic_value(smile, product))
     return _VanillaGap(outcome.vanilla, own, discount * max(at_strike, 0.1 * at_the_money))

@@ -10,10 +10,12 @@ from app.adapters.surface_type import curve_of
 from app.protocol.problems import bad_field
 from app.tasks.shared.documents import priced_at
 from pricing.compiled import Floats
-from pricing.exotics.product import Underlying
+from pricing.exotics.product import Product, Underlying
 from pricing.exotics.trees.inputs import TreeInputs, model_vols
 from pricing.market.dividends import paid_by
 from pricing.notices import Notice
+from pricing.numerics.special import SQRT_TWO_PI
+from pricing.smile.caveats import negative_density_notices
 from pricing.smile.smile import Move, Smile
 from pricing.smile.surface import Curve
 from schemas.models import ModelDocument
@@ -76,9 +78,17 @@ def tree_inputs(document: ModelDocument, underlying: Underlying) -> TreeInputs:
     )
 
 
+def formula_notices(smile: Smile, product: Product | None = None) -> list[Notice]:
+    """Warn if a formula holds arbitrage where a tree or grid that is built on its prices goes."""
+    if smile.arbitrage_free:
+        return []
+    levels = smile.forward + SQRT_TWO_PI * smile.atm_price() * np.linspace(-3.0, 3.0, 25)
+    if product:
+        levels = np.append(
+            levels, [product.lower, product.upper] + [product.strike] * bool(product.side)
+        )
+    return negative_density_notices(smile, levels[np.isfinite(levels)])
+
+
 def _carry(curve: Curve | None, forward: float, times: Floats) -> Floats:
     return curve.forwards_at(times) / forward if curve else np.ones(times.size)
-
-
-def at_times(function, times):
-    return np.array([function(time) for time in times.tolist()])

@@ -16,6 +16,7 @@ from pricing.market.checks.findings import (
     SPOT_MISMATCH,
     SUSPICIOUS_DISCOUNT,
 )
+from pricing.market.dividends import SAME_TIME
 from pricing.market.quotes import Market
 from pricing.notices import Notice
 
@@ -42,6 +43,8 @@ def carry_findings(market: Market, spot: float | None, smiles: list[int]) -> dic
     if spot is None or not smiles:
         return found
     expiries, forwards = market.expiries[smiles], market.forwards[smiles]
+    for time, amount in market.dividends:  # those that are known are no part of the yield
+        forwards = forwards + amount * (expiries * (1.0 + SAME_TIME) >= time)
     if notices := spot_notices(spot, expiries, forwards):
         return found | dict.fromkeys(smiles, notices[0])
     for number, expiry, forward, discount in zip(

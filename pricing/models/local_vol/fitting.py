@@ -7,6 +7,7 @@ Elsewhere it is taken to be tiny, unless the quotes prove unable to be fitted th
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from pricing.calibration.vol_errors import (
     pillar_of,
 )
 from pricing.compiled import Floats
+from pricing.market.dividends import Cut
 from pricing.market.layout import ASK, BID
 from pricing.models.local_vol.model import LocalVolSurface
 from pricing.models.local_vol.slice_fit import (
@@ -48,7 +50,8 @@ def fit_local_vol(quoted: SurfaceMarket, smoothing: float = 1.0) -> SurfaceFit[L
         weighted = pillar[QUOTE_WEIGHT] > 0.0
         half_spreads = 0.5 * (table[ASK, columns] - table[BID, columns])[weighted]
         pillar = np.ascontiguousarray(pillar[:, weighted])
-        fits.append(_fit_slice(pillar, half_spreads, expiry, fits[-1] if fits else None, smoothing))
+        before, cuts = fits[-1] if fits else None, quoted.curve.cash_cuts
+        fits.append(_fit_slice(pillar, half_spreads, expiry, before, smoothing, cuts))
 
     surface = LocalVolSurface(slices=tuple(fit.vols for fit in fits), curve=quoted.curve)
     surface.remember([fits[0].start, *(fit.end for fit in fits)])
@@ -82,9 +85,14 @@ _NO_PARAMETERS = parameter_space({}, Constraints())
 
 
 def _fit_slice(
-    pillar: Floats, half_spreads: Floats, expiry: float, before: SliceFit | None, smoothing: float
+    pillar: Floats,
+    half_spreads: Floats,
+    expiry: float,
+    before: SliceFit | None,
+    smoothing: float,
+    cuts: tuple[Cut, ...],
 ) -> SliceFit:
-    problem = SliceProblem.of(pillar, expiry, before)
+    problem = replace(SliceProblem.of(pillar, expiry, before), cuts=cuts)
     is_table, known = problem.is_table, half_spreads > 0.0
     if has_spreads := known.any():
         spread = math.sqrt(np.mean(problem.weights[known] * half_spreads[known] ** 2))

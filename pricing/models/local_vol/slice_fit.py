@@ -15,6 +15,7 @@ from pricing.calibration.vol_errors import (
     vol_and_slope,
 )
 from pricing.compiled import Floats, kernel
+from pricing.market.dividends import Cut
 from pricing.market.screening import BLACK_VOLS
 from pricing.models.local_vol.lattice import (
     SPACING,
@@ -81,6 +82,7 @@ class SliceProblem:
     guess: Floats
     penalty: Floats  # its residuals are the variables times this, less `target`
     target: Floats
+    cuts: tuple[Cut, ...] = ()  # the share's cash dividends
 
     @classmethod
     def of(cls, pillar: Floats, expiry: float, before: SliceFit | None) -> "SliceProblem":
@@ -148,7 +150,7 @@ class SliceProblem:
 
         def residuals_at(x: Floats) -> Floats:
             vols = Slice(expiry, self.points, np.exp(x))
-            start = self.before or initial_state(vols, expiry)
+            start = self.before or initial_state(vols, expiry, self.cuts)
             end = advanced(start, vols, expiry, ROUGH_PIECES if rough else None)
             residuals, slopes = _residuals(
                 pillar, read(end, moneyness)[0], expiry, scales, x, penalty, target
