@@ -17,9 +17,11 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from pricing.calibration.search import Optimum, bump_size, optimum_of
 from pricing.calibration.stages import Stage, restricted_inverse
 from pricing.compiled import Floats, Ints
-from pricing.numerics.least_squares import COST, TOLERANCE, accept, begin, linearise, propose
+from pricing.numerics.least_squares import COST, DAMPING, PREDICTED_GAIN, TOLERANCE, accept, begin, linearise, propose
 
-MOST_ITERATIONS = 200
+MOST_ITERATIONS = 300
+# Slopes are taken afresh once a step promises less than this share of what their first one did.
+STALE_GAIN = 1e-3
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -42,26 +44,48 @@ class PlausibleSearch:
     ) -> Optimum:
         """Fit the `searched` parameters from `start`. The optimum's cost is S exp(P)."""
         search = begin(start[searched], lower[searched], upper[searched])
-        search.progress[TOLERANCE] = tolerance
-        best, size, cost = start, 0.0, math.inf
+        progress, best, size, cost = search.progress, start, 0.0, math.inf
+        progress[TOLERANCE], misses, doubts = tolerance, np.zeros(0), np.zeros(0)
+        slopes, is_fresh, first_gain = None, True, 0.0
+
+        def slopes_of(function: Callable[[Floats], Floats], here: Floats) -> Floats:
+            rows = np.empty((searched.size, here.size))
+            for row, i in enumerate(searched.tolist()):
+                step, bumped = bump_size(best[i], typical[i], lower[i], upper[i]), best.copy()
+                bumped[i] += step
+                rows[row] = (function(bumped) - here) / step
+            return rows
+
+        def goes_on(slopes: Floats) -> bool:
+            residuals = np.concatenate([misses, size * doubts])
+            progress[COST] = residuals @ residuals
+            linearise(search, residuals, np.hstack([slopes, size * slopes_of(self.doubts_of, doubts)]))
+            return propose(search, MOST_ITERATIONS)
+
         while True:
             values = start.copy()
             values[searched] = search.trial
-            misses, doubts = self.misses_of(values), self.doubts_of(values)
-            if accept(search, np.concatenate([misses, size * doubts])):
-                best, size = values, math.sqrt(misses @ misses)
-                cost = size * size * math.exp(min(doubts @ doubts, 500.0))
-                residuals = np.concatenate([misses, size * doubts])
-                search.progress[COST] = residuals @ residuals
-                jacobian = np.empty((searched.size, residuals.size))
-                for row, i in enumerate(searched.tolist()):
-                    step, bumped = bump_size(best[i], typical[i], lower[i], upper[i]), best.copy()
-                    bumped[i] += step
-                    jacobian[row] = (self._residuals(bumped, size) - residuals) / step
-                linearise(search, residuals, jacobian)
-            if not propose(search, MOST_ITERATIONS):
-                gradients = np.ascontiguousarray(np.eye(start.size)[:, searched])
-                return optimum_of(search, best, gradients, self.scales)._replace(cost=cost)
+            trial, damping = (self.misses_of(values), self.doubts_of(values)), progress[DAMPING]
+            if accept(search, np.concatenate([trial[0], size * trial[1]])):
+                best, (misses, doubts), size = values, trial, math.sqrt(trial[0] @ trial[0])
+                cost, is_fresh = size * size * math.exp(min(doubts @ doubts, 500.0)), False
+                # The misses' slopes are dear, so old ones serve while they still promise much.
+                if slopes is not None and goes_on(slopes):
+                    if progress[PREDICTED_GAIN] > STALE_GAIN * first_gain:
+                        continue
+            elif is_fresh:
+                if propose(search, MOST_ITERATIONS):
+                    continue
+                break
+            else:
+                progress[DAMPING] = damping  # the old slopes are to blame
+            self.misses_of(best)  # for a model that keeps its last solve
+            slopes, is_fresh = slopes_of(self.misses_of, misses), True
+            if not goes_on(slopes):
+                break
+            first_gain = progress[PREDICTED_GAIN]
+        gradients = np.ascontiguousarray(np.eye(start.size)[:, searched])
+        return optimum_of(search, best, gradients, self.scales)._replace(cost=cost)
 
     def pull_back(self, stage: Stage, gradient: Floats, weight_slopes: Floats) -> Floats:
         """Turn a value's gradient by the parameters into its slopes by the quotes.

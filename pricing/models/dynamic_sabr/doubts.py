@@ -10,7 +10,7 @@ import numpy as np
 from pricing.compiled import Floats, Ints
 
 # The weights of the doubts; see `pricing.calibration.plausible` for their unit.
-EXTREME_RHO, RHO_CHANGE, NU_CHANGE, ALPHA_CHANGE, TOTAL_NOISE = 0.3, 0.5, 0.3, 0.5, 0.3
+EXTREME_RHO, RHO_CHANGE, NU_CHANGE, ALPHA_CHANGE, TOTAL_NOISE = 0.3, 0.5, 0.3, 0.5, 0.6
 # Below this, nu times the root of the time is too small for its changes to matter.
 _SMALL_NU = 0.1
 
