@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Flags, Floats, Ints
+from pricing.compiled import Flags, Floats, Ints, floats
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.greeks import GREEKS, greeks
 from pricing.smile.smile import Smile
+from pricing.smile.smile_set import Strikes, together
 from pricing.vanilla.conversion import option_prices
 from pricing.vanilla.vols import VolConvention
 
@@ -63,8 +64,9 @@ class Replication:
 
     def greeks(self, smile: Smile, discount: float, convention: VolConvention) -> Floats:
         """A row for each of `GREEKS`."""
-        options = greeks(smile, self.strikes, self.is_call, discount, convention)
-        rows = np.array([self._by_owner(getattr(options, name)) for name in GREEKS])
+        strikes = Strikes.of([self.strikes])
+        options = greeks(together([smile]), strikes, self.is_call, floats(discount), [convention])
+        rows = np.array([self._by_owner(row) for row in options])
         rows[_DELTAS] += discount * self.forwards
         return rows
 

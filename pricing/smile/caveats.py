@@ -5,7 +5,7 @@ import numpy as np
 from pricing.compiled import Floats, floats
 from pricing.notices import Notice
 from pricing.numerics.special import SQRT_TWO_PI
-from pricing.smile.density import ROUNDING
+from pricing.smile.density_points import ROUNDING
 from pricing.smile.smile import Smile
 
 MOST_ABSORBED = 0.05

@@ -5,8 +5,9 @@ has a better way.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from pricing.compiled import Floats, floats
 from pricing.notices import Notice
 from pricing.smile.diffusion import Diffusion
 from pricing.vanilla.vols import NORMAL, VolConvention
+
+if TYPE_CHECKING:
+    from pricing.smile.smile_set import SmileSet
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,6 +78,11 @@ class Smile(ABC):
     def diffusion(self) -> Diffusion:
         """The model behind this smile, which its method may only approximate."""
 
+    @classmethod
+    def set_of(cls, smiles: Sequence[Any]) -> "SmileSet | None":
+        """Return smiles of this class as a set, if it has one that is quicker than a loop."""
+        return None
+
     @property
     def black(self) -> VolConvention:
         """Black vols, shifted to the barrier."""
@@ -121,6 +130,10 @@ class Smile(ABC):
         intrinsic = np.maximum(np.tile(outward, 3) * (self.forward - around), 0.0)
         below, at, above = (self.prices(around) + intrinsic).reshape(3, -1)
         return outward * (below - above) / (2.0 * step), (below - 2.0 * at + above) / step / step
+
+    def distribution(self, strikes: Floats, spacing: Floats) -> Floats:
+        """Return rows of prices, tails and densities, which a model may get from one pass."""
+        return np.array([self.prices(strikes), *self.tails_and_densities(strikes, spacing)])
 
     def local_vols(self, strikes: Floats) -> Floats | None:
         """None where the model has none of its own."""

@@ -1,24 +1,32 @@
 """Fits, as the results of a calibration reply."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from app.adapters.model_type import Fitted
 from app.tasks.shared.reply_fields import (
-    density_view,
     dropped_view,
-    greeks_of_calls,
+    greek_columns,
+    greek_notices,
     messages,
+    numbers,
     smile_name,
     smile_notices,
+    tabulated_view,
 )
 from pricing.calibration.error_bars import error_bars
 from pricing.calibration.report import FitReport
-from pricing.market.layout import IS_NORMAL, QUOTE, STRIKE
 from pricing.notices import Notice, PricingError
+from pricing.smile.density import densities
+from pricing.smile.greeks import greeks
+from pricing.smile.smile_set import SmileSet, conventions_of, strikes_of, together
 from schemas.calibration import Extra, Fit, FittedSmile, Result
 from schemas.common import Label
+
+# Densities and greeks are worked out for this many smiles at once, which fit a processor's cache.
+SMILES_AT_ONCE = 128
 
 
 class Extras(NamedTuple):
@@ -28,18 +36,20 @@ class Extras(NamedTuple):
 
 def results_by_smile(fitted: Fitted, ids: list[Label], extras: Extras) -> list[Result]:
     market, results, include = fitted.market, list[Result](), extras.include
-    for number, smile in enumerate(_fitted_smiles(fitted, ids)):
+    smiles = _fitted_smiles(fitted, ids)
+    caveats = _add_extras(smiles, fitted, include)
+    for number, smile in enumerate(smiles):
         notices = market.notices.get(number, [])
         if number in market.errors:
             smile["model_vols"] = [None] * len(smile["strikes"])
             shown = [smile] if smile["strikes"] or smile["dropped"] else []
             results.append(failure(smile["id"], market.errors[number], shown, notices))
             continue
-        if include:
-            extra = _add_extras(smile, fitted, number, include)
+        if extra := caveats.get(number):
             # The density's account of a fault is fuller than the fit's.
             notices = [n for n in notices if all(n.code != e.code for e in extra)] + extra
-            notices += _add_error_bars({number: smile}, fitted, number, extras)
+        if "error_bars" in include:
+            notices = notices + _add_error_bars({number: smile}, fitted, number, extras)
         results.append(_success(smile["id"], fitted, number, [smile], notices))
     return results
 
@@ -49,11 +59,8 @@ def result_of_surface(fitted: Fitted, ids: list[Label], extras: Extras) -> Resul
     for number, error in market.errors.items():
         smiles[number].update({"expiry": None, "forward": None, "discount": None})
         smiles[number]["error"] = messages([error])[0]
-    caveats = [
-        (number, notice)
-        for number in (market.usable() if include else ())
-        for notice in _add_extras(smiles[number], fitted, number, include)
-    ]
+    by_smile = _add_extras(smiles, fitted, include)
+    caveats = [(number, notice) for number, own in by_smile.items() for notice in own]
     notices = _add_error_bars({i: smiles[i] for i in market.usable()}, fitted, 0, extras)
     report = fitted.reports[0]
     if (
@@ -93,8 +100,8 @@ def _success(
 def _fitted_smiles(fitted: Fitted, ids: list[Label]) -> list[FittedSmile]:
     market = fitted.market
     starts, model_vols = market.starts.tolist(), fitted.model_vols.tolist()
-    strikes, vols = market.table[STRIKE].tolist(), market.table[QUOTE].tolist()
-    terms = market.terms[:, : IS_NORMAL + 1].tolist()
+    strikes, vols = market.strikes.tolist(), market.vols.tolist()
+    columns = (market.forwards, market.expiries, market.discounts, market.is_normal)
     smiles: list[FittedSmile] = [
         {
             "id": label,
@@ -107,8 +114,8 @@ def _fitted_smiles(fitted: Fitted, ids: list[Label]) -> list[FittedSmile]:
             "model_vols": model_vols[first:end],
             "dropped": [],
         }
-        for label, (forward, expiry, discount, _, normal), first, end in zip(
-            ids, terms, starts[:-1], starts[1:], strict=True
+        for label, first, end, forward, expiry, discount, normal in zip(
+            ids, starts[:-1], starts[1:], *(column.tolist() for column in columns), strict=True
         )
     ]
     for number, dropped in market.dropped.items():
@@ -132,20 +139,59 @@ def _fit(report: FitReport) -> Fit:
 
 
 def _add_extras(
-    view: FittedSmile, fitted: Fitted, number: int, include: list[Extra]
-) -> list[Notice]:
-    priced, quotes, notices = fitted.priced(number), fitted.market.smile(number), list[Notice]()
-    if "spreads" in include and np.isfinite(quotes.asks).any():
-        view["bid_vols"], view["ask_vols"] = quotes.bids.tolist(), quotes.asks.tolist()
-    if "density" in include:
-        try:
-            view["density"], notices = density_view(priced.smile)
-        except PricingError as error:
-            view["density"], notices = None, [Notice(error.code, error.message)]
-    if "greeks" in include:
-        view["greeks"], caveats = greeks_of_calls(priced, quotes.strikes)
-        notices += caveats
-    return notices
+    views: list[FittedSmile], fitted: Fitted, include: list[Extra]
+) -> dict[int, list[Notice]]:
+    """Add what `include` asks for to every smile that was fitted; return caveats by number."""
+    market, usable = fitted.market, fitted.market.usable()
+    caveats: dict[int, list[Notice]] = defaultdict(list)
+    for number in usable if "spreads" in include else ():
+        span = market.span(number)
+        if np.isfinite(market.asks[span]).any():
+            views[number]["bid_vols"] = numbers(market.bids[span])
+            views[number]["ask_vols"] = numbers(market.asks[span])
+    if "density" not in include and "greeks" not in include:
+        return caveats
+    for first in range(0, len(usable), SMILES_AT_ONCE):
+        chosen = usable[first : first + SMILES_AT_ONCE]
+        smiles = together([fitted.smile(number) for number in chosen])
+        if "density" in include:
+            _add_densities(views, smiles, chosen, caveats)
+        if "greeks" in include:
+            _add_greeks(views, fitted, smiles, chosen, caveats)
+    return caveats
+
+
+def _add_densities(
+    views: list[FittedSmile], smiles: SmileSet, chosen: list[int], caveats: dict[int, list[Notice]]
+) -> None:
+    for number, smile, result in zip(chosen, smiles.smiles, densities(smiles), strict=True):
+        if isinstance(result, PricingError):
+            views[number]["density"] = None
+            caveats[number].append(Notice(result.code, result.message))
+        else:
+            views[number]["density"] = tabulated_view(result, smile)
+            if result.notices:
+                caveats[number] += result.notices
+
+
+def _add_greeks(
+    views: list[FittedSmile],
+    fitted: Fitted,
+    smiles: SmileSet,
+    chosen: list[int],
+    caveats: dict[int, list[Notice]],
+) -> None:
+    """A calibration's greeks are those of calls at its quotes."""
+    strikes, conventions = strikes_of(fitted.market, chosen), conventions_of(fitted.market, chosen)
+    is_call = np.ones(strikes.values.size, np.bool_)
+    rows = greeks(smiles, strikes, is_call, fitted.market.discounts[chosen], conventions)
+    is_whole = bool(np.isfinite(rows).all())
+    for place, (number, span) in enumerate(zip(chosen, strikes.spans(), strict=True)):
+        own = rows[:, span]
+        views[number]["greeks"] = greek_columns(own, fitted.priced(number) if fitted.spot else None)
+        if not is_whole:
+            smile, convention = smiles.smiles[place], conventions[place]
+            caveats[number] += greek_notices(smile, own, strikes.values[span], convention)
 
 
 def _add_error_bars(

@@ -1,7 +1,7 @@
 """A smile's prices, greeks and density as reply fields, with a warning for every null."""
 
 from collections.abc import Iterable, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from pricing.compiled import Flags, Floats
 from pricing.market.quotes import Dropped, Market
 from pricing.notices import Notice, PricingError, listing
 from pricing.smile.caveats import smile_caveats
+from pricing.smile.density import Density as Tabulated
 from pricing.smile.density import density
-from pricing.smile.greeks import GREEKS, SPOT_GREEKS, greeks, spot_greeks
+from pricing.smile.greeks import GREEKS, SPOT_GREEKS, spot_greeks
 from pricing.smile.smile import Smile
 from pricing.vanilla.vols import VolConvention
 from schemas.calibration import DroppedQuote
@@ -104,19 +105,16 @@ def black_vol_notices(
     return notices
 
 
-def greeks_of_calls(priced: Priced, strikes: Floats) -> tuple[Greeks, list[Notice]]:
-    """Return the greeks that a calibration reports at its quotes, and why any is null."""
-    smile, convention = priced.smile, priced.convention
-    result = greeks(smile, strikes, np.ones(strikes.size, np.bool_), priced.discount, convention)
-    rows = np.array([getattr(result, name) for name in GREEKS])
-    return greek_columns(rows, priced), greek_notices(smile, rows, strikes, convention)
+def numbers(values: Floats) -> list[Any]:
+    """Let a contiguous vector stand for a reply's list: `encode` writes it without making one."""
+    return values  # type: ignore[return-value]
 
 
-def greek_columns(rows: Floats, priced: Priced) -> Greeks:
+def greek_columns(rows: Floats, priced: Priced | None) -> Greeks:
     """Name a row for each of `GREEKS`, and add the spot greeks where there is a spot."""
-    columns = dict(zip(GREEKS, rows.tolist(), strict=True))
-    if (slope := priced.forward_per_spot) is not None:
-        columns.update(zip(SPOT_GREEKS, spot_greeks(rows, slope).tolist(), strict=True))
+    columns = dict(zip(GREEKS, rows, strict=False))
+    if priced and (slope := priced.forward_per_spot) is not None:
+        columns.update(zip(SPOT_GREEKS, spot_greeks(rows, slope), strict=True))
     return cast(Greeks, columns)
 
 
@@ -150,20 +148,28 @@ def greek_notices(
 
 
 def density_view(smile: Smile, caveats: Iterable[Notice] = ()) -> tuple[Density, list[Notice]]:
+    """Tabulate one smile's density as a reply, with the notices that are the density's own."""
     result = density(smile)
+    return tabulated_view(result, smile, caveats), result.notices
+
+
+def tabulated_view(result: Tabulated, smile: Smile, caveats: Iterable[Notice] = ()) -> Density:
+    """Write a smile's density as a reply."""
+    (lowest, below), (highest, above) = result.atoms
+    notices = [*caveats, *smile_caveats(smile), *result.notices]
     view: Density = {
-        "points": result.points.tolist(),
-        "pdf": result.pdf.tolist(),
-        "cdf": result.cdf.tolist(),
-        "probabilities": result.probabilities.tolist(),
-        "atoms": [{"at": at, "probability": probability} for at, probability in result.atoms],
+        "points": numbers(result.points),
+        "pdf": numbers(result.pdf),
+        "cdf": numbers(result.cdf),
+        "probabilities": numbers(result.probabilities),
+        "atoms": [{"at": lowest, "probability": below}, {"at": highest, "probability": above}],
         "arbitrage_free": not result.negative_regions,
         "negative_regions": result.negative_regions,
-        "warnings": messages([*caveats, *smile_caveats(smile), *result.notices]),
+        "warnings": messages(notices) if notices else [],
     }
     for name, value in smile.density_extras(result.points).items():
         cast(dict[str, object], view)[name] = np.asarray(value).tolist()
         if not np.isfinite(value).all():
             message = f"`{name}` is null at the points where that approximation does not hold."
             view["warnings"].append({"code": "no_density", "message": message})
-    return view, result.notices
+    return view

@@ -29,7 +29,7 @@ def test_a_negative_density_is_shown_where_quantlib_finds_it():
     assert min(density["pdf"]) < 0
     assert min(density["probabilities"]) < 0
     assert codes(density) == ["barrier_mass", "negative_density"]
-    assert "pde" in density["warnings"][0]["message"]
+    assert "pde" in density["warnings"][1]["message"]
     check_density(density, model, 0.03)
 
 
