@@ -2,7 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, NotRequired, Self
 
 from pydantic import (
     BaseModel,
@@ -101,11 +101,32 @@ class Reply(TypedDict):
     """A part of a reply."""
 
 
+class Remedy(Reply):
+    """A message's advice as a change to the calibration request, for a button or a program."""
+
+    label: str
+    """A few words for the button. Remedies with one label may be applied together."""
+    model: NotRequired[dict[str, Any]]
+    """A JSON merge patch (RFC 7396) of the request's `model`. One with a `type` replaces it."""
+    market: NotRequired[dict[str, Any]]
+    """A merge patch of the request's `market`."""
+    smile: NotRequired[dict[str, Any]]
+    """A merge patch of one of the market's `smiles`."""
+    leave_out: NotRequired[list[int]]
+    """The quotes of that smile to give `weights` of 0, by their places from 0."""
+    smile_index: NotRequired[int]
+    """That smile's place in the market, from 0. If absent, it is the result's own smile."""
+
+
 class Message(Reply):
+    """A warning, or the error of one part of a request."""
+
     code: str
     """Stable; programs may switch on it."""
     message: str
     """What happened and what to do."""
+    remedies: NotRequired[list[Remedy]]
+    """Changes to a calibration request that follow the advice. Each stands alone."""
 
 
 class FieldError(Reply):

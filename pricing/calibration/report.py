@@ -14,7 +14,7 @@ from pricing.calibration.search import Optima
 from pricing.compiled import Floats, Ints, kernel
 from pricing.market.layout import ASK, BID, EXPIRY, QUOTE, STRIKE, WEIGHT
 from pricing.market.quotes import Market
-from pricing.notices import Notice, PricingError
+from pricing.notices import Notice, PricingError, Remedy
 from pricing.numerics.least_squares import Stop
 
 # A fit is poor beyond either of these: the root mean square and the largest of its misses. A miss
@@ -45,10 +45,12 @@ class FitReport:
     at_default_bounds: list[str]
     noise: list[float] | None = None  # by expiry, where the fit measured the quotes' own
 
-    def add_to_verdict(self, sentence: str) -> None:
+    def add_to_verdict(self, sentence: str, *remedies: Remedy) -> None:
         """Say more in the warning that a poor fit opens with."""
         verdict = self.notices[0]
-        self.notices[0] = Notice(verdict.code, f"{verdict.message} {sentence}")
+        self.notices[0] = Notice(
+            verdict.code, f"{verdict.message} {sentence}", [*verdict.remedies, *remedies]
+        )
 
     def condemn(self, reason: Notice) -> None:
         """Make the fit poor for a reason other than its misses, however small those are."""
@@ -123,9 +125,11 @@ def _caveats(
         if not space.lower[fit, i] < value < space.upper[fit, i]:
             at_bounds.append(name)
             std_errors[name] = math.nan
-            field = name.rpartition(".")[2]
+            field, remedies = name.rpartition(".")[2], []
             if space.is_callers_bound(name, value):
                 cure = f"Widen `bounds.{field}` to see whether the quotes want more."
+                widest = {"bounds": {field: [None, None]}}
+                remedies.append(Remedy(f"Widen the bounds of {field}", model=widest))
             else:
                 at_defaults.append(name)
                 cure = (
@@ -133,7 +137,7 @@ def _caveats(
                     f"at a value of your own with `fixed.{field}`."
                 )
             message = f"`{name}` is at its bound {value:.6g}, so it has no standard error. {cure}"
-            notices.append(Notice("at_bound", message))
+            notices.append(Notice("at_bound", message, remedies))
         elif math.isnan(std_errors[name]):
             unknown.append(f"`{name}`")
     if unknown:

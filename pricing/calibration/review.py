@@ -10,7 +10,7 @@ from pricing.calibration.surface_market import SurfaceFit
 from pricing.compiled import Floats, Ints, kernel
 from pricing.market.layout import ASK, BID, EXPIRY, FORWARD, IS_NORMAL, QUOTE, SHIFT, STRIKE, WEIGHT
 from pricing.market.quotes import Market
-from pricing.notices import Notice
+from pricing.notices import USE_LOCAL_VOL, Notice
 from pricing.smile.caveats import absorption_notices, cut_tail, heavy_tail, negative_density_notices
 from pricing.smile.smile import Smile
 
@@ -23,6 +23,7 @@ def review_surface(fit: SurfaceFit[Any], follows_any_quotes: bool) -> FitReport:
     """Complete a surface's report with what its parameters and its misses imply."""
     report, market, surface = fit.report, fit.market, fit.surface
     first, last = (surface.smile(surface.curve.expiries[end]) for end in (0, -1))
+    other_model = [] if follows_any_quotes else [USE_LOCAL_VOL]
     if report.is_poor and follows_any_quotes:
         report.add_to_verdict(
             "This model follows any quotes that are free of arbitrage, so find those that are not "
@@ -31,7 +32,8 @@ def review_surface(fit: SurfaceFit[Any], follows_any_quotes: bool) -> FitReport:
     elif report.is_poor:
         report.add_to_verdict(
             "This model has too few parameters for such quotes. To reprice them, use model `type` "
-            "`local_vol`."
+            "`local_vol`.",
+            USE_LOCAL_VOL,
         )
     if report.at_default_bounds and (tail := _degenerate_tail(last) or _degenerate_tail(first)):
         names = ", ".join(f"`{name}`" for name in report.at_default_bounds[:4])
@@ -39,12 +41,12 @@ def review_surface(fit: SurfaceFit[Any], follows_any_quotes: bool) -> FitReport:
             f"With {names} on a default bound, {tail}. Prices beyond the quotes, and the greeks, "
             "mean little. Set `bounds` of your own, or use model `type` `local_vol`."
         )
-        report.condemn(Notice("degenerate_tail", message))
+        report.condemn(Notice("degenerate_tail", message, other_model))
     if not report.is_poor:
         cure = "Give that quote more of the `weights`"
         cure += ", or lower `smoothing`." if follows_any_quotes else ", or use `local_vol`."
         for number, miss in missed_atm_quotes(market, fit.model_vols).items():
-            market.warn(number, Notice("atm_missed", f"{miss} {cure}"))
+            market.warn(number, Notice("atm_missed", f"{miss} {cure}", other_model))
     report.notices.extend(absorption_notices(last))
     for number in () if last.arbitrage_free else market.usable():
         quotes = market.smile(number)

@@ -91,7 +91,7 @@ def value_market(
 
 
 def _grave(result: Result) -> list[Notice]:
-    return [Notice(**warning) for warning in result["warnings"] if warning["code"] not in _MINOR]
+    return [Notice(w["code"], w["message"]) for w in result["warnings"] if w["code"] not in _MINOR]
 
 
 def _value_fitted(

@@ -1,6 +1,7 @@
 """A smile's prices, greeks and density as reply fields, with a warning for every null."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from typing import Any, cast
 
 import numpy as np
@@ -9,7 +10,7 @@ from app.adapters.model_type import Priced
 from app.protocol.problems import bad_field
 from pricing.compiled import Flags, Floats
 from pricing.market.quotes import Dropped, Market
-from pricing.notices import Notice, PricingError, listing
+from pricing.notices import Notice, PricingError, Remedy, listing
 from pricing.smile.caveats import smile_caveats
 from pricing.smile.density import Density as Tabulated
 from pricing.smile.density import density
@@ -24,7 +25,16 @@ MOST_NAMES = 8
 
 
 def messages(notices: Iterable[Notice | PricingError]) -> list[Message]:
-    return [{"code": notice.code, "message": notice.message} for notice in dict.fromkeys(notices)]
+    """Write notices or errors as a reply's messages, each once."""
+    return [_message(notice) for notice in dict.fromkeys(notices)]
+
+
+def _message(notice: Notice | PricingError) -> Message:
+    message: Message = {"code": notice.code, "message": notice.message}
+    if notice.remedies:
+        views = [asdict(remedy).items() for remedy in notice.remedies]
+        message["remedies"] = [cast(Any, {k: v for k, v in own if v is not None}) for own in views]
+    return message
 
 
 def dropped_view(dropped: list[Dropped]) -> list[DroppedQuote]:
@@ -43,7 +53,16 @@ def smile_notices(
         for number, error in market.errors.items()
     ]
     in_order = sorted([*found, *more], key=lambda pair: pair[0])
-    return one_of_each_code((smile_name(ids, number), notice) for number, notice in in_order)
+    remedies: dict[str, list[Remedy]] = {}
+    for number, notice in in_order:
+        known = remedies.setdefault(notice.code, [])
+        for remedy in notice.remedies:
+            if remedy.smile or remedy.leave_out:
+                known.append(replace(remedy, smile_index=number))
+            elif remedy not in known:
+                known.append(remedy)
+    merged = one_of_each_code((smile_name(ids, number), notice) for number, notice in in_order)
+    return [replace(notice, remedies=remedies[notice.code]) for notice in merged]
 
 
 def smile_name(ids: Sequence[Label], number: int) -> str:

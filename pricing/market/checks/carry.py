@@ -6,6 +6,7 @@ has is a contradiction.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from pricing.market.checks.findings import (
 )
 from pricing.market.dividends import SAME_TIME
 from pricing.market.quotes import Market
-from pricing.notices import Notice
+from pricing.notices import Notice, Remedy
 
 # The annuity of one night is larger than the first. Only a rate has one, and no rate is above the
 # second even in percent; a discount factor under a half then needs an interest rate below the last.
@@ -46,7 +47,8 @@ def carry_findings(market: Market, spot: float | None, smiles: list[int]) -> dic
     for time, amount in market.dividends:  # those that are known are no part of the yield
         forwards = forwards + amount * (expiries * (1.0 + SAME_TIME) >= time)
     if notices := spot_notices(spot, expiries, forwards):
-        return found | dict.fromkeys(smiles, notices[0])
+        no_spot = [] if market.dividends else [Remedy("Leave out the spot", market={"spot": None})]
+        return found | dict.fromkeys(smiles, replace(notices[0], remedies=no_spot))
     for number, expiry, forward, discount in zip(
         smiles, expiries.tolist(), forwards.tolist(), market.discounts[smiles].tolist(), strict=True
     ):
@@ -114,17 +116,20 @@ def is_real_discount(discount: float, forward: float, expiry: float) -> bool:
 def _of_discount(forward: float, expiry: float, discount: float) -> Notice | None:
     if is_real_discount(discount, forward, expiry):
         return None
+    remedies = []
     if abs(discount * forward - 1.0) < 0.2:
         cure = "It is one over the forward: for prices in coin, leave it out and set `premium`."
     elif 1e-3 < discount <= LARGEST_RATE:
         cure = f"If it is the interest rate, give `discount` as {math.exp(-discount * expiry):.6g}."
+        factor = {"discount": math.exp(-discount * expiry)}
+        remedies.append(Remedy("Read the discount as an interest rate", smile=factor))
     else:
         cure = "Check `discount`: an annuity is per unit of rate, and not per basis point."
     message = (
         f"A discount of {discount:.6g} at {expiry:.6g} years is too small for a discount factor or "
         f"an annuity, and it multiplies every price and greek. {cure}"
     )
-    return Notice(SUSPICIOUS_DISCOUNT, message)
+    return Notice(SUSPICIOUS_DISCOUNT, message, remedies)
 
 
 def _of_yield(spot: float, forward: float, expiry: float, discount: float) -> Notice | None:

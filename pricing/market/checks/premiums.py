@@ -23,7 +23,7 @@ from pricing.market.checks.findings import (
 )
 from pricing.market.parity import Pairs, fit_line, prices_of
 from pricing.market.premiums import Settled
-from pricing.notices import InputError, Notice
+from pricing.notices import InputError, Notice, Remedy
 
 # In coin, call less put falls by one over the forward. It may miss that by this share.
 COIN_TOLERANCE = 0.2
@@ -92,7 +92,9 @@ def _in_coin(evidence: str) -> InputError:
         f"{evidence} The prices look to be in units of the underlying. Set `premium` to `coin`, or "
         "to `cash` if they are not."
     )
-    return InputError(SUSPICIOUS_UNITS, message, "premium")
+    error = InputError(SUSPICIOUS_UNITS, message, "premium")
+    error.remedies = [Remedy("Read the prices in coin", smile={"premium": "coin"})]
+    return error
 
 
 def _may_be_in_coin(settled: Settled) -> bool:
@@ -201,7 +203,9 @@ def _of_parity(settled: Settled, prices: _Prices) -> Finding | None:
         f"used, which distorts the vols; it may be {cause}. Unless the options are American, "
         f"correct {fields}, or leave it out."
     )
-    return Notice(PARITY_MISMATCH, message)
+    implied = {name: got for name, got, _ in faults}
+    remedy = Remedy(f"Take the {' and '.join(implied)} from put-call parity", smile=implied)
+    return Notice(PARITY_MISMATCH, message, [remedy])
 
 
 def _is_bent(pairs: Pairs, miss: float) -> bool:
@@ -307,7 +311,7 @@ def _of_steepness(settled: Settled, prices: _Prices) -> Finding | None:
     if _may_be_in_coin(settled) and fits_coin and falls >= NEAR_STRIKES - 1:
         error = _in_coin(evidence.format(total))
         is_plain = total <= FLATTEST and falls > NEAR_STRIKES
-        return error if is_plain else Notice(error.code, error.message)
+        return error if is_plain else Notice(error.code, error.message, error.remedies)
     if total > FLATTEST or settled.given.premium == "cash":
         return None
     return _flat_prices(evidence.format(total))

@@ -33,7 +33,7 @@ from pricing.compiled import Floats, Ints, floats, kernel
 from pricing.models.heston.contours import heston_log_prices
 from pricing.models.heston.model import HestonSurface, feller_ratio
 from pricing.models.heston.transform import HestonParams
-from pricing.notices import InputError, Notice, PricingError
+from pricing.notices import USE_LOCAL_VOL, InputError, Notice, PricingError, Remedy
 from pricing.numerics.least_squares import Stop, minimise
 
 V0, KAPPA, THETA, SIGMA, RHO = range(5)
@@ -82,7 +82,8 @@ def fit_heston(
             "Feller's condition binds, so the fit is worse than it could be. Leave it out to "
             "compare."
         )
-        notices.append(Notice("feller_binds", message))
+        free = Remedy("Drop Feller's condition", model={"enforce_feller": None})
+        notices.append(Notice("feller_binds", message, [free]))
     if best.stop == Stop.NO_VALID_START:
         raise PricingError(
             "no_fit",
@@ -318,4 +319,6 @@ def _warn_of_overnight_smiles(quoted: SurfaceMarket, whole: _Problem, values: Fl
     )
     for numbers in quoted.smiles_by_expiry[: len(whole.pillars) - len(later)]:
         for number in numbers:
-            quoted.market.warn(number, Notice("short_expiry_dominates", message))
+            quotes = quoted.market.indices[quoted.market.span(number)].tolist()
+            remedies = [Remedy("Leave out the overnight smiles", leave_out=quotes), USE_LOCAL_VOL]
+            quoted.market.warn(number, Notice("short_expiry_dominates", message, remedies))

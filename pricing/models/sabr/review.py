@@ -13,13 +13,14 @@ from pricing.calibration.parameters import Constraints
 from pricing.calibration.report import FitReport
 from pricing.calibration.review import missed_atm_quotes
 from pricing.compiled import Floats, Ints, floats, kernel
+from pricing.market.checks.findings import LARGEST_RATE
 from pricing.market.layout import EXPIRY, FORWARD, STRIKE
 from pricing.market.quotes import Market, Quotes
 from pricing.models.sabr.base import SabrSmile
 from pricing.models.sabr.fitting import SabrFits, SabrOptions, fit_sabr
 from pricing.models.sabr.formula_search import ALPHA, BETA, NU, RHO
 from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile, formula_vol, strike_terms
-from pricing.notices import Notice, PricingError
+from pricing.notices import USE_LOCAL_VOL, Notice, PricingError, Remedy
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.caveats import absorption_notices, heavy_tail, negative_density_notices
 from pricing.vanilla.vols import log_price_of_vol
@@ -35,24 +36,35 @@ NOTABLE_EDGE, RUINOUS_EDGE = 4.0, 2.5
 # A smile is checked for absorption only if its barrier is within this many deviations.
 NEAR_BARRIER = 6.0
 
+_MATCH_ATM = Remedy("Match the ATM vol", model={"match_atm": True, "fixed": {"alpha": None}})
+_TAME_RHO = Remedy(
+    "Keep rho within -0.9 and 0.9", model={"bounds": {"rho": [-0.9, 0.9]}, "initial": None}
+)
+_DEFAULT_METHOD = Remedy(
+    "Use the arbitrage-free method", model={"method": None, "boundary_correction": None}
+)
+
 
 def review_fits(fits: SabrFits, quoted: Market) -> dict[int, FitReport]:
     """Report on each fit, with advice where it is poor. `quoted` is the market as it was given."""
     market, reports = fits.market, _judged(fits)
     for number, report in reports.items():
         if report.is_poor:
-            report.add_to_verdict(_advice(fits, quoted, number, report))
+            advice, remedies = _advice(fits, quoted, number, report)
+            report.add_to_verdict(advice, *remedies)
     for number, miss in missed_atm_quotes(market, fits.model_vols).items():
         if not reports[number].is_poor:
             cure = "Set the model's `match_atm` to hit it."
             if "alpha" in fits.options.constraints.fixed:
                 cure = "Free alpha, and set the model's `match_atm` to hit it."
-            market.warn(number, Notice("atm_missed", f"{miss} {cure}"))
+            market.warn(number, Notice("atm_missed", f"{miss} {cure}", [_MATCH_ATM]))
     for number in _worth_checking(fits):
         if number in reports:
             smile, strikes = fits.smile(number), market.smile(number).strikes
-            for notice in absorption_notices(smile) + negative_density_notices(smile, strikes):
+            for notice in absorption_notices(smile):
                 market.warn(number, notice)
+            for notice in negative_density_notices(smile, strikes):
+                market.warn(number, replace(notice, remedies=[_DEFAULT_METHOD]))
     return reports
 
 
@@ -89,9 +101,9 @@ def _judge_tails(smile: SabrSmile, report: FitReport) -> None:
             f"help. Take the skew from {beta}, or keep `bounds.rho` within -0.9 and 0.9."
         )
         if total_nu * RUINOUS_EDGE > 1.0:
-            report.condemn(Notice("degenerate_tail", message))
+            report.condemn(Notice("degenerate_tail", message, [_TAME_RHO]))
         else:
-            report.notices.append(Notice("cut_tail", message))
+            report.notices.append(Notice("cut_tail", message, [_TAME_RHO]))
 
 
 def _edge_of_support(smile: SabrSmile) -> float | None:
@@ -109,33 +121,39 @@ def _edge_of_support(smile: SabrSmile) -> float | None:
     return smile.barrier + float(np.power(base, 1.0 / power)) if base > 0.0 else None
 
 
-def _advice(fits: SabrFits, quoted: Market, number: int, report: FitReport) -> str:
+def _advice(
+    fits: SabrFits, quoted: Market, number: int, report: FitReport
+) -> tuple[str, list[Remedy]]:
     quotes = fits.market.smile(number)
     local_vol = "To reprice the quotes of one underlying, use model `type` `local_vol`."
     takes_local_vol = quotes.strikes[0] > 0.0 and quotes.forward > 0.0
     if quotes.strikes.size > MOST_BROKER_QUOTES and takes_local_vol:
-        return f"A listed chain has more shape than this model can follow. {local_vol}"
+        advice = f"A listed chain has more shape than this model can follow. {local_vol}"
+        return advice, [USE_LOCAL_VOL]
     if fits.options.method.seconds <= CHEAP_SECONDS:
-        lesser: tuple[float, str] | None = None
-        for change, market, options in _alternatives(fits, quoted, number, report):
+        lesser: tuple[float, str, Remedy] | None = None
+        for change, remedy, market, options in _alternatives(fits, quoted, number, report):
             if not (trial := _tried(market, options)):
                 continue
             error = f"an RMSE of {trial.rmse:.3g} against {report.rmse:.3g} now"
             if "rho" in trial.at_default_bounds:  # the same fault in another guise
                 continue
             if not trial.is_poor:
-                return f"Tried for you: {change} gives status `ok`, with {error}."
+                return f"Tried for you: {change} gives status `ok`, with {error}.", [remedy]
             if trial.rmse < min(MUCH_BETTER * report.rmse, lesser[0] if lesser else math.inf):
-                lesser = trial.rmse, f"Tried for you: {change} is still poor, but has {error}."
+                advice = f"Tried for you: {change} is still poor, but has {error}."
+                lesser = trial.rmse, advice, remedy
         if lesser:
-            return lesser[1]
+            return lesser[1], [lesser[2]]
     check = "Check the worst quote, lower its `weights`, or loosen `fixed` and `bounds`."
-    return f"{check} {local_vol}" if takes_local_vol else check
+    # The smiles of a rate are most often a cube's, and so not of one underlying.
+    remedies = [USE_LOCAL_VOL] if takes_local_vol and quotes.forward > LARGEST_RATE else []
+    return f"{check} {local_vol}" if takes_local_vol else check, remedies
 
 
 def _alternatives(
     fits: SabrFits, quoted: Market, number: int, report: FitReport
-) -> Iterator[tuple[str, Market, SabrOptions]]:
+) -> Iterator[tuple[str, Remedy, Market, SabrOptions]]:
     """Changes to the request that may cure one fit, the likeliest first."""
     options, market, smile = fits.options, quoted.part(number, number + 1), fits.smile(number)
     given = options.constraints
@@ -144,15 +162,19 @@ def _alternatives(
         for beta in (beta for beta in (0.0, 0.5, 1.0) if beta != smile.params.beta):
             held = Constraints(fixed={**given.fixed, "beta": beta}, bounds=bounds)
             change, other = f"`fixed.beta` {beta:g}", replace(options, constraints=held)
+            label, patch = f"Hold beta at {beta:g}", dict[str, object](fixed={"beta": beta})
             if smile.barrier is None and (shift := _roomy_shift(fits.market.smile(number), smile)):
                 change, other = f"{change} with `shift` {shift:g}", replace(other, shift=shift)
-            yield change, market, other
+                label, patch["shift"] = f"{label}, with a shift of {shift:g}", shift
+            yield change, Remedy(label, model=patch | {"initial": None}), market, other
     if "rho" in report.at_default_bounds:
         within = replace(given, bounds={**given.bounds, "rho": (-0.9, 0.9)}, initial={})
-        yield "`bounds.rho` [-0.9, 0.9]", market, replace(options, constraints=within)
+        yield "`bounds.rho` [-0.9, 0.9]", _TAME_RHO, market, replace(options, constraints=within)
     if report.worst_quote is not None and market.indices.size > len(fits.space.fitted) + 2:
         place = int(fits.market.indices[report.worst_quote])
-        yield f"leaving out quote {place}", market.without(market.indices == place, ""), options
+        remedy = Remedy("Leave out the worst quote", leave_out=[place])
+        rest = market.without(market.indices == place, "")
+        yield f"leaving out quote {place}", remedy, rest, options
 
 
 def _roomy_shift(quotes: Quotes, smile: SabrSmile) -> float:
