@@ -1,6 +1,6 @@
 """A calibration request and its results."""
 
-from typing import Literal, NotRequired
+from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
 
@@ -18,6 +18,10 @@ Extra = Literal["density", "greeks", "spreads", "error_bars"]
 class FitOptions(Request):
     weighting: Literal["auto", "equal", "vega", "spread"] = "auto"
     """`auto` is `spread` for a smile with bids and asks, else `equal`."""
+    min_delta: Annotated[float, Field(ge=0.0, lt=0.5)] | None = None
+    """Fit only the quotes whose call and put deltas are both at least this: 0.1 is 10 to 90."""
+    max_deviations: Annotated[float, Field(gt=0.0, le=1e6)] | None = None
+    """Fit only the strikes within this many ATM standard deviations of the forward."""
     error_source: Literal["residuals", "spreads"] = "residuals"
     """What sets the size of the quotes' errors, for `error_bars`."""
 

@@ -49,7 +49,8 @@ class PriceRequest(Valued):
     """Piecewise-linear payoffs, beside the strikes or in their place."""
     vol_type: VolType | None = None
     """The vol in which greeks are defined. If absent, the document's own."""
-    include: Many[Literal["greeks"]] = Field(default=["greeks"])
+    include: Many[Literal["greeks", "variance_swap"]] = Field(default=["greeks"])
+    """A `variance_swap` needs no strikes."""
 
 
 class Greeks(Reply):
@@ -104,6 +105,15 @@ class PricedPayoffs(Reply):
     greeks: NotRequired[Greeks]
 
 
+class FairVariance(Reply):
+    """A variance swap to the expiry, by replication with the model's options."""
+
+    vol: float | None
+    """The root of the fair variance, in the reply's `vol_type`; null if that is infinite."""
+    share_extrapolated: float | None
+    """Of that variance, from strikes outside the document's `quoted_strikes`; null without them."""
+
+
 class PriceReply(Quoted):
     expiry: float
     """In years."""
@@ -113,6 +123,7 @@ class PriceReply(Quoted):
     vol_type: VolType
     """The vol in which the greeks are defined."""
     greeks: NotRequired[Greeks]
+    variance_swap: NotRequired[FairVariance]
 
 
 class DensityRequest(Valued):

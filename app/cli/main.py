@@ -101,6 +101,12 @@ def calibrate(
     weighting: Annotated[
         str | None, typer.Option(help="equal, vega or spread.", show_default="auto")
     ] = None,
+    min_delta: Annotated[
+        float | None, typer.Option(help="Fit only quotes of at least this delta: 0.1 is 10 to 90.")
+    ] = None,
+    max_deviations: Annotated[
+        float | None, typer.Option(help="Fit only strikes within this many ATM deviations.")
+    ] = None,
     valuation_date: Annotated[
         str | None, typer.Option(metavar="DATE", help="Of the quotes, as 2030-06-28.")
     ] = None,
@@ -129,7 +135,12 @@ def calibrate(
         "fixed": _pairs(fix, "--fix", float),
         "bounds": _pairs(bound, "--bound", _interval),
     }
-    changes: dict[str, Any] = {"weighting": weighting} if weighting else {}
+    options = {
+        "weighting": weighting or None,
+        "min_delta": min_delta,
+        "max_deviations": max_deviations,
+    }
+    changes: dict[str, Any] = {name: v for name, v in options.items() if v is not None}
     changes["model"] = {name: v for name, v in (spec | parameters).items() if v not in (None, {})}
     reading = _pairs(read, "--read", str) | (
         {"valuation_date": valuation_date} if valuation_date else {}

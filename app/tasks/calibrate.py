@@ -14,6 +14,7 @@ from app.tasks.shared.fit_results import Extras, failure, result_of_surface, res
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import smile_notices
 from pricing.market.quotes import Market, NormalVols, Weighting
+from pricing.market.strike_limits import within_limits
 from pricing.notices import InputError, PricingError
 from schemas import limits
 from schemas import market as wire
@@ -85,6 +86,7 @@ def calibration_of(
         what = "smiles when `include` has densities"
         raise too_large(limits.SMILES_WITH_DENSITIES, what, "market", "smiles")
     market = cleaned_market(given, Weighting(options.weighting), _normal_vols(spec))
+    market = within_limits(market, options.min_delta, options.max_deviations)
     ids, extras = [smile.id for smile in given.smiles], Extras(include, options.error_source)
     return Calibration(spec, market, given.spot, ids, options.weighting, extras)
 

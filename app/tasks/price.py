@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from app.adapters.model_type import Priced
+from app.adapters.model_type import Priced, quoted_range_of
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, blaming, too_large
 from app.tasks.shared.documents import GREEK_SOLVES, priced_at
@@ -22,12 +22,15 @@ from app.tasks.shared.reply_fields import (
 from pricing.book.payoffs import Terms, replicate
 from pricing.compiled import Floats, floats
 from pricing.fx.deltas import strikes_of_deltas
+from pricing.notices import Notice
+from pricing.smile.variance import variance_swap
 from pricing.vanilla.vols import NORMAL
 from schemas import limits
 from schemas.pricing import DensityRequest, PriceReply, PriceRequest
 
 # Finding the strikes of deltas reads the smile this many times.
 DELTA_SOLVES = 10
+VARIANCE_SOLVES = 6  # and a variance swap this many
 
 
 def plan_price(request: PriceRequest) -> Plan:
@@ -38,14 +41,15 @@ def plan_price(request: PriceRequest) -> Plan:
         )
     count = len(request.strikes or request.deltas)
     count += sum(len(payoff.points) for payoff in request.payoffs)
-    if count == 0:
+    if count == 0 and "variance_swap" not in request.include:
         raise bad_field(
             "missing_field", "Give at least one strike, or `deltas` or `payoffs`.", "strikes"
         )
     if count > limits.STRIKES:
         raise too_large(limits.STRIKES, "strikes and payoff points", "payoffs")
     solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)
-    seconds = (solve + 1e-6 * count) * (GREEK_SOLVES if request.include else 1)
+    seconds = (solve + 1e-6 * count) * (GREEK_SOLVES if "greeks" in request.include else 1)
+    seconds += (1e-3 + VARIANCE_SOLVES * solve) * ("variance_swap" in request.include)
     seconds += (2e-3 + DELTA_SOLVES * solve) * bool(request.deltas)
     return Plan(seconds, [partial(_price, request)])
 
@@ -79,14 +83,29 @@ def _price(request: PriceRequest) -> bytes:
     }
     if request.payoffs:
         reply["payoffs"] = {"prices": prices[count:].tolist()}
-    if request.include:
+    if "greeks" in request.include:
         rows = book.greeks(smile, discount, convention)
         notices += greek_notices(smile, rows, book.first_strikes(), convention)
         reply["greeks"] = greek_columns(rows[:, :count], priced)
         if request.payoffs:
             reply["payoffs"]["greeks"] = greek_columns(rows[:, count:], priced)
+    if "variance_swap" in request.include:
+        swap = variance_swap(smile, convention, quoted_range_of(smile, request.model))
+        reply["variance_swap"] = {"vol": swap.vol, "share_extrapolated": swap.share_extrapolated}
+        notices += swap.notices + _outside_quoted_expiries(request, smile.expiry)
     reply["warnings"] = messages(notices)
     return encode(reply)
+
+
+def _outside_quoted_expiries(request: PriceRequest, expiry: float) -> list[Notice]:
+    expiries = [each.expiry for each in request.model.quoted_strikes or ()]
+    if not expiries or expiries[0] * (1.0 - 1e-9) <= expiry <= expiries[-1] * (1.0 + 1e-9):
+        return []
+    message = (
+        f"The quotes ran from expiry {expiries[0]:.6g} to {expiries[-1]:.6g}, so none supports "
+        "this variance swap. `share_extrapolated` counts only strikes beyond the nearest expiry's."
+    )
+    return [Notice("extrapolated", message)]
 
 
 def _at_strikes_of_deltas(request: PriceRequest, priced: Priced) -> PriceRequest:

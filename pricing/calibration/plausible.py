@@ -17,7 +17,16 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from pricing.calibration.search import Optimum, bump_size, optimum_of
 from pricing.calibration.stages import Stage, restricted_inverse
 from pricing.compiled import Floats, Ints
-from pricing.numerics.least_squares import COST, DAMPING, PREDICTED_GAIN, TOLERANCE, accept, begin, linearise, propose
+from pricing.numerics.least_squares import (
+    COST,
+    DAMPING,
+    PREDICTED_GAIN,
+    TOLERANCE,
+    accept,
+    begin,
+    linearise,
+    propose,
+)
 
 MOST_ITERATIONS = 300
 # Slopes are taken afresh once a step promises less than this share of what their first one did.
@@ -59,7 +68,9 @@ class PlausibleSearch:
         def goes_on(slopes: Floats) -> bool:
             residuals = np.concatenate([misses, size * doubts])
             progress[COST] = residuals @ residuals
-            linearise(search, residuals, np.hstack([slopes, size * slopes_of(self.doubts_of, doubts)]))
+            linearise(
+                search, residuals, np.hstack([slopes, size * slopes_of(self.doubts_of, doubts)])
+            )
             return propose(search, MOST_ITERATIONS)
 
         while True:
@@ -68,7 +79,7 @@ class PlausibleSearch:
             trial, damping = (self.misses_of(values), self.doubts_of(values)), progress[DAMPING]
             if accept(search, np.concatenate([trial[0], size * trial[1]])):
                 best, (misses, doubts), size = values, trial, math.sqrt(trial[0] @ trial[0])
-                cost, is_fresh = size * size * math.exp(min(doubts @ doubts, 500.0)), False
+                cost, is_fresh = size * size * math.exp(min(float(doubts @ doubts), 500.0)), False
                 # The misses' slopes are dear, so old ones serve while they still promise much.
                 if slopes is not None and goes_on(slopes):
                     if progress[PREDICTED_GAIN] > STALE_GAIN * first_gain:

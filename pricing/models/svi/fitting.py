@@ -5,7 +5,6 @@ stiffens them. The slices are then tested over all strikes. Wherever one fails, 
 wall, the wall is stiffened and the search goes on. Nothing is returned that has not passed.
 """
 
-import math
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -21,7 +20,7 @@ from pricing.models.svi.arbitrage import butterflies, crossings
 from pricing.models.svi.chain_search import WIDTH, Descent, descend
 from pricing.models.svi.model import SviSurface
 from pricing.models.svi.objective import Objective
-from pricing.models.svi.residuals import raw_of
+from pricing.models.svi.residuals import quote_rows, raw_of
 from pricing.models.svi.sensitivity import raw_std_errors, svi_stages
 from pricing.models.svi.slices import Raw, Slice
 from pricing.notices import Notice, listing
@@ -31,8 +30,7 @@ from pricing.smile.quoted_strikes import quoted_by_expiry
 # Each round's stiffness of the walls, and the share of a slice's cost at which its search ends.
 _ROUNDS = ((1e-6, 1e-2), (1e-4, 1e-2), (1e-2, 1e-3), (0.3, 1e-3), (4.0, 1e-4))
 TOLERANCE = 1e-10
-# A search that is cut short has still converged if one to this tolerance would end at once.
-LOOSE_TOLERANCE = 1e-5
+_AT_REST = 1e-4  # of a vol
 _MOST_STEPS, _MOST_LAST_ROUNDS = 150, 12
 # In ATM deviations: the lowest variance, the slopes, m and sigma of a usual skew to the left.
 _START = (0.8, 0.5, 0.3, 0.5, 1.0)
@@ -91,9 +89,20 @@ def _search(objective: Objective) -> tuple[Objective, Descent]:
         if left == 1 or (stiffer is None and is_settled):
             break
         objective = replace(stiffer or objective, noise=noise)
-    if found.stop != Stop.CONVERGED and _descend(objective, x, LOOSE_TOLERANCE).steps < 10:
+    if found.stop != Stop.CONVERGED and _is_at_rest(objective, x):
         found = found._replace(stop=Stop.CONVERGED)
     return objective, found._replace(steps=steps)
+
+
+def _is_at_rest(objective: Objective, x: Floats) -> bool:
+    """Whether a further search would leave the fitted vols as they are.
+
+    With few quotes, one can creep for long through shapes that fit them equally well.
+    """
+    further = _descend(objective, x, TOLERANCE).x
+    before, after = (quote_rows(objective.quotes, at) for at in (x, further))
+    moves = np.bincount(before.owners, (after.values - before.values) ** 2)
+    return bool((moves <= _AT_REST**2 * objective.masses).all())
 
 
 def _descend(objective: Objective, start: Floats, tolerance: float) -> Descent:
@@ -161,7 +170,8 @@ def _describe(report: FitReport, objective: Objective, x: Floats) -> None:
     for rows, name, offset in ((negative, "butterfly", 0), (falling, "calendar", 1)):
         binding = np.unique(rows.owners[rows.values < 0.0]) + offset
         report.at_bounds.extend(f"slices[{i}].{name}" for i in binding.tolist())
-    for number, errors in enumerate(raw_std_errors(objective, x).tolist()):
+    std_errors = raw_std_errors(objective, x)
+    for number, errors in enumerate(std_errors.tolist()):
         names = (f"slices[{number}].{name}" for name in Raw._fields)
         report.std_errors.update(zip(names, errors, strict=True))
     expiries = objective.quotes.expiries
@@ -172,14 +182,10 @@ def _describe(report: FitReport, objective: Objective, x: Floats) -> None:
             "mild symmetric one. Add quotes there."
         )
         report.notices.append(Notice("undetermined_parameters", message))
-    if vague := [
-        t
-        for t, n in zip(expiries.tolist(), range(x.shape[0]), strict=True)
-        if not sparse[n] and math.isnan(report.std_errors[f"slices[{n}].a"])
-    ]:
+    if (vague := np.isnan(std_errors[:, 0]) & ~sparse).any():
         message = (
-            f"There are no standard errors at expiry {listing(vague)}: the quotes there do not tell "
-            "the five parameters apart. The vols are not in doubt; see `error_bars` for theirs."
+            f"There are no standard errors at expiry {listing(expiries[vague].tolist())}: there are "
+            "only five quotes, or they do not tell the parameters apart. Add quotes there."
         )
         report.notices.append(Notice("no_std_errors", message))
     highest = np.maximum.accumulate(objective.deviations)

@@ -79,9 +79,9 @@ class SviSurface(Surface):
             Notice(
                 code,
                 f"The slice at expiry {found[0][0]:.6g} {fault} {self._strikes(*found[0])}"
-                f"{_and_likewise([expiry for expiry, _ in found[1:]])}. So prices there hold {kind} "
-                "arbitrage and have no local vol, and a simulation or a tree cannot match them. "
-                "Calibrate `svi` to this document's vols, which gives slices that hold none.",
+                f"{_and_likewise([expiry for expiry, _ in found[1:]])}. So prices there hold "
+                f"{kind} arbitrage and have no local vol, and a simulation or a tree cannot match "
+                "them. Calibrate `svi` to this document's vols, which gives slices that hold none.",
             )
             for code, found, fault, kind in faults
             if found
@@ -240,7 +240,7 @@ class SviSmile(Smile):
         return ends
 
     def _local_table(self, time: float) -> Floats:
-        """Points with no local vol, which `notices` tells of, are left for a path to interpolate."""
+        """Points with no local vol, which `notices` tells of, are left to be interpolated."""
         blend = self.surface.blend_at(time).scaled(self.variance_factor)
         atm_variance = blend.shape(floats(0.0))[0, 0]
         points = min(math.sqrt(atm_variance), 1.0) * _TABLE_POINTS

@@ -73,7 +73,7 @@ class Objective:
         masses = np.bincount(owners, (residual_scales(vols, weights) * vols) ** 2)
         masses = np.maximum(masses, LEAST_MASS * masses.max())
         scales *= np.sqrt(masses / own)[owners]
-        counts = np.bincount(owners, scales > 0.0)
+        counts = floats(np.bincount(owners, scales > 0.0))
         deviations = floats([_atm_vol(pillar) for pillar in pillars]) * np.sqrt(expiries)
         return cls(
             quotes=QuoteTable(table, np.log(table[MONEYNESS]), scales, owners, expiries),
@@ -110,7 +110,7 @@ class Objective:
         )
 
     def rows_at(self, x: Floats) -> list[Rows]:
-        """Give all residuals at `x`: the quotes' first, and the butterfly and calendar walls' last."""
+        """Give the residuals of the quotes, the prior, and the butterfly and calendar walls."""
         return [
             quote_rows(self.quotes, x),
             *self._prior_rows(x),

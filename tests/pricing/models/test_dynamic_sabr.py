@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from tests.pricing.book.test_sensitivities import equity_surface, noisy, worst_gap
 from tests.support import (
     call,
+    codes,
     dynamic_sabr,
     fit_all,
     outside_data,
@@ -87,3 +89,59 @@ def test_it_fits_sx5e_better_than_heston():
     assert vols(result["model"], last["strikes"], expiry=last["expiry"]) == pytest.approx(
         last["model_vols"]
     )
+
+
+def test_exact_quotes_outweigh_any_doubts():
+    slices = (
+        (0.1, 0.2, -0.2, 0.5),
+        (0.5, 0.45, -0.97, 0.9),
+        (1.0, 0.15, 0.5, 0.3),
+        (3.0, 0.2, -0.6, 0.4),
+    )
+    (result,) = fit_all(surface_quotes(dynamic_sabr(1.0, *slices)), "dynamic_sabr")
+    found = [list(piece.values()) for piece in result["model"]["params"]["slices"]]
+    assert np.array(found) == pytest.approx(np.array(slices), rel=1e-4)
+
+
+def check_believable(result):
+    expiries, alphas, rhos, nus = np.array(
+        [list(piece.values()) for piece in result["model"]["params"]["slices"]]
+    ).T
+    assert result["fit"]["converged"]
+    assert not {"at_bound", "degenerate_tail"} & set(codes(result))
+    assert -0.95 < rhos.min() <= rhos.max() < 0
+    assert np.abs(np.diff(np.log(alphas))).max() < np.log(2)
+    assert np.diff(expiries, prepend=0) @ nus**2 < 1.2
+
+
+def test_a_skew_that_fades_slowly_gives_believable_slices():
+    check_believable(fit_all(equity_surface(0.003), "dynamic_sabr")[0])
+
+
+@pytest.mark.parametrize(
+    ("name", "every"),
+    [("btc_deribit_2026-05-21", 1), ("kahale_spx_1995", 1), ("spx_cboe_2022-06-10", 6)],
+)
+def test_real_surfaces_give_believable_slices_whose_simulation_matches(name, every):
+    (result,) = fit_all(outside_data(f"market/{name}.json")["smiles"][::every], "dynamic_sabr")
+    check_believable(result)
+    for smile in result["smiles"][2::3]:
+        terms = {"strike": smile["forward"], "expiry": smile["expiry"]}
+        engine = {"type": "monte_carlo", "paths": 10_000}
+        model, product = result["model"], {"type": "european", **terms}
+        simulated = call("exotics", model=model, product=product, engine=engine)["price"]
+        own = price(model, [terms["strike"]], expiry=terms["expiry"])["prices"][0]
+        assert simulated == pytest.approx(own, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"weighting": "vega"}, {"bounds": {"rho": [-0.5, 0.5]}}], ids=str
+)
+def test_quote_sensitivities_allow_for_the_doubts(options):
+    smiles = equity_surface(0.01)
+    assert worst_gap(smiles, "dynamic_sabr", most=6, method="effective_medium", **options) < 0.01
+
+
+def test_quote_sensitivities_on_a_listed_chain():
+    smiles = noisy(outside_data("market/btc_deribit_2026-05-21.json")["smiles"][4::2], 0)
+    assert worst_gap(smiles, "dynamic_sabr", bump=3e-3, most=3) < 0.01

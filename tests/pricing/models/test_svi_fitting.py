@@ -93,6 +93,14 @@ def test_an_expiry_with_one_quote_takes_its_neighbours_shape():
     assert vols == pytest.approx(whole["quotes"], abs=0.012)
 
 
+def test_a_term_structure_of_atm_vols_is_fitted_with_a_warning():
+    terms = {"forward": 100, "quote_type": "black_vol", "strikes": [100]}
+    vols = {0.02: 0.3, 0.1: 0.24, 0.5: 0.22, 2.0: 0.25}
+    result = fitted([terms | {"expiry": t, "quotes": [vol]} for t, vol in vols.items()])
+    assert (result["status"], codes(result)) == ("ok", ["undetermined_parameters"])
+    assert result["fit"]["max_error"] < 1e-6
+
+
 def test_falling_variance_costs_only_the_expiries_concerned():
     smiles = surface_quotes(svi(*SLICES), 11)
     smiles[2]["quotes"] = [0.6 * vol for vol in smiles[2]["quotes"]]
