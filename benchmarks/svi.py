@@ -1,4 +1,4 @@
-"""SVI beside QuantLib, which fits each slice alone and takes most of a minute over the SPX chain."""
+"""SVI beside QuantLib, which fits each slice alone and takes most of a minute on SPX."""
 
 import time
 

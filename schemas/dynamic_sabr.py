@@ -48,6 +48,8 @@ class DynamicSabrBounds(Request):
 
 
 class DynamicSabrSpec(SurfaceSpec):
+    """SABR with an alpha, rho and nu for each slice of time, fitted to a whole surface."""
+
     type: Literal["dynamic_sabr"]
     method: Method | None = None
     """`pde`, the default, is free of arbitrage in strike and in time."""
@@ -58,6 +60,8 @@ class DynamicSabrSpec(SurfaceSpec):
 
 
 class DynamicSabrDocument(SurfaceDocument):
+    """A dynamic SABR surface, which prices any expiry."""
+
     type: Literal["dynamic_sabr"]
     method: Method | None = None
     params: DynamicSabrParams

@@ -32,6 +32,8 @@ class MethodInfo(Reply):
 
 
 class ParameterInfo(Reply):
+    """One parameter of a model type."""
+
     name: str
     description: str
     bounds: list[float | None]
@@ -39,6 +41,8 @@ class ParameterInfo(Reply):
 
 
 class ModelInfo(Reply):
+    """One model type, with its methods and parameters."""
+
     type: str
     description: str
     fits: Literal["each_smile", "surface"]
@@ -48,4 +52,6 @@ class ModelInfo(Reply):
 
 
 class Catalogue(Reply):
+    """Every model type that the service can fit and price."""
+
     models: list[ModelInfo]

@@ -18,10 +18,15 @@ class SviSlice(Slice):
     expiry: Years
     """The slice is the smile at this expiry."""
     a: _Number
+    """The level, in total variance. It may be negative, if the lowest variance is not."""
     b: Annotated[_Number, Field(ge=0.0)]
+    """The mean of the two wings' slopes, in total variance per unit of k."""
     rho: CorrelationBound
+    """The tilt: the call wing's slope is b (1 + rho), and the put wing's b (1 - rho)."""
     m: _Number
+    """The k at which the two wings' asymptotes meet."""
     sigma: Annotated[_Number, Field(ge=1e-15)]
+    """The width of the rounded bottom, in k. It is not a vol."""
 
     @model_validator(mode="after")
     def _has_positive_variance(self) -> Self:
@@ -35,32 +40,44 @@ class SviSlice(Slice):
 
 
 class SviParams(Request):
+    """The smiles of an SVI surface."""
+
     slices: Slices[SviSlice]
+    """By increasing expiry. Total variance is linear in time between them."""
 
 
 class SviSpec(SurfaceSpec):
+    """SVI at each expiry, with no butterfly or calendar arbitrage at any strike."""
+
     type: Literal["svi"]
     method: None = None
 
 
 class SviDocument(SurfaceDocument):
+    """An SVI surface. Any arbitrage in one that was typed by hand gives a warning."""
+
     type: Literal["svi"]
     method: None = None
     params: SviParams
 
 
 class NaturalSvi(Reply):
-    """Gatheral and Jacquier (2014), eq. 3.2."""
+    """Total variance is delta + omega (1 + rho x + sqrt((x + rho)^2 + 1 - rho^2)) / 2."""
 
     delta: float
+    """A total variance that is added at every strike."""
     mu: float
+    """The k at which x = zeta (k - mu) is zero."""
     rho: float
+    """The same as the raw rho."""
     omega: float
+    """The total variance at mu, less delta."""
     zeta: float
+    """The scale of x, per unit of k."""
 
 
 class JumpWingsSvi(Reply):
-    """Gatheral and Jacquier (2014), eq. 3.5."""
+    """A slice by the features that a trader reads from its smile."""
 
     v: float
     """The ATM vol squared."""
@@ -78,5 +95,8 @@ class SviForms(Reply):
     """One fitted slice in the other usual parameters."""
 
     expiry: float
+    """In years."""
     natural: NaturalSvi
+    """Gatheral and Jacquier (2014), eq. 3.2."""
     jump_wings: JumpWingsSvi
+    """Their eq. 3.5, whose values change little from one expiry to the next."""

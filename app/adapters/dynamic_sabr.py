@@ -37,6 +37,8 @@ _INFO: ModelInfo = {
 
 
 class DynamicSabr(SurfaceType[DynamicSabrSpec, DynamicSabrDocument]):
+    """The model type `dynamic_sabr`."""
+
     info = _INFO
 
     def fit_surface(

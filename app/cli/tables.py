@@ -32,14 +32,18 @@ def print_results(results: list[Any]) -> None:
             style = None if result["status"] == "ok" else _STYLES[result["status"]]
             table.add_row(label_of(result, number), *cells, result["status"], style=style)
     else:
-        fit, table = results[0]["fit"], _table("Smile", "Expiry", "Forward", "Quotes", *errors)
+        fit, slices = results[0]["fit"], _slice_parameters(model["params"])
+        table = _table(
+            "Smile", "Expiry", "Forward", "Quotes", *next(iter(slices.values()), ()), *errors
+        )
         title += f": {results[0]['status']}, RMSE {1e4 * fit['rmse']:.2f} bp"
         if fit["within_spread"] is not None:
             title += f", {fit['within_spread']:.1%} within the spread"
         title += "".join(f"\n  {name} {model['params'][name]:.5g}" for name in names)
         for number, smile in enumerate(results[0]["smiles"]):
             terms, misses = _summary(smile) if smile["strikes"] else (["left out"], [])
-            table.add_row(label_of(smile, number), *terms, *misses)
+            own = (f"{value:.5g}" for value in slices.get(smile["expiry"], {}).values())
+            table.add_row(label_of(smile, number), *terms, *own, *misses)
     stdout.print(title, style="bold")
     # A narrow window must not cut digits off.
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
@@ -59,6 +63,7 @@ def as_csv(results: list[Any]) -> str:
     for result in results:
         params = result.get("model", {}).get("params", {})
         shared = {name: value for name, value in params.items() if isinstance(value, float)}
+        slices = _slice_parameters(params)
         if "model" not in result:
             rows.append({"id": _as_text(result["id"]), "status": result["status"]})
             continue
@@ -67,6 +72,7 @@ def as_csv(results: list[Any]) -> str:
             columns = {name[:-1]: smile[name] for name in ("strikes", "market_vols", "model_vols")}
             columns |= smile.get("greeks", {})
             head = {"id": _as_text(smile["id"]), "status": result["status"]} | terms | shared
+            head |= slices.get(smile["expiry"], {})
             rows += [
                 head | dict(zip(columns, row, strict=True))
                 for row in zip(*columns.values(), strict=True)
@@ -76,6 +82,14 @@ def as_csv(results: list[Any]) -> str:
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
+
+
+def _slice_parameters(params: dict[str, Any]) -> dict[float, dict[str, float]]:
+    """By expiry, those of a surface's slices that are single numbers."""
+    return {
+        piece["expiry"]: {n: v for n, v in piece.items() if n != "expiry" and isinstance(v, float)}
+        for piece in params.get("slices", ())
+    }
 
 
 def _as_text(label: object) -> object:

@@ -10,6 +10,7 @@ logarithm lies below its tangent.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -33,6 +34,26 @@ MOST_ITERATIONS = 300
 STALE_GAIN = 1e-3
 
 
+class _Point(NamedTuple):
+    values: Floats
+    misses: Floats
+    doubts: Floats
+
+    @property
+    def size(self) -> float:
+        """The root of S."""
+        return math.sqrt(self.misses @ self.misses)
+
+    @property
+    def cost(self) -> float:
+        """S exp(P), and infinite where the model has no vol."""
+        cost = self.size**2 * math.exp(min(float(self.doubts @ self.doubts), 500.0))
+        return math.inf if math.isnan(cost) else cost
+
+    def residuals(self, size: float) -> Floats:
+        return np.concatenate([self.misses, size * self.doubts])
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PlausibleSearch:
     """One problem. Both functions take a vector of all the model's parameters."""
@@ -53,50 +74,46 @@ class PlausibleSearch:
     ) -> Optimum:
         """Fit the `searched` parameters from `start`. The optimum's cost is S exp(P)."""
         search = begin(start[searched], lower[searched], upper[searched])
-        progress, best, size, cost = search.progress, start, 0.0, math.inf
-        progress[TOLERANCE], misses, doubts = tolerance, np.zeros(0), np.zeros(0)
-        slopes, is_fresh, first_gain = None, True, 0.0
+        progress = search.progress
+        progress[TOLERANCE] = tolerance
 
-        def slopes_of(function: Callable[[Floats], Floats], here: Floats) -> Floats:
-            rows = np.empty((searched.size, here.size))
-            for row, i in enumerate(searched.tolist()):
-                step, bumped = bump_size(best[i], typical[i], lower[i], upper[i]), best.copy()
+        def slopes_of(function: Callable[[Floats], Floats], values: Floats) -> Floats:
+            here, rows = function(values), []
+            for i in searched.tolist():
+                step, bumped = bump_size(values[i], typical[i], lower[i], upper[i]), values.copy()
                 bumped[i] += step
-                rows[row] = (function(bumped) - here) / step
-            return rows
+                rows.append((function(bumped) - here) / step)
+            return np.array(rows).reshape(searched.size, here.size)
 
-        def goes_on(slopes: Floats) -> bool:
-            residuals = np.concatenate([misses, size * doubts])
+        def can_step(point: _Point, miss_slopes: Floats) -> bool:
+            residuals = point.residuals(point.size)
+            doubt_slopes = point.size * slopes_of(self.doubts_of, point.values)
             progress[COST] = residuals @ residuals
-            linearise(
-                search, residuals, np.hstack([slopes, size * slopes_of(self.doubts_of, doubts)])
-            )
+            linearise(search, residuals, np.hstack([miss_slopes, doubt_slopes]))
             return propose(search, MOST_ITERATIONS)
 
-        while True:
-            values = start.copy()
-            values[searched] = search.trial
-            trial, damping = (self.misses_of(values), self.doubts_of(values)), progress[DAMPING]
-            if accept(search, np.concatenate([trial[0], size * trial[1]])):
-                best, (misses, doubts), size = values, trial, math.sqrt(trial[0] @ trial[0])
-                cost, is_fresh = size * size * math.exp(min(float(doubts @ doubts), 500.0)), False
-                # The misses' slopes are dear, so old ones serve while they still promise much.
-                if slopes is not None and goes_on(slopes):
-                    if progress[PREDICTED_GAIN] > STALE_GAIN * first_gain:
-                        continue
-            elif is_fresh:
-                if propose(search, MOST_ITERATIONS):
-                    continue
-                break
-            else:
-                progress[DAMPING] = damping  # the old slopes are to blame
-            self.misses_of(best)  # for a model that keeps its last solve
-            slopes, is_fresh = slopes_of(self.misses_of, misses), True
-            if not goes_on(slopes):
-                break
-            first_gain = progress[PREDICTED_GAIN]
+        best = self._point(start)
+        going = accept(search, best.residuals(best.size)) or propose(search, MOST_ITERATIONS)
+        while going:
+            # The misses' slopes are dear, so they serve for as long as their steps gain much.
+            slopes, is_fresh = slopes_of(self.misses_of, best.values), True
+            going = can_step(best, slopes)
+            worthwhile = STALE_GAIN * progress[PREDICTED_GAIN]
+            while going:
+                values, damping = start.copy(), progress[DAMPING]
+                values[searched] = search.trial
+                trial = self._point(values)
+                if accept(search, trial.residuals(best.size)):
+                    best, is_fresh = trial, False
+                    if not (can_step(best, slopes) and progress[PREDICTED_GAIN] > worthwhile):
+                        break
+                elif is_fresh:
+                    going = propose(search, MOST_ITERATIONS)
+                else:
+                    progress[DAMPING] = damping  # the old slopes are to blame
+                    break
         gradients = np.ascontiguousarray(np.eye(start.size)[:, searched])
-        return optimum_of(search, best, gradients, self.scales)._replace(cost=cost)
+        return optimum_of(search, best.values, gradients, self.scales)._replace(cost=best.cost)
 
     def pull_back(self, stage: Stage, gradient: Floats, weight_slopes: Floats) -> Floats:
         """Turn a value's gradient by the parameters into its slopes by the quotes.
@@ -108,13 +125,13 @@ class PlausibleSearch:
         steps, values, count = stage.steps(), stage.values, self.scales.size
         if not steps.size:
             return np.zeros(count)
-        misses, doubts = self.misses_of(values), self.doubts_of(values)
-        size = math.sqrt(misses @ misses)
-        residuals = np.concatenate([misses, size * doubts])
+        best = self._point(values)
+        misses, doubts, size = best.misses, best.doubts, best.size
+        residuals = best.residuals(size)
 
         def differences(at: Floats, reach: float = 1.0) -> Floats:
-            here = self._residuals(at, size)
-            return np.array([self._residuals(at + reach * step, size) - here for step in steps])
+            here = self._point(at).residuals(size)
+            return np.array([self._point(at + reach * s).residuals(size) - here for s in steps])
 
         once = differences(values)
         jacobian = 2.0 * once - 0.5 * differences(values, 2.0)
@@ -132,6 +149,7 @@ class PlausibleSearch:
         wanted = inverse @ (steps @ gradient)
         if not np.isfinite(wanted).all():
             return np.full(count, math.nan)
+        # With as many iterations as unknowns it ends exact, whether or not it says so.
         adjoint, _ = gmres(operator, wanted, rtol=3e-4, restart=len(steps), maxiter=1)
         reweighted = misses * weight_slopes
         result: Floats = adjoint @ jacobian[:, :count] * (self.scales - reweighted)
@@ -139,5 +157,5 @@ class PlausibleSearch:
         result += (adjoint @ pull) / (size or 1.0) * misses * (2.0 * self.scales - reweighted)
         return result
 
-    def _residuals(self, values: Floats, size: float) -> Floats:
-        return np.concatenate([self.misses_of(values), size * self.doubts_of(values)])
+    def _point(self, values: Floats) -> _Point:
+        return _Point(values, self.misses_of(values), self.doubts_of(values))

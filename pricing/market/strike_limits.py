@@ -12,7 +12,7 @@ def within_limits(market: Market, min_delta: float | None, max_deviations: float
     """Drop the quotes beyond either limit, each with its reason.
 
     A delta is the forward delta at the quote's own vol, of the call or the put, whichever is less.
-    A deviation is the smile's ATM vol times the root of its expiry. Both are in its own kind of vol.
+    A deviation is the ATM vol times the root of the expiry. Both use the smile's kind of vol.
     """
     if max_deviations is not None:
         moneyness, roots, _ = _terms_by_quote(market)

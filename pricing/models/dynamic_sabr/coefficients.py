@@ -15,6 +15,8 @@ from pricing.models.reduction.recipe import Cumulants
 
 
 class Slice(NamedTuple):
+    """The model's values from the previous expiry to this one."""
+
     expiry: float
     alpha: float
     rho: float
@@ -22,7 +24,7 @@ class Slice(NamedTuple):
 
 
 class History(NamedTuple):
-    """Integrals over time from today."""
+    """The integrals over time from today that the effective equation needs."""
 
     tau: float = 0.0  # of alpha^2
     noise: float = 0.0  # of nu^2
@@ -57,21 +59,21 @@ class History(NamedTuple):
         return Cumulants(self.variance, self.tau, 6.0 * self.tau_skew, 12.0 * self.tau_kurtosis)
 
 
-class Backbone(NamedTuple):
-    """What depends only on beta and the log moneyness."""
+class BackboneTerms(NamedTuple):
+    """The terms of the local variance that depend only on beta and the log moneyness."""
 
     z: Floats  # the integral of dF / F^beta
     gamma: Floats  # Hagan et al. (2014), eq. 3.3
     squares: Floats  # of F^(beta - 1)
 
     @classmethod
-    def at(cls, x: Floats, beta: float) -> "Backbone":
+    def at(cls, x: Floats, beta: float) -> "BackboneTerms":
         gamma = beta * exprel(beta * x) / exprel(x)
         return cls(x * exprel((1.0 - beta) * x), gamma, np.exp(2.0 * (beta - 1.0) * x))
 
 
-def local_variances(history: History, alpha: float, backbone: Backbone) -> Floats:
-    """Lognormal ones, at the time that `history` has reached.
+def local_variances(history: History, alpha: float, backbone: BackboneTerms) -> Floats:
+    """Give the lognormal local variances at the time that `history` has reached.
 
     With slices that differ, 1 + 2 b z + c z^2 may turn negative. So it is given the c that it has
     with constant slices, which is above b^2, and the rest of c goes into a bounded exponential.

@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.models.dynamic_sabr.coefficients import Backbone, History, Slice, local_variances
+from pricing.models.dynamic_sabr.coefficients import BackboneTerms, History, Slice, local_variances
 from pricing.models.local_vol import lattice
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.models.local_vol.model import SHORTEST_SHARE
@@ -27,7 +27,7 @@ _GAUSS = (0.5 - math.sqrt(1.0 / 12.0), 0.5 + math.sqrt(1.0 / 12.0))
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicSabrSurface(Surface):
-    """The slices' alphas are for a forward of 1: see `scale_of_alpha`."""
+    """Dynamic SABR at every expiry. Its alphas are for a forward of 1: see `scale_of_alpha`."""
 
     beta: float
     slices: tuple[Slice, ...]
@@ -111,8 +111,8 @@ class DynamicSabrSurface(Surface):
         return histories
 
     @cached_property
-    def _backbone(self) -> Backbone:
-        return Backbone.at(self._states[0].lattice.log_nodes, self.beta)
+    def _backbone(self) -> BackboneTerms:
+        return BackboneTerms.at(self._states[0].lattice.log_nodes, self.beta)
 
     def _step_ends(self) -> Iterator[float]:
         start = self.slices[0].expiry
@@ -135,12 +135,14 @@ class DynamicSabrSurface(Surface):
 
 
 def scale_of_alpha(curve: Curve, expiry: float, beta: float) -> float:
-    """A document's alpha is in units of the forward at its slice's expiry, as in SABR."""
+    """Give the ratio of a document's alpha, in SABR's units at its expiry, to the model's."""
     return float(curve.forward(expiry) ** (1.0 - beta))
 
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicSabrSmile(Smile):
+    """A surface at one expiry, as far as both methods treat it alike."""
+
     surface: DynamicSabrSurface
     forward: float
     expiry: float
@@ -183,9 +185,11 @@ class DynamicSabrSmile(Smile):
 
 
 class DynamicPdeSmile(DynamicSabrSmile, LatticeSmile):
+    """A smile that is read from the solution of the effective forward equation."""
+
     def local_vols(self, strikes: Floats) -> Floats:
         surface = self.surface
-        backbone = Backbone.at(np.log(strikes / self.forward), surface.beta)
+        backbone = BackboneTerms.at(np.log(strikes / self.forward), surface.beta)
         alpha = surface.slice_at(self.expiry).alpha
         return np.sqrt(local_variances(surface.history(self.expiry), alpha, backbone))
 

@@ -39,7 +39,7 @@ class Descent(NamedTuple):
     stop: Stop
 
 
-def descend(
+def descend_chain(
     rows_at: Callable[[Floats], list[Rows]],
     start: Floats,
     stiffness: Floats,

@@ -1,8 +1,8 @@
 """Calibrate SVI to a whole surface at once, so that it holds no arbitrage.
 
 The search starts with soft walls against arbitrage, which let each slice find its own shape, and
-stiffens them. The slices are then tested over all strikes. Wherever one fails, that strike joins its
-wall, the wall is stiffened and the search goes on. Nothing is returned that has not passed.
+stiffens them. The slices are then tested over all strikes. Wherever one fails, its wall is
+stiffened and the search goes on. Nothing is returned that has not passed.
 """
 
 from dataclasses import replace
@@ -17,7 +17,7 @@ from pricing.calibration.search import empty_optima
 from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.compiled import Floats
 from pricing.models.svi.arbitrage import butterflies, crossings
-from pricing.models.svi.chain_search import WIDTH, Descent, descend
+from pricing.models.svi.chain_search import WIDTH, Descent, descend_chain
 from pricing.models.svi.model import SviSurface
 from pricing.models.svi.objective import Objective
 from pricing.models.svi.residuals import quote_rows, raw_of
@@ -52,14 +52,13 @@ def fit_svi(quoted: SurfaceMarket) -> SurfaceFit[SviSurface]:
     report = report_fits(quoted.market, spans, model_vols, optima, no_bounds)[0]
     if report.worst_quote is not None:
         report.add_to_verdict(
-            "Five parameters seldom fit the middle and the far wings together: try `min_delta` 0.05."
+            "SVI seldom fits the middle and the far wings at once: try a `min_delta` of 0.05."
         )
     _describe(report, objective, found.x)
-    if replaced := [
-        p.expiry for p, own in zip(surface.slices, searched, strict=True) if p.raw != own
-    ]:
+    pairs = zip(surface.slices, searched, strict=True)
+    if replaced := [piece.expiry for piece, own in pairs if piece.raw != own]:
         message = (
-            f"At expiry {listing(replaced)} the search found no slice that is free of arbitrage, so "
+            f"At expiry {listing(replaced)} the search found no slice free of arbitrage, so "
             "the one before stands in, or a flat one. Check those quotes with /v1/arbitrage."
         )
         report.condemn(Notice("slice_replaced", message))
@@ -108,7 +107,7 @@ def _is_at_rest(objective: Objective, x: Floats) -> bool:
 def _descend(objective: Objective, start: Floats, tolerance: float) -> Descent:
     stiffness = objective.masses[:, None] / objective.units**2
     damping = objective.noise * objective.counts / objective.masses
-    return descend(objective.rows_at, start, stiffness, damping, tolerance, _MOST_STEPS)
+    return descend_chain(objective.rows_at, start, stiffness, damping, tolerance, _MOST_STEPS)
 
 
 def _first_guess(objective: Objective) -> Floats:
@@ -184,8 +183,8 @@ def _describe(report: FitReport, objective: Objective, x: Floats) -> None:
         report.notices.append(Notice("undetermined_parameters", message))
     if (vague := np.isnan(std_errors[:, 0]) & ~sparse).any():
         message = (
-            f"There are no standard errors at expiry {listing(expiries[vague].tolist())}: there are "
-            "only five quotes, or they do not tell the parameters apart. Add quotes there."
+            f"There are no standard errors at expiry {listing(expiries[vague].tolist())}: there "
+            "are only five quotes, or they do not tell the parameters apart. Add quotes there."
         )
         report.notices.append(Notice("no_std_errors", message))
     highest = np.maximum.accumulate(objective.deviations)
