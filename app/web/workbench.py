@@ -4,8 +4,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import FastAPI
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, Response
 from fastapi.staticfiles import StaticFiles
+from starlette.types import Scope
 
 _APP = Path(__file__).parents[1]
 # Only our own scripts run, and they can talk only to us. Plotly styles its charts inline.
@@ -15,14 +16,24 @@ _POLICY = (
 )
 
 
+class _Revalidated(StaticFiles):
+    """Files that a browser must ask about each time, or it would mix two releases' scripts."""
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers["cache-control"] = "no-cache"
+        return response
+
+
 def add_workbench(app: FastAPI) -> None:
+    """Serve the page at `/`, and all that it loads under `/workbench`."""
     plotly = find_spec("plotly")  # for its bundle alone; importing it would slow the start
     assert plotly is not None
     bundle = Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js"
 
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
-        headers = {"content-security-policy": _POLICY}
+        headers = {"content-security-policy": _POLICY, "cache-control": "no-cache"}
         return FileResponse(_APP / "workbench" / "index.html", headers=headers)
 
     @app.get("/workbench/plotly.min.js", include_in_schema=False)
@@ -30,4 +41,4 @@ def add_workbench(app: FastAPI) -> None:
         return FileResponse(bundle, headers={"cache-control": "max-age=3600"})
 
     app.mount("/workbench/examples", StaticFiles(directory=_APP / "samples"))
-    app.mount("/workbench", StaticFiles(directory=_APP / "workbench"))
+    app.mount("/workbench", _Revalidated(directory=_APP / "workbench"))

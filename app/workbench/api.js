@@ -16,6 +16,13 @@ export async function busy(work) {
 
 export const get = (path) => send(path, {});
 
+let described;
+
+// The OpenAPI document, from which forms take their fields.
+export async function description() {
+  return (described ??= await get("openapi.json"));
+}
+
 export const post = (route, request, signal) =>
   send(`v1/${route}`, { method: "POST", body: JSON.stringify(request), signal });
 

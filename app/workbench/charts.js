@@ -13,8 +13,19 @@ export const asText = (label) => String(label).replace(/[&<>%]/g, (mark) => `&#$
 export const chart = (name, size = "usual") => el(`div.chart.${size}`, { id: `chart-${name}` });
 
 export const axis = (text, more = {}) => ({
-  title: { text, standoff: 6 }, gridcolor: "#eef1f4", zerolinecolor: "#c5ccd3", automargin: true, ...more,
+  title: { text, standoff: 8, font: { size: 11.5, color: "#57606a" } }, gridcolor: "#eef1f4", zerolinecolor: "#c5ccd3", automargin: true, ...more,
 });
+
+const TENORS = { "1h": 1 / 8760, "1D": 1 / 365, "1W": 7 / 365, "1M": 1 / 12, "3M": 0.25, "1Y": 1, "3Y": 3, "10Y": 10, "30Y": 30 };
+
+// A log axis, whose own ticks would run into each other, marked in a desk's tenors.
+export function expiryAxis(expiries) {
+  const known = expiries.filter((expiry) => expiry > 0), [low, high] = [Math.min(...known) / 1.4, Math.max(...known) * 1.4];
+  const marks = Object.entries(TENORS).filter(([, years]) => years >= low && years <= high);
+  if (marks.length < 2) return axis("Expiry, years", { nticks: 5 });
+  const ticks = { tickvals: marks.map(([, years]) => years), ticktext: marks.map(([name]) => name), tickangle: 0 };
+  return axis("Expiry", { type: "log", range: [low, high].map(Math.log10), ...ticks });
+}
 
 export const line = (x, y, name, color, style = {}) => ({
   x, y, name: asText(name), mode: "lines", line: { color, width: 2, ...style },
@@ -31,7 +42,7 @@ export const upright = (x, color = MUTED) => ({
 export function draw(node, traces, layout) {
   if (!node.isConnected) return null;
   const look = {
-    margin: { l: 10, r: 10, t: 8, b: 10 },
+    margin: { l: 52, r: 14, t: 8, b: 40 },
     font: { family: getComputedStyle(node).fontFamily, size: 11.5, color: INK },
     legend: { orientation: "h", traceorder: "normal", x: 0, y: 1, yanchor: "bottom" },
     hovermode: "x unified",
@@ -40,6 +51,7 @@ export function draw(node, traces, layout) {
   };
   const config = {
     responsive: true,
+    showTips: false,
     displaylogo: false,
     modeBarButtons: [["toImage", traces[0]?.type === "surface" ? "resetCameraLastSave3d" : "resetScale2d"]],
   };

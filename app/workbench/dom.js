@@ -17,35 +17,57 @@ export const field = (label, control) => el("label.field", {}, label, control);
 
 export function select(options, properties = {}) {
   const items = options.map((option) => {
-    const [value, text] = Array.isArray(option) ? option : [option, option.replaceAll("_", " ")];
+    const [value, text] = Array.isArray(option) ? option : [option, spoken(option)];
     return el("option", { value }, text);
   });
   return Object.assign(el("select", {}, items), properties);
 }
 
-// A card of fields that are kept in `state`. Each is [key, label], with a list for a choice.
-export function settings(title, state, fields, onChange, ...more) {
-  const controls = fields.map(([key, label, options]) => {
-    const properties = { value: state[key], ariaLabel: label, onchange: ({ target }) => ((state[key] = target.value), onChange()) };
-    return field(label, options ? select(options, properties) : el("input", properties));
+// Fields that are kept in `state`. Each is [key, label], then a list for a choice or else a placeholder.
+export function controls(state, fields, onChange) {
+  return fields.map(([key, label, more]) => {
+    const properties = { value: state[key] ?? "", ariaLabel: label, onchange: ({ target }) => ((state[key] = target.value), onChange()) };
+    return field(label, Array.isArray(more) ? select(more, properties) : el("input", { placeholder: more ?? "", ...properties }));
   });
-  return card("whole", title, el("div.fields", {}, more, controls));
+}
+
+export const settings = (title, state, fields, onChange, ...more) =>
+  card("whole", title, el("div.fields", {}, more, controls(state, fields, onChange)));
+
+export const button = (label, onclick, properties = {}) => el("button", { type: "button", onclick, ...properties }, label);
+
+export const hint = (...text) => el("p.hint", {}, text);
+
+// Say which fields of a request a control sets, so that a message that names one can lead to it.
+export const setting = (names, control) => ((control.dataset.sets = names), control);
+
+export function reveal(control) {
+  for (let node = control; node; node = node.parentElement) if (node.tagName === "DETAILS") node.open = true;
+  control.focus();
+  control.scrollIntoView({ block: "center" });
 }
 
 export function table(headers, rows) {
   const line = (tag) => (cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
-  return el("div.scroll", {}, el("table", {}, line("th")(headers), rows.map(line("td"))));
+  return el("div.scroll", {}, el("table.plain", {}, line("th")(headers), rows.map(line("td"))));
 }
 
-export function note(message, kind = "warning", about = "") {
-  const pieces = message.split("`").map((piece, i) => (i % 2 ? el("code", {}, piece) : piece));
+// A field's name in backticks is a link to the control that sets it, if there is one in `places`.
+export function note(message, kind = "warning", about = "", places = []) {
+  const named = (name) => {
+    const find = () => places.flatMap((place) => [...place.querySelectorAll("[data-sets]")])
+      .find((control) => control.dataset.sets.split(" ").includes(/\w+/.exec(name)?.[0]) && !control.closest("[hidden]"));
+    const code = el("code", {}, name);
+    return find() ? button(code, () => reveal(find()), { className: "link", title: "Go to this field" }) : code;
+  };
+  const pieces = message.split("`").map((piece, i) => (i % 2 ? named(piece) : piece));
   return el(`p.note.${kind}`, {}, about && el("b", {}, `${about}: `), pieces);
 }
 
 export const notes = (warnings, about) => warnings.map((w) => note(w.message, "warning", about));
 
 export function figure(value, digits = 4) {
-  if (value == null) return "–";
+  if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);
   if (size && (size < 1e-5 || size >= 1e13)) return value.toExponential(2);
   const rounding = size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
@@ -56,14 +78,14 @@ export const percent = (share, digits = 1) => `${(100 * share).toFixed(digits)}%
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-export function numberIn(text, name) {
-  if (!text.trim() || !Number.isFinite(+text)) throw new Error(`Give a number for ${name}, such as 0.5.`);
-  return +text;
-}
+export const spoken = (name) => name.replaceAll("_", " ");
+
+let toastTimer;
 
 export function toast(text) {
   byId("toast").textContent = text;
-  setTimeout(() => (byId("toast").textContent = ""), 2500);
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => (byId("toast").textContent = ""), 4000);
 }
 
 // Runs `work` again and again with no overlap, skipping to the latest call.

@@ -1,64 +1,99 @@
-// The page's state: which view and which smile are shown, and the call that made them.
+// The page's frame: which view and which smile are shown, and the call that made them.
 
 import { asCurl, busy } from "./api.js";
-import { clear } from "./charts.js";
-import { byId, el, note, toast } from "./dom.js";
-import { offerMarkets } from "./market.js";
-import { fits, offerModels, useMarket } from "./models.js";
+import { button, byId, el, note, toast } from "./dom.js";
+import { saveFile } from "./download/file.js";
+import { addCard, fits, refit } from "./fitting.js";
+import { showAccount } from "./panel/account.js";
+import { offerModels, showModels } from "./panel/models.js";
+import { offerSources } from "./panel/source.js";
+import { showTerms } from "./panel/terms.js";
+import { savedWork } from "./saved.js";
 import { labelOf, smileOf } from "./selection.js";
+import { newStage } from "./stage.js";
+import { keepScreen, keepWork, restoreWork } from "./store.js";
+import { arbitrageView } from "./views/arbitrage.js";
 import { exoticsView } from "./views/exotics.js";
+import { fxView } from "./views/fx.js";
 import { greeksView } from "./views/greeks.js";
 import { mapView } from "./views/map.js";
+import { parametersView } from "./views/parameters.js";
+import { pricesView } from "./views/prices.js";
 import { riskView } from "./views/risk.js";
 import { smileView } from "./views/smile.js";
 import { surfaceView } from "./views/surface.js";
 import { treeView } from "./views/tree.js";
+import { onChange, replaceWork, screen, work } from "./work.js";
 
-const VIEWS = { Smile: smileView, Greeks: greeksView, Surface: surfaceView, Map: mapView, Risk: riskView, Exotics: exoticsView, Tree: treeView };
+const VIEWS = {
+  FX: fxView, Smile: smileView, Prices: pricesView, Greeks: greeksView, Parameters: parametersView, Map: mapView, Surface: surfaceView,
+  Arbitrage: arbitrageView, Risk: riskView, Exotics: exoticsView, Tree: treeView,
+};
+// Views that only some markets have, and those that need no fit.
+const IS_OFFERED = { FX: () => Boolean(work.source?.fx) }, WITHOUT_A_FIT = { FX: () => true, Arbitrage: () => Boolean(work.market) };
 const picker = byId("smile");
-let shown = "Smile", leadColour = null, calls = [], drawing;
+let call, listedMarket, drawnFrom = [];
 
 function render() {
-  drawing?.abort();
-  const { signal } = (drawing = new AbortController()), root = byId("view"), all = fits();
-  const number = Math.max(picker.selectedIndex, 0);
-  for (const tab of byId("tabs").children) tab.ariaSelected = tab.textContent === shown;
-  byId("tools").hidden = !all.length;
-  clear(root);
-  if (!all.length) return root.append(el("p.empty", {}, "Nothing is fitted yet. The panel on the left says why."));
-  const lead = all.find(({ colour }) => colour === leadColour) ?? all[0];
-  calls = all.map(({ request, reply }) => ({ route: "calibrate", request, reply }));
-  calls.unshift(...calls.splice(all.indexOf(lead), 1));
-  const page = {
-    root, signal, lead, number,
-    market: lead.request.market,
+  if (!Object.hasOwn(VIEWS, screen.view) || IS_OFFERED[screen.view]?.() === false) screen.view = "Smile";
+  showFrame();
+  keepScreen();
+  const { view, number } = screen, { root, signal } = newStage(view), all = fits();
+  const lead = all.find(({ card }) => card.slot === screen.lead) ?? all[0];
+  const offer = (route, request, reply) => signal.aborted || ((call = { route, request, reply }), (byId("calls").hidden = !reply));
+  offer("calibrate", lead?.request, lead?.reply);
+  if (!lead && !WITHOUT_A_FIT[view]?.()) return root.append(el("p.empty", {}, whyEmpty()));
+  return busy(async () => VIEWS[view]({
+    root, signal, lead, number, offer,
+    market: lead?.request.market ?? work.market,
     picks: all.map((fit) => smileOf(fit, number)),
     // For views that show one model at a time.
     leadPicker: () => all.length > 1 && el(
       "select",
-      { ariaLabel: "Model shown", onchange: ({ target }) => ((leadColour = target.value), render()) },
-      all.map(({ name, colour }) => el("option", { value: colour, selected: colour === lead.colour }, name)),
+      { ariaLabel: "Model shown", onchange: ({ target }) => ((screen.lead = +target.value), render()) },
+      all.map(({ name, card }) => el("option", { value: card.slot, selected: card === lead.card }, name)),
     ),
-    show: (view, smile) => (([shown, picker.selectedIndex] = [view, smile]), render()),
-    redraw: render,
-    offer: (route, request, reply) => (calls = [{ route, request, reply }]),
-  };
-  return busy(() => VIEWS[shown](page)).catch((error) => signal.aborted || root.prepend(note(error.message, "error")));
+    show,
+    // After a pause, in which the focus reaches the next field.
+    redraw: () => busy(() => new Promise((resume) => setTimeout(resume)).then(render)),
+  })).catch((error) => root.prepend(note(error.message, "error")));
 }
 
-function step(by) {
-  picker.selectedIndex = (picker.selectedIndex + by + picker.length) % picker.length;
-  render();
+function whyEmpty() {
+  if (!work.source) return "Pick an example, drop a file or paste quotes to see them fitted.";
+  return work.cards.some(({ isFitting }) => isFitting) ? "Fitting…" : "Nothing is fitted yet. The panel on the left says why.";
 }
 
-function download() {
-  const [{ route, reply }] = calls, href = URL.createObjectURL(new Blob([JSON.stringify(reply)]));
-  el("a", { href, download: `smilecal-${route}.json` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+function show(view, number = screen.number) {
+  Object.assign(screen, { view, number });
+  return render();
+}
+
+function showFrame() {
+  for (const tab of byId("tabs").children) {
+    tab.ariaSelected = tab.textContent === screen.view;
+    tab.hidden = IS_OFFERED[tab.textContent]?.() === false;
+  }
+  if (work.market !== listedMarket) picker.replaceChildren(...((listedMarket = work.market)?.smiles ?? []).map((smile, i) => el("option", {}, labelOf(smile, i))));
+  if (!picker.options[screen.number]) screen.number = 0;
+  picker.selectedIndex = screen.number;
+  byId("tools").hidden = !work.market;
+}
+
+// A view is drawn again only if what it shows has changed, and not as a refit starts.
+function refresh() {
+  showTerms();
+  showModels();
+  const isFitting = work.cards.some((card) => card.isFitting), hasFit = work.cards.some(({ fit }) => fit);
+  const from = [work.source, screen.view, hasFit || isFitting, hasFit || work.market, ...work.cards.map(({ fit }) => fit).filter(Boolean)];
+  const isSame = from.length === drawnFrom.length && from.every((part, i) => part === drawnFrom[i]);
+  drawnFrom = from;
+  document.body.classList.toggle("fitting", isFitting && hasFit);
+  return busy(() => Promise.all([showAccount(), keepWork(), isSame || render()]));
 }
 
 async function copyAsCurl() {
-  const command = asCurl(calls[0].route, calls[0].request);
+  const command = asCurl(call.route, call.request);
   try {
     await navigator.clipboard.writeText(command);
   } catch {
@@ -72,19 +107,29 @@ async function copyAsCurl() {
   toast("Copied.");
 }
 
-byId("tabs").append(...Object.keys(VIEWS).map((name) =>
-  el("button", { role: "tab", ariaSelected: name === shown, onclick: () => ((shown = name), render()) }, name)));
-picker.onchange = render;
+function startAgain() {
+  replaceWork();
+  byId("example").value = byId("paste").value = "";
+  addCard({ type: "sabr" }, { isAutomatic: true });
+  return refit();
+}
+
+const step = (by) => show(screen.view, (screen.number + by + picker.length) % picker.length);
+
+byId("tabs").append(...Object.keys(VIEWS).map((name) => button(name, () => show(name), { role: "tab", hidden: name in IS_OFFERED })));
+picker.onchange = () => show(screen.view, picker.selectedIndex);
 byId("previous").onclick = () => step(-1);
 byId("next").onclick = () => step(1);
-byId("download").onclick = download;
+byId("download").onclick = () => saveFile(`${call.route}.json`, JSON.stringify(call.reply));
 byId("curl").onclick = copyAsCurl;
+byId("save").onclick = () => saveFile("work.json", JSON.stringify(savedWork()));
+byId("clear").onclick = startAgain;
+addEventListener("pagehide", keepScreen);
 
-const modelsListed = busy(() => offerModels(render));
-modelsListed.catch((error) => byId("models").append(note(error.message, "error")));
-offerMarkets(async (found) => {
-  await modelsListed;
-  picker.replaceChildren(...(found?.market.smiles ?? []).map((smile, i) => el("option", {}, labelOf(smile, i))));
-  picker.selectedIndex = Math.floor((picker.length - 1) / 2);
-  await useMarket(found);
+const ready = busy(async () => {
+  await Promise.all([offerModels(), restoreWork()]);
+  onChange(refresh);
+  refit(work.cards.length ? work.cards.filter(({ isFitting }) => isFitting) : [addCard({ type: "sabr" }, { isAutomatic: true })]);
 });
+ready.catch((error) => byId("models").append(note(error.message, "error")));
+offerSources(ready);

@@ -1,44 +1,74 @@
-// One smile of a fit, and the units in which a desk reads it.
+// One smile of a fit: its quotes, how far the model misses them, and its place in a cube.
 
-import { axis, spaced } from "./charts.js";
-import { figure, note, notes } from "./dom.js";
+import { interpolate, spaced } from "./charts.js";
+import { figure } from "./dom.js";
+
+const LARGEST_RATE = 0.25, PER_UNIT = { percent: 100, bp: 1e4 };
+
+// Smiles with no forward are raw chains, and a spot marks a small exchange rate or a penny share.
+export const isRateMarket = ({ smiles, spot }) => spot == null && smiles.some(({ forward }) => forward != null)
+  && smiles.every(({ forward, strike_unit: unit }) => Math.abs(forward) < LARGEST_RATE * (PER_UNIT[unit] ?? 1));
+
+export const isSurface = ({ reply: { results }, request: { market } }) =>
+  results.length !== market.smiles.length || Boolean(results[0].model && results[0].model.expiry == null);
 
 export function smileOf(fit, number) {
-  const { results } = fit.reply, quoted = fit.request.market.smiles;
-  const isSurface = results.length !== quoted.length || Boolean(results[0].model?.curve);
-  const result = results[isSurface ? 0 : number], smile = result.smiles[isSurface ? number : 0];
-  const error = result.error ?? smile.error;
-  return { fit, result, smile, error, model: error ? null : result.model, shift: quoted[number].shift ?? 0 };
+  const { results } = fit.reply, { market } = fit.request, quoted = market.smiles[number];
+  const [result, smile] = isSurface(fit) ? [results[0], results[0].smiles[number]] : [results[number], results[number].smiles[0]];
+  const error = result.error ?? smile.error, isRate = market.spot == null && Math.abs(smile?.forward) < LARGEST_RATE;
+  return { fit, number, quoted, result, smile, error, isRate, model: error ? null : result.model, shift: quoted.shift ?? 0 };
 }
+
+// What a route needs, beside the model, to price this smile.
+export const termsOf = ({ smile }) => ({ expiry: smile.expiry });
 
 export const labelOf = (quoted, number) =>
   String(quoted.id ?? (typeof quoted.expiry === "number" ? `${figure(quoted.expiry)}y` : quoted.expiry ?? `#${number}`));
 
-export function unitsOf(smile) {
-  const isRate = Math.abs(smile.forward) < 0.25, isNormal = smile.vol_type === "normal";
-  const inBp = isNormal && isRate;
+// For each of a fitted smile's strikes: its place in the request's smile, and whether it counted in the fit.
+export function quotesOf({ quoted, smile }) {
+  const dropped = new Set(smile.dropped.map(({ index }) => index));
+  const places = quoted.strikes.map((_, i) => i).filter((i) => !dropped.has(i)).sort((a, b) => quoted.strikes[a] - quoted.strikes[b]);
+  if (quoted.strike_type === "moneyness" && smile.forward < 0) places.reverse();
+  return places.map((place) => ({ place, isFitted: quoted.weights?.[place] !== 0 }));
+}
+
+// Over the quotes that counted, in bp of vol. `vols` may be those of a moved model.
+export function missesOf(pick, vols = pick.smile.model_vols) {
+  const { market_vols: quotes, bid_vols: bids, ask_vols: asks } = pick.smile;
+  const counted = quotesOf(pick).flatMap(({ isFitted }, i) => (isFitted ? [i] : []));
+  const misses = counted.map((i) => 1e4 * Math.abs((vols[i] ?? NaN) - quotes[i]));
+  const twoSided = counted.filter((i) => bids?.[i] != null && asks?.[i] != null);
   return {
-    strike: isRate ? 100 : 1,
-    strikeAxis: (text = "Strike", more = {}) => axis(text, { ticksuffix: isRate ? "%" : "", hoverformat: ".5~g", ...more }),
-    vol: inBp ? 1e4 : isNormal ? 1 : 100,
-    volName: inBp ? "Normal vol, bp" : isNormal ? "Normal vol" : "Black vol, %",
-    // A desk's one step in vol: a basis point or a point.
-    volStep: inBp ? "bp" : isNormal ? "unit" : "vol point",
+    count: misses.length,
+    rmse: Math.sqrt(misses.reduce((sum, miss) => sum + miss * miss, 0) / misses.length),
+    worst: misses.reduce((most, miss) => Math.max(most, miss), 0),
+    twoSided: twoSided.length,
+    inside: twoSided.filter((i) => bids[i] <= vols[i] && vols[i] <= asks[i]).length,
   };
 }
+
+// The numbers of a model that act on this smile: its own parameters, and those of its slice at that expiry.
+export function parametersAt({ model, smile, result: { fit } }) {
+  const { slices = [], ...own } = model.params ?? {}, found = slices.findIndex(({ expiry }) => expiry >= smile.expiry * (1 - 1e-12));
+  const place = found < 0 ? slices.length - 1 : found;
+  const listed = (holder, prefix) => Object.entries(holder ?? {})
+    .filter(([name, value]) => typeof value === "number" && name !== "expiry")
+    .map(([name, value]) => ({ name, value, slice: prefix ? place : null, error: fit.std_errors[prefix + name], isOnBound: fit.at_bounds.includes(prefix + name) }));
+  return [...listed(own, ""), ...listed(slices[place], `slices[${place}].`)];
+}
+
+const atmVolOf = ({ smile }) => interpolate(smile.forward, smile.strikes, smile.model_vols);
+
+// One standard deviation of the forward by expiry, in the forward's own unit.
+export const deviationOf = (pick) =>
+  atmVolOf(pick) * Math.sqrt(pick.smile.expiry) * (pick.smile.vol_type === "normal" ? 1 : pick.smile.forward + pick.shift);
 
 export function strikeGrid({ smile, model }, count = 140) {
   const [first, last] = [Math.min(smile.strikes[0], smile.forward), Math.max(smile.strikes.at(-1), smile.forward)];
   const margin = 0.06 * (last - first || Math.abs(first) || 0.01);
-  const floor = smile.vol_type === "normal" && model.params.beta === 0 && model.shift == null ? -Infinity : -(model.shift ?? 0);
+  const floor = smile.vol_type === "normal" && (model.params ?? model).beta === 0 && model.shift == null ? -Infinity : -(model.shift ?? 0);
   return spaced(Math.max(first - margin, (first + floor) / 2), last + margin, count);
-}
-
-export function faultsOf(picks) {
-  return picks.flatMap(({ fit, result, error }) => [
-    ...(error ? [note(error.message, "error", fit.name)] : []),
-    ...notes(result.warnings, fit.name),
-  ]);
 }
 
 // A label such as 5Yx10Y names an expiry and a tenor.

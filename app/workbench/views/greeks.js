@@ -1,38 +1,44 @@
 // The greeks of calls across the smile.
 
+import { faultsOf } from "../advice.js";
 import { post } from "../api.js";
 import { axis, chart, draw, line, scaled, upright } from "../charts.js";
-import { card, el, notes } from "../dom.js";
-import { faultsOf, strikeGrid, unitsOf } from "../selection.js";
+import { card, el, hint, notes } from "../dom.js";
+import { withMoved } from "../moves.js";
+import { strikeGrid, termsOf } from "../selection.js";
+import { annuityNote, deskGreeks, unitsOf } from "../units.js";
 
 export async function greeksView({ root, signal, picks, lead, offer }) {
-  const fitted = picks.filter(({ model }) => model);
+  const fitted = withMoved(picks);
   if (!fitted.length) return root.append(el("div.notes", {}, faultsOf(picks)));
   const replies = await Promise.all(fitted.map(async (pick) => {
-    const { model, smile, fit } = pick;
-    const request = { model, expiry: smile.expiry, strikes: strikeGrid(pick, 100), vol_type: smile.vol_type };
+    const request = { model: pick.model, ...termsOf(pick), strikes: strikeGrid(pick, 100), vol_type: pick.smile.vol_type };
     const reply = await post("price", request, signal);
-    if (fit === lead) offer("price", request, reply);
-    return { ...reply, fit };
+    if (pick.fit === lead) offer("price", request, reply);
+    return { ...reply, fit: pick.fit };
   }));
-  const { smile } = fitted[0], units = unitsOf(smile);
+  const [first] = fitted, units = unitsOf(first), hasSpot = replies.every(({ greeks }) => greeks.delta_spot);
+  const [delta, bartlett, , gamma, stickyGamma, vega, vanna, volga, theta] = deskGreeks(first, hasSpot);
+  // On one option a delta is best read as a share of the underlying, even for a rate.
+  const share = (greek) => ({ ...greek, factor: 1, unit: `per unit of the ${hasSpot ? "spot" : "forward"}` });
   const panels = [
-    ["half", "Delta: conventional (dashed) against Bartlett", "Per unit of the forward",
-      (g) => [["Bartlett", g.delta_bartlett], ["conventional", g.delta, "dash"]]],
-    ["half", "Bartlett less conventional delta", "Per unit of the forward",
-      (g) => [["", g.delta.map((delta, i) => (delta == null ? null : g.delta_bartlett[i] - delta))]]],
-    ["third", "Vega", `Per ${units.volStep} at the money`, (g) => [["", scaled(g.vega, 1 / units.vol)]]],
-    ["third", "Vanna", "Per point of correlation", (g) => [["", scaled(g.vanna, 0.01)]]],
-    ["third", "Volga", "Per point of vol of vol", (g) => [["", scaled(g.volga, 0.01)]]],
-  ];
+    { width: "half", title: "Delta: Bartlett's, and with the parameters held (dotted)", greeks: [share(bartlett), share(delta)] },
+    { width: "half", title: "Gamma: sticky-strike, and with the parameters held (dotted)", greeks: [stickyGamma, gamma] },
+    ...[vega, theta, vanna, volga].map((greek) => ({ width: "half", title: greek.name, greeks: [greek] })),
+  ].filter(({ greeks: [{ key }] }) => replies.some(({ greeks }) => greeks[key].some((value) => value != null)));
   const nodes = panels.map((_, place) => chart(`greeks-${place}`));
-  const warnings = replies.map((r) => notes(r.warnings.filter(({ code }) => code !== "no_black_vol"), r.fit.name));
-  root.append(...panels.map(([width, title], i) => card(width, title, nodes[i])), el("div.notes", {}, warnings));
-  panels.forEach(([, , unit, curves], i) => {
-    const traces = replies.flatMap(({ greeks, strikes, fit }) => curves(greeks).map(([kind, values, dash]) =>
-      line(scaled(strikes, units.strike), values, `${fit.name} ${kind}`.trim(), fit.colour, { dash })));
-    for (const trace of traces) trace.showlegend = !trace.line.dash || replies.length === 1;
-    const yaxis = axis(unit, { hoverformat: ".4g", exponentformat: "power" });
-    draw(nodes[i], traces, { xaxis: units.strikeAxis(), yaxis, shapes: [upright(smile.forward * units.strike)], showlegend: true });
+  const warnings = replies.map((reply) => notes(reply.warnings.filter(({ code }) => !["no_black_vol", "extrapolated"].includes(code)), reply.fit.name));
+  root.append(
+    annuityNote([first]) || hint(`For one ${units.side("call")}.`),
+    ...panels.map(({ width, title }, i) => card(width, title, nodes[i])),
+    el("div.notes", {}, warnings),
+  );
+  panels.forEach(({ greeks: shown }, i) => {
+    const traces = replies.flatMap(({ greeks, strikes, fit }) => shown.map(({ name, key, factor }, place) => ({
+      ...line(scaled(strikes, units.strike), scaled(greeks[key], factor), place ? `${fit.name}: ${name}` : fit.name, fit.colour, place ? { dash: "dot", width: 1.5 } : { dash: fit.dash }),
+      showlegend: !place,
+    })));
+    const yaxis = axis(shown[0].unit, { hoverformat: ".4g", exponentformat: "power" });
+    draw(nodes[i], traces, { xaxis: units.strikeAxis(), yaxis, shapes: [upright(first.smile.forward * units.strike)], showlegend: true });
   });
 }

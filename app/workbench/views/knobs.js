@@ -1,48 +1,40 @@
 // A slider for each parameter of a model document, or of its slice at the smile's expiry.
 
-import { el, figure } from "../dom.js";
+import { button, el, figure, hint } from "../dom.js";
+import { movableParameters, movesOf } from "../moves.js";
 
-export function knobs({ model, smile, result }, onMove) {
-  const covering = (slices) => slices.find(({ expiry }) => expiry >= smile.expiry) ?? slices.at(-1);
-  const holders = ({ params }) => [params, ...(params.slices ? [covering(params.slices)] : [])];
-  const values = Object.entries(Object.assign({}, ...holders(model)))
-    .filter(([name, value]) => typeof value === "number" && name !== "expiry")
-    .filter(([name]) => name !== "rho" || !["ray", "mixing"].includes(model.method));
-  if (model.params.slices?.[0].vols) values.push(["scale", 1]);
-  const changes = {};
-
-  function movedModel() {
-    const moved = structuredClone(model), { params } = moved;
-    for (const holder of holders(moved)) for (const name in changes) if (name in holder) holder[name] = changes[name];
-    if ("scale" in changes) for (const piece of params.slices) piece.vols = piece.vols.map((vol) => vol * changes.scale);
-    // Alpha's unit depends on beta. Keep the level of the smile.
-    for (const holder of "beta" in changes ? params.slices ?? [params] : []) {
-      holder.alpha *= Math.abs(smile.forward + (model.shift ?? 0)) ** (model.params.beta - changes.beta);
-    }
-    return moved;
-  }
-
-  const rows = values.map(([name, value]) => {
-    const error = result.fit.std_errors[name], [min, max] = rangeOf(name, value);
-    const caption = `${figure(value)}${error ? ` ± ${figure(error, 1)}` : ""}`, output = el("output", {}, caption);
-    const slider = el("input", { type: "range", min, max, step: "any", value, name });
-    slider.oninput = () => {
-      output.textContent = figure((changes[name] = +slider.value));
-      onMove(movedModel());
+export function knobs(pick, onMove) {
+  const moves = movesOf(pick), parameters = movableParameters(pick);
+  const rows = parameters.map(({ name, value, error, isOnBound }) => {
+    const [min, max] = rangeOf(name, value, parameters), output = el("output");
+    const slider = el("input", { type: "range", min, max, step: "any", name });
+    const refresh = () => {
+      const aside = name in moves ? ` was ${figure(value, 3)}` : isOnBound ? " on its bound" : error ? ` ± ${figure(error, 1)}` : "";
+      slider.value = moves[name] ?? value;
+      output.replaceChildren(figure(moves[name] ?? value), el("small", {}, aside));
     };
-    const restore = () => {
-      [slider.value, output.textContent] = [value, caption];
-      delete changes[name];
-    };
-    return { node: el("label.knob", {}, name, slider, output), restore };
+    slider.oninput = () => ((moves[name] = +slider.value), refresh(), onMove());
+    refresh();
+    return { node: el("label", {}, el("span", {}, name), slider, output), refresh };
   });
-  const reset = () => (rows.forEach(({ restore }) => restore()), onMove(null));
-  return [rows.map(({ node }) => node), el("div.row", {}, el("button", { onclick: reset }, "Reset"), el("span.hint", {}, "Move one to see the smile follow."))];
+  const reset = () => {
+    for (const name in moves) delete moves[name];
+    rows.forEach(({ refresh }) => refresh());
+    onMove();
+  };
+  return rows.length > 0 && [
+    el("div.knobs", {}, rows.map(({ node }) => node)),
+    el("div.row", {}, button("Reset", reset), hint("Move one to see the smile, prices and greeks follow.")),
+  ];
 }
 
-function rangeOf(name, value) {
-  if (name === "rho") return [-0.99, 0.99];
+function rangeOf(name, value, parameters) {
+  const valueOf = (wanted) => parameters.find((one) => one.name === wanted)?.value, around = (reach) => [value - reach, value + reach];
+  if (name === "rho") return [Math.min(value, -0.99), Math.max(value, 0.99)];
   if (name === "beta") return [Math.min(value - (value < 0), 0), Math.max(value + (value > 1), 1)];
-  if (name === "mu") return [value - 1, value + 1];
-  return ["nu", "sigma", "xi", "kappa"].includes(name) ? [0, Math.max(2.5 * value, 0.5)] : [0.4 * value, 1.8 * value];
+  if (name === "mu") return around(1);
+  // SVI's `a` and `m` may have either sign. The first moves within the lowest variance, and the second by the smile's width.
+  if (name === "a") return around(0.9 * (value + valueOf("b") * valueOf("sigma") * Math.sqrt(1 - valueOf("rho") ** 2)));
+  if (name === "m") return around(valueOf("sigma"));
+  return ["nu", "sigma", "xi", "kappa"].includes(name) && valueOf("m") === undefined ? [0, Math.max(2.5 * value, 0.5)] : [0.4 * value, 1.8 * value];
 }

@@ -1,44 +1,48 @@
 // Parameters and fit errors of every smile. A click opens that smile.
 
-import { FAULT, SCALE, SIGNED_SCALE, asText, axis, chart, dots, draw } from "../charts.js";
-import { card, el, note } from "../dom.js";
-import { cubeOf, labelOf, onCube, smileOf } from "../selection.js";
+import { advised } from "../advice.js";
+import { FAULT, SCALE, SIGNED_SCALE, asText, axis, chart, dots, draw, expiryAxis } from "../charts.js";
+import { card, el, hint } from "../dom.js";
+import { cubeOf, isSurface, labelOf, missesOf, onCube, parametersAt, smileOf } from "../selection.js";
 
 const MOST_LISTED = 30;
+const CROSS = { symbol: "x-thin", size: 8, line: { color: FAULT, width: 1.5 } };
+const RING = { symbol: "circle", size: 13, color: "#ffffff00", line: { color: "#f59e0b", width: 2 } };
 
 export async function mapView({ root, lead, leadPicker, market, show }) {
-  const picks = market.smiles.map((_, i) => smileOf(lead, i)), cube = cubeOf(market);
-  const first = picks.find(({ model }) => model)?.model, labels = market.smiles.map(labelOf);
-  const column = (read) => picks.map((pick) => (pick.model ? read(pick) : null));
-  const misses = ({ smile }) => smile.model_vols.map((vol, i) => 1e4 * Math.abs(vol - smile.market_vols[i]));
+  const picks = market.smiles.map((_, i) => smileOf(lead, i)), cube = cubeOf(market), labels = market.smiles.map(labelOf);
+  const each = (read) => picks.map((pick) => (pick.model ? read(pick) : null));
+  const misses = each((pick) => missesOf(pick)), parameters = each(parametersAt);
+  const isBound = (i, name) => parameters[i]?.some((one) => one.isOnBound && (!name || one.name === name));
+  const names = [...new Set(parameters.flatMap((own) => own?.map(({ name }) => name) ?? []))];
   const panels = [
-    ["RMSE, bp", column((pick) => Math.hypot(...misses(pick)) / Math.sqrt(pick.smile.strikes.length))],
-    ["Worst miss, bp", column((pick) => Math.max(...misses(pick)))],
-    ...Object.keys(first?.curve ? {} : first?.params ?? {}).map((name) => [name, column(({ model }) => model.params[name])]),
-  ].filter(([, values], place) => place < 2 || new Set(values).size > 1);
-  const nodes = panels.map((_, place) => chart(`map-${place}`));
-  const troubled = picks.map((pick, i) => ({ ...pick, i })).filter(({ error, result }) => error || (!first.curve && result.status !== "ok"));
-  const trouble = troubled.slice(0, MOST_LISTED).map(({ error, result, i }) =>
-    note((error ?? result.warnings[0]).message, error ? "error" : "warning", labels[i]));
-  if (troubled.length > MOST_LISTED) trouble.push(note(`And ${troubled.length - MOST_LISTED} more. Download the result to see them all.`));
+    { title: "RMSE, bp", values: misses.map((own) => own?.rmse) },
+    { title: "Worst miss, bp", values: misses.map((own) => own?.worst) },
+    ...names.map((name) => ({ title: name, name, values: parameters.map((own) => own?.find((one) => one.name === name)?.value) }))
+      .filter(({ name, values }) => new Set(values.filter((value) => value != null)).size > 1 || picks.some((_, i) => isBound(i, name))),
+  ];
+  const nodes = panels.map((_, place) => chart(`map-${place}`, "pointing"));
+  const troubled = picks.filter(({ error, result }) => error || (!isSurface(lead) && result.status !== "ok"));
+  const trouble = troubled.slice(0, MOST_LISTED).map(({ error, result, number }) =>
+    advised(error ?? result.warnings[0], error ? "error" : "warning", labels[number], lead.card, number));
+  if (troubled.length > MOST_LISTED) trouble.push(hint(`And ${troubled.length - MOST_LISTED} more. The Parameters view lists them all.`));
   root.append(
-    el("div.row", {}, leadPicker(), el("span.hint", {}, "Click a point to open its smile. A cross marks a poor or failed fit.")),
-    ...panels.map(([title], i) => card(i < 2 || panels.length % 3 !== 2 ? "half" : "third", title, nodes[i])),
+    el("div.row", {}, leadPicker(), hint("Click a point to open its smile. A red cross marks a poor or failed fit, and an orange ring a parameter on its bound.")),
+    ...panels.map(({ title }, i) => card(i < 2 || panels.length < 5 ? "half" : "third", title, nodes[i])),
     el("div.notes", {}, trouble),
   );
-  const text = labels.map(asText), numbers = picks.map((_, i) => i);
-  await Promise.all(panels.map(async ([, values], place) => {
-    const where = (i) => (cube ? cube.cells[i].toReversed() : [picks[i].smile?.expiry, values[i] ?? 0]);
-    const crosses = {
-      x: troubled.map(({ i }) => where(i)[0]), y: troubled.map(({ i }) => where(i)[1]), customdata: troubled.map(({ i }) => i),
-      mode: "markers", marker: { symbol: "x-thin", size: 8, line: { color: FAULT, width: 1.5 } }, hoverinfo: "none",
-    };
+  const numbers = picks.map((_, i) => i), expiries = picks.map(({ smile }) => smile?.expiry);
+  await Promise.all(panels.map(async ({ name, values }, place) => {
+    const where = (i) => (cube ? cube.cells[i].toReversed() : [expiries[i], values[i] ?? 0]);
+    const marks = (marked, marker, kind) =>
+      ({ name: kind, x: marked.map((i) => where(i)[0]), y: marked.map((i) => where(i)[1]), mode: "markers", marker, hoverinfo: "skip" });
+    const text = labels.map((label, i) => asText(label) + (isBound(i, name) ? ", on a bound" : ""));
     const hovertemplate = `%{text}: %{${cube ? "z" : "y"}:.4g}<extra></extra>`;
     const [trace, layout] = cube
       ? heatMap(cube, values, { text: onCube(cube, text), customdata: onCube(cube, numbers), hovertemplate })
-      : [{ ...dots(picks.map(({ smile }) => smile?.expiry), values, "", lead.colour), text, customdata: numbers, hovertemplate },
-        { xaxis: axis("Expiry, years", { type: "log", dtick: "D2", tickformat: "~g" }), yaxis: axis("") }];
-    const drawn = await draw(nodes[place], [trace, crosses], { ...layout, hovermode: "closest", showlegend: false });
+      : [{ ...dots(expiries, values, "", lead.colour), text, customdata: numbers, hovertemplate }, { xaxis: expiryAxis(expiries), yaxis: axis("") }];
+    const traces = [trace, marks(troubled.map(({ number }) => number), CROSS, "Poor"), marks(numbers.filter((i) => isBound(i, name)), RING, "On a bound")];
+    const drawn = await draw(nodes[place], traces, { ...layout, hovermode: "closest", showlegend: false });
     drawn?.on("plotly_click", ({ points }) => points[0].customdata != null && setTimeout(() => show("Smile", points[0].customdata)));
   }));
 }

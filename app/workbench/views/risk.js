@@ -1,84 +1,99 @@
-// A book on the fitted market: its greeks, its exposure to each quote, a hedge and a ladder.
+// A book on the fitted models: its greeks, a hedge, a ladder, and its exposure to each quote.
 
+import { faultsOf } from "../advice.js";
 import { post } from "../api.js";
-import { COLOURS, asText, axis, chart, draw, line, scaled, spaced } from "../charts.js";
-import { card, el, figure, notes, numberIn, table } from "../dom.js";
-import { cubeOf, faultsOf, labelOf, onCube, smileOf, unitsOf } from "../selection.js";
-import { heatMap } from "./map.js";
+import { positionsIn } from "../book.js";
+import { COLOURS, axis, chart, draw, line, spaced } from "../charts.js";
+import { card, el, figure, hint, notes } from "../dom.js";
+import { movedPick } from "../moves.js";
+import { deviationOf, isSurface, labelOf, smileOf, termsOf } from "../selection.js";
+import { tableCard, times } from "../tables.js";
+import { annuityNote, deskGreeks, unitsOf } from "../units.js";
+import { formState } from "../work.js";
+import { showQuoteRisk } from "./quote_risk.js";
 
 const DYNAMICS = { model: "Model's own", bartlett: "Bartlett", sticky_atm: "Sticky ATM", sticky_strike: "Sticky strike" };
-const books = new WeakMap(); // the text that was typed, by market
 
-export async function riskView({ root, signal, lead, leadPicker, market, number, offer, redraw }) {
-  const pick = smileOf(lead, number), { smile } = pick;
-  if (!pick.model) return root.append(el("div.notes", {}, faultsOf([pick])));
-  const units = unitsOf(smile), plain = market.smiles.map(labelOf);
-  const labels = plain.map((label, i) => (plain.indexOf(label) < i ? `${label} #${i}` : label));
-  const near = (share) => +smile.strikes[Math.round(share * (smile.strikes.length - 1))].toPrecision(6);
-  const size = units.strike > 1 ? 1e6 : 100;
-  const sample = `${labels[number]}, call, ${near(0.7)}, ${size}\n${labels[number]}, put, ${near(0.3)}, ${-size / 2}`;
-  const editor = el("textarea", { rows: 7, wrap: "off", ariaLabel: "Positions", value: books.get(market) ?? sample });
-  editor.onchange = () => (books.set(market, editor.value), redraw());
-  const hint = "A line each: smile, call, put, digital_call, digital_put or forward, strike, quantity.";
-  root.append(card("third", "Positions", leadPicker(), editor, el("p.hint", {}, hint)));
+export async function riskView(page) {
+  const { root, signal, lead, leadPicker, market, number, offer, redraw } = page, shown = smileOf(lead, number);
+  const plain = market.smiles.map(labelOf), labels = plain.map((label, i) => (plain.indexOf(label) < i ? `${label} #${i}` : label));
+  const state = formState("risk", {});
+  if (!shown.model && !state.book) return root.append(el("div.notes", {}, faultsOf([shown])));
+  const editor = el("textarea", { rows: 8, wrap: "off", ariaLabel: "Positions", value: state.book || sampleBook(shown, labels[number]) });
+  editor.onchange = () => ((state.book = editor.value.trim()), redraw());
+  const help = "A line each: the smile; call, put, payer, receiver, straddle, digital call, digital put or forward; the strike; and the quantity.";
+  root.append(card("third", "Positions", leadPicker(), editor, hint(help)));
 
-  const positions = editor.value.split("\n").filter((text) => text.trim()).map(positionIn);
-  const hedges = [0.15, 0.5, 0.85].map((share) => ({ smile: labels[number], strike: near(share) }));
-  const atmVol = smile.model_vols[smile.strikes.findLastIndex((strike, i) => !i || strike <= smile.forward)];
-  const reach = Math.min(0.5 * atmVol * Math.sqrt(smile.expiry), smile.vol_type === "normal" ? Infinity : 0.3);
-  const isRelative = smile.vol_type === "black" && !pick.shift;
-  const step = isRelative || smile.vol_type === "normal" ? reach : reach * (smile.forward + pick.shift);
+  const positions = positionsIn(editor.value, new Map(labels.map((label, i) => [label, smileOf(lead, i)])));
+  const held = [...new Set(positions.map(({ pick }) => pick))], [first] = held, units = unitsOf(first);
+  const hedges = held.flatMap((pick) => [-1, 0, 1].map((side) => ({ pick, strike: quotedNear(pick, side), type: side < 0 ? "put" : "call" })));
+  // The fitted documents value the book, so nothing is fitted again.
+  const documents = isSurface(lead) ? [{ model: first.model }] : held.map(({ model, number: i }) => ({ id: labels[i], model }));
+  const instrument = ({ pick, strike, type }) => ({ ...(isSurface(lead) ? termsOf(pick) : { smile: labels[pick.number] }), strike, option_type: type });
+  const isRelative = !first.isRate && first.smile.vol_type === "black" && !first.shift;
+  const reach = Math.min(0.5 * deviationOf(first), first.smile.vol_type === "black" ? 0.3 * (first.smile.forward + first.shift) : Infinity);
+  const step = isRelative ? reach / first.smile.forward : reach;
   const request = {
-    ...lead.request, include: [], positions,
-    market: { ...market, smiles: market.smiles.map((quoted, i) => ({ ...quoted, id: labels[i] })) },
-    hedge: { instruments: hedges },
+    documents, positions: positions.map((position) => ({ ...instrument(position), quantity: position.quantity })),
+    hedge: { instruments: hedges.map(instrument) },
     scenarios: { forward_moves: spaced(-step, step, 9), move_type: isRelative ? "relative" : "absolute", smiles: false },
   };
-  const reply = await post("risk", request, signal);
+  const reply = await post("risk", request, signal), hasSpot = "spot" in reply.hedge, greeks = deskGreeks(first, hasSpot);
   offer("risk", request, reply);
 
-  const { hedge, greeks } = reply, perStep = 1 / units.vol;
-  // Deltas to different forwards cannot be added, so a spot's are shown wherever there is one.
-  const hasSpot = "spot" in hedge, [per, suffix] = hasSpot ? [", per spot", "_spot"] : ["", ""];
-  const rows = [
-    [`Delta${per}`, `delta${suffix}`, 1], [`Bartlett delta${per}`, `delta_bartlett${suffix}`, 1],
-    [`Gamma${per}`, `gamma${suffix}`, 1], [`Sticky-strike gamma${per}`, `gamma_sticky_strike${suffix}`, 1],
-    [`Vega, per ${units.volStep}`, "vega", perStep],
-    ["Vanna, per point", "vanna", 0.01], ["Volga, per point", "volga", 0.01], ["Theta, per day", "theta", 1 / 365],
-  ].filter(([, key]) => greeks[key] != null || reply.value == null).map(([name, key, scale]) => {
-    const [before, after] = scaled([greeks[key], hedge.left[key]], scale);
-    return [name, figure(before), figure(Math.abs(after) < 1e-9 * Math.abs(before) ? 0 : after)];
-  });
-  const trades = hedges.map(({ strike }, i) => [`Call at ${figure(strike, 6)}, ${labels[number]}`, figure(hedge.quantities[i])]);
-  if (hasSpot) trades.push(["Underlying", figure(hedge.spot)]);
-  else trades.push(...hedge.smiles.map(({ id, forwards }) => [`Forward, ${id}`, figure(forwards)]));
-  const cube = cubeOf(market), nodes = ["quotes", "buckets", "ladder"].map((name) => chart(name));
+  const describing = [
+    { title: "Smile", read: ({ pick }) => pick && labels[pick.number] }, { title: "Type", read: ({ type }) => units.side(type) },
+    { title: "Strike", unit: first.isRate ? "%" : "", read: ({ strike }) => times(strike, units.strike), digits: first.isRate ? 4 : 6 },
+    { title: "Quantity", read: ({ quantity }) => quantity },
+  ];
+  const ladder = chart("ladder"), poor = held.filter(({ result }) => result.status !== "ok");
+  const warnings = reply.warnings.filter(({ code }) => !(hasSpot && code === "mixed_forwards"));
   root.append(
-    card("third", `Book, worth ${figure(reply.value, 6)}`, table(["", "As it is", "Hedged"], rows)),
-    card("third", "The whole hedge", table(["Trade", "Amount"], trades)),
-    card("third", `Value per ${units.volStep} of each quote, ${labels[number]}`, nodes[0]),
-    card("third", "The same, summed by smile", nodes[1]),
-    card("third", "Profit and loss as the forward moves", nodes[2]),
-    el("div.notes", {}, notes(reply.warnings.filter(({ code }) => !(hasSpot && code === "mixed_forwards")))),
+    bookCard(reply, greeks),
+    tableCard({ name: "Hedge", title: "The whole hedge", width: "third", columns: describing, items: tradesOf(reply.hedge, hedges, held, labels) }),
+    el("div.notes.short", {}, annuityNote(held), held.some(movedPick) && hint("The book is valued on the fit, and not on the moved sliders."),
+      notes(warnings), faultsOf(isSurface(lead) ? poor.slice(0, 1) : poor)),
+    tableCard({ name: "Positions", title: "By position", items: positions.map((position, i) => ({ ...position, i })), columns: [
+      ...describing, { title: "Value", read: ({ i }) => reply.positions.values[i], digits: 5 },
+      ...greeks.map(({ name, unit, key, factor }) => ({ title: name, unit, read: ({ i }) => times(reply.positions.greeks[key]?.[i], factor) })),
+    ] }),
+    card("third", "Profit and loss as the forward moves", ladder),
   );
-  const bars = (x, y) => [{ type: "bar", x, y, marker: { color: lead.colour } }];
-  const own = reply.quote_sensitivities[number];
-  draw(nodes[0], bars(scaled(own.strikes, units.strike), scaled(own.values, perStep)), { xaxis: units.strikeAxis(), yaxis: axis("") });
-  const sums = reply.quote_sensitivities.map(({ values }) => (values.includes(null) ? null : perStep * values.reduce((a, b) => a + b, 0)));
-  const [map, layout] = cube ? heatMap(cube, sums, { text: onCube(cube, labels.map(asText)), hovertemplate: "%{text}: %{z:.4g}<extra></extra>" }) : [];
-  draw(nodes[1], cube ? [map] : bars(labels.map(asText), sums), { xaxis: axis("", { type: "category" }), yaxis: axis(""), ...layout, hovermode: "closest" });
   const curves = Object.entries(DYNAMICS).map(([key, name], i) => {
     const rungs = reply.scenarios.filter(({ dynamics }) => dynamics === key);
-    return line(rungs.map((rung) => rung.forward_move), rungs.map(({ pnl }) => pnl), name, COLOURS[i]);
+    return line(rungs.map((rung) => rung.forward_move * (first.isRate ? 1e4 : 1)), rungs.map(({ pnl }) => pnl), name, COLOURS[i]);
   });
-  draw(nodes[2], curves, { xaxis: axis("Move of the forward", { tickformat: isRelative || units.strike > 1 ? ".2~%" : "" }), yaxis: axis("") });
+  const xaxis = axis(`Move of the forward${first.isRate ? ", bp" : ""}`, { tickformat: isRelative ? ".2~%" : "", nticks: 6 });
+  draw(ladder, curves, { xaxis, yaxis: axis("", { hoverformat: ",.4~r" }) });
+  await showQuoteRisk(page, positions, labels);
 }
 
-function positionIn(text, place) {
-  const cells = text.split(/[,\t]/), [kind, strike, quantity] = cells.splice(-3).map((cell) => cell.trim());
-  if (!cells.length) throw new Error(`Position ${place + 1} needs a smile, a kind, a strike and a quantity.`);
-  return {
-    smile: cells.join(",").trim(), option_type: kind.toLowerCase(),
-    strike: numberIn(strike, `the strike of position ${place + 1}`), quantity: numberIn(quantity, `the quantity of position ${place + 1}`),
-  };
+// The quoted strike nearest to a count of deviations from the forward.
+function quotedNear(pick, deviations) {
+  const { strikes, forward } = pick.smile, wanted = forward + deviations * deviationOf(pick);
+  return strikes.reduce((best, strike) => (Math.abs(strike - wanted) < Math.abs(best - wanted) ? strike : best));
+}
+
+function sampleBook(pick, label) {
+  const { level, side } = unitsOf(pick), [long, short] = pick.isRate ? ["10m", "-5m"] : ["100", "-50"];
+  return [["call", 0.5, long], ["put", -0.5, short]]
+    .map(([type, deviations, quantity]) => `${label} ${side(type)} ${level(quotedNear(pick, deviations), 5).replaceAll(",", "")} ${quantity}`).join("\n");
+}
+
+function bookCard({ value, greeks: totals, hedge }, greeks) {
+  const before = ({ key, factor }) => times(totals[key], factor);
+  // What the hedge's own rounding leaves is shown as nothing.
+  const after = ({ key, factor }) => (Math.abs(hedge.left[key]) < 1e-5 * Math.abs(totals[key]) ? 0 : times(hedge.left[key], factor));
+  const columns = [{ title: "Greek", read: ({ name, unit }) => `${name}, ${unit}` }, { title: "As it is", read: before }, { title: "Hedged", read: after, digits: 3 }];
+  const items = greeks.filter(({ key }) => totals[key] != null || value == null);
+  return tableCard({ name: "Book", title: `Book, worth ${figure(value, 6)}`, width: "third", columns, items });
+}
+
+function tradesOf(hedge, hedges, held, labels) {
+  const options = hedges.map((option, i) => ({ ...option, quantity: hedge.quantities[i] })).filter(({ quantity }) => quantity !== 0);
+  if ("spot" in hedge) return [...options, { type: "underlying", quantity: hedge.spot }];
+  return [...options, ...hedge.smiles.map(({ id, expiry, forwards }) => {
+    const pick = held.find(({ number, smile }) => (id == null ? smile.expiry === expiry : labels[number] === id));
+    return { pick, type: "forward", strike: pick?.smile.forward, quantity: forwards };
+  })];
 }

@@ -3,7 +3,8 @@
 import { post } from "../api.js";
 import { axis, chart, draw, interpolate, scaled, spaced } from "../charts.js";
 import { card, el, note, notes } from "../dom.js";
-import { cubeOf, smileOf, unitsOf } from "../selection.js";
+import { cubeOf, smileOf } from "../selection.js";
+import { unitsOf } from "../units.js";
 
 export async function surfaceView({ root, signal, lead, leadPicker, market, number, offer }) {
   const cube = cubeOf(market), tenor = cube?.cells[number][1];
@@ -13,7 +14,7 @@ export async function surfaceView({ root, signal, lead, leadPicker, market, numb
   const smiles = picks.map(({ smile }) => smile), expiries = smiles.map(({ expiry }) => expiry);
   if (leadPicker()) root.append(el("div.row", {}, leadPicker()));
   if (!(expiries[0] < expiries.at(-1))) return root.append(note("A surface needs fitted smiles at two expiries or more."));
-  const { model } = picks[0], units = unitsOf(smiles[0]);
+  const { model } = picks[0], units = unitsOf(picks[0]);
 
   if (!model.curve) {
     const isRate = units.strike > 1, node = chart("surface", "tall");
@@ -46,12 +47,13 @@ function drawSurface(node, x, y, z, across, height) {
   const colours = { colorscale: "Viridis", colorbar: { thickness: 10, len: 0.6, outlinewidth: 0 } };
   if (hasWebGl) {
     const rows = Array.isArray(x[0]) ? x.map((row, i) => row.map(() => y[i])) : y;
-    const away = Math.max(1, (1.25 * node.clientHeight) / node.clientWidth);
+    const away = Math.max(1, (1.4 * node.clientHeight) / node.clientWidth);
+    const side = (text) => ({ title: { text, font: { size: 12 } }, nticks: 6 });
     const scene = {
-      xaxis: { title: { text: across } }, yaxis: { title: { text: "Years" } }, zaxis: { title: { text: height } },
-      camera: { eye: { x: 1.05 * away, y: -1.45 * away, z: 0.7 * away }, center: { z: -0.15 } }, aspectratio: { x: 1, y: 1, z: 0.7 },
+      xaxis: side(across), yaxis: side("Years"), zaxis: side(height),
+      camera: { eye: { x: 1.15 * away, y: -1.55 * away, z: 0.7 * away }, center: { z: -0.15 } }, aspectratio: { x: 1, y: 1, z: 0.7 },
     };
-    return draw(node, [{ type: "surface", x, y: rows, z, ...colours }], { scene, hovermode: "closest" });
+    return draw(node, [{ type: "surface", x, y: rows, z, ...colours }], { scene, hovermode: "closest", margin: { l: 0, r: 0, t: 0, b: 0 } });
   }
   // Remote desktops often have no WebGL.
   const grid = Array.isArray(x[0]) ? spaced(Math.min(...x.flat()), Math.max(...x.flat()), 81) : x;

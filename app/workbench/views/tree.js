@@ -1,18 +1,22 @@
 // The implied tree of a fitted model, out to the chosen smile's expiry.
 
+import { faultsOf } from "../advice.js";
 import { post } from "../api.js";
 import { FAULT, axis, chart, draw } from "../charts.js";
-import { card, counted, el, notes, numberIn, percent, settings } from "../dom.js";
-import { faultsOf, smileOf, unitsOf } from "../selection.js";
+import { card, counted, el, notes, percent, settings } from "../dom.js";
+import { smileOf } from "../selection.js";
+import { numberIn } from "../typed.js";
+import { unitsOf } from "../units.js";
+import { formState } from "../work.js";
 
 // Nodes less likely than this are not drawn, and branches only up to this many steps.
 const FAINTEST = 1e-5, MOST_BRANCHED = 40;
-const state = { method: "trinomial", space: "term_and_skew", steps: "20" };
 
 export async function treeView({ root, signal, lead, leadPicker, number, offer, redraw }) {
   const pick = smileOf(lead, number), { model, smile } = pick;
   if (!model) return root.append(el("div.notes", {}, faultsOf([pick])));
-  const isTrinomial = state.method === "trinomial", units = unitsOf(smile);
+  const state = formState("tree", { method: "trinomial", space: "term_and_skew", steps: "20" });
+  const isTrinomial = state.method === "trinomial", units = unitsOf(pick);
   root.append(settings("Implied tree", state, [
     ["method", "Kind", ["trinomial", "derman_kani", "barle_cakici"]],
     ...(isTrinomial ? [["space", "State space", ["term_and_skew", "term", "skew", "regular"]]] : []),
