@@ -1,12 +1,14 @@
 // A fit's warnings and errors, with a button for each thing that they advise.
 
 import { description } from "./api.js";
-import { change, merged, withQuotes, withSmile } from "./changes.js";
+import { change, withQuotes, withSmile } from "./changes.js";
 import { button, byId, counted, el, note, reveal, spoken } from "./dom.js";
+import { merged } from "./merge_patch.js";
 import { isRateMarket } from "./selection.js";
 import { changed, screen, work } from "./work.js";
 
 const NEAR_THE_MONEY = 0.05, MOST_BUTTONS = 3;
+const FIND_ARBITRAGE = { label: "Look for arbitrage", open: () => ((screen.view = "Arbitrage"), changed()) };
 const USE_SABR = { label: "Use SABR", model: { type: "sabr" } };
 
 // The service's remedies for one result's message, and the page's own, which go by its code.
@@ -14,7 +16,7 @@ function remediesOf({ code, remedies = [] }, card, number) {
   const all = remedies.map((remedy) => ({ smile_index: number, ...remedy })), { type } = card.spec;
   if (code === "american_exercise") all.push({ label: "Read them as American…", open: readAsAmerican });
   if (["not_one_underlying", "irregular_forwards"].includes(code)) all.push(USE_SABR);
-  if (code === "poor_fit" && type === "local_vol") all.push({ label: "Look for arbitrage", open: () => ((screen.view = "Arbitrage"), changed()) });
+  if (["poor_fit", "at_bound"].includes(code) && type === "local_vol") all.push(FIND_ARBITRAGE);
   const hasWings = work.market.smiles.some(({ strikes }) => strikes.length > 20) && !isRateMarket(work.market);
   if (code === "poor_fit" && hasWings && !work.options.min_delta) all.push({ label: "Fit only 5 to 95 delta", options: { min_delta: NEAR_THE_MONEY } });
   return all;

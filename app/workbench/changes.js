@@ -1,19 +1,14 @@
 // Changes to the market, a model or the fit's options. Each is listed, and can be undone.
 
+import { toast } from "./dom.js";
 import { refit } from "./fitting.js";
+import { merged } from "./merge_patch.js";
 import { screen, work } from "./work.js";
-
-// RFC 7396.
-export function merged(target, patch) {
-  const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
-  if (!isObject(patch)) return patch;
-  const own = isObject(target) ? target : {}, entries = Object.entries(patch).map(([key, value]) => [key, merged(own[key], value)]);
-  return Object.fromEntries(Object.entries({ ...own, ...Object.fromEntries(entries) }).filter(([key]) => patch[key] !== null));
-}
 
 // Give any of a new `market`, new `options`, and a `card` with its new `spec`.
 export function change(label, { market, options, card, spec }) {
   work.history.push({ label, market: market && work.market, options: options && work.options, slot: card?.slot, spec: spec && card.spec });
+  toast(`${label}. Refitting…`);
   return put({ market, options, card, spec });
 }
 

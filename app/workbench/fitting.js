@@ -2,6 +2,7 @@
 
 import { busy, post } from "./api.js";
 import { COLOURS } from "./charts.js";
+import { merged } from "./merge_patch.js";
 import { isRateMarket } from "./selection.js";
 import { changed, screen, work } from "./work.js";
 
@@ -48,7 +49,7 @@ async function calibrate(card) {
   const { signal } = running.set(card, new AbortController()).get(card), { market, options } = work;
   card.isFitting = true;
   let best = null;
-  for (const choice of card.isAutomatic ? startingChoices(market) : [{ spec: card.spec }]) {
+  for (const choice of card.isAutomatic ? startingChoices(market, () => best.fit) : [{ spec: card.spec }]) {
     const request = { model: choice.spec, market, ...options, include: ["spreads"] }, started = performance.now();
     const outcome = await post("calibrate", request, signal).then(
       (reply) => ({ fit: { request, reply, seconds: (performance.now() - started) / 1e3 }, refusal: null }),
@@ -71,16 +72,20 @@ function badShare({ fit }) {
   return marks.reduce((sum, mark) => sum + mark, 0) / marks.length;
 }
 
-// The models to try, the likeliest first.
-function startingChoices(market) {
-  const counts = market.smiles.map(({ strikes }) => new Set(strikes).size).sort((a, b) => a - b);
-  const sabr = (reason) => ({ spec: { type: "sabr" }, reason }), localVol = (reason) => ({ spec: { type: "local_vol" }, reason });
-  if (isRateMarket(market)) return [sabr("These are rates, so each smile has its own SABR.")];
-  if (counts[counts.length >> 1] > MOST_BROKER_STRIKES) {
-    return [
-      { ...localVol("A listed chain has more shape than SABR can follow, so it starts on local vol."), tolerated: 1 },
-      sabr("Local vol could not take this chain, so each smile has its own SABR."),
-    ];
+// The models to try, the likeliest first. `bestFit` gives the best of those tried so far.
+function* startingChoices(market, bestFit) {
+  const counts = market.smiles.map(({ strikes }) => new Set(strikes).size).sort((a, b) => a - b), isRate = isRateMarket(market);
+  const sabr = { type: "sabr" }, localVol = { type: "local_vol" };
+  if (!isRate && counts[counts.length >> 1] > MOST_BROKER_STRIKES) {
+    // Local vol is poor only on quotes that no model can follow, so it gives way only if it has no fit.
+    yield { spec: localVol, tolerated: 1, reason: "A listed chain has more shape than SABR can follow, so it starts on local vol." };
+    yield { spec: sabr, reason: "Local vol could not take this chain, so each smile has its own SABR." };
+    return;
   }
-  return [sabr("With a few quotes to a smile, each has its own SABR."), localVol("SABR fitted these quotes poorly, so they start on local vol.")];
+  yield { spec: sabr, reason: `${isRate ? "These are rates" : "There are few quotes to a smile"}, so each smile has its own SABR.` };
+  const advised = (bestFit()?.reply.results ?? []).flatMap(({ warnings }) => warnings.flatMap(({ remedies = [] }) => remedies));
+  const [[beta] = []] = [...Map.groupBy(advised.filter(({ model }) => model?.fixed?.beta != null), ({ label }) => label).values()]
+    .sort((a, b) => b.length - a.length);
+  if (beta) yield { spec: merged(sabr, beta.model), reason: `SABR's usual beta fitted poorly, so its advice was taken: ${beta.label.toLowerCase()}.` };
+  if (!isRate) yield { spec: localVol, reason: "SABR fitted these quotes poorly, so they start on local vol." };
 }

@@ -6,7 +6,7 @@ import { saveFile } from "./download/file.js";
 import { addCard, fits, refit } from "./fitting.js";
 import { showAccount } from "./panel/account.js";
 import { offerModels, showModels } from "./panel/models.js";
-import { offerSources } from "./panel/source.js";
+import { offerSources, readAgain } from "./panel/source.js";
 import { showTerms } from "./panel/terms.js";
 import { savedWork } from "./saved.js";
 import { labelOf, smileOf } from "./selection.js";
@@ -38,11 +38,15 @@ function render() {
   if (!Object.hasOwn(VIEWS, screen.view) || IS_OFFERED[screen.view]?.() === false) screen.view = "Smile";
   showFrame();
   keepScreen();
+  drawnFrom = sourcesOfView();
   const { view, number } = screen, { root, signal } = newStage(view), all = fits();
   const lead = all.find(({ card }) => card.slot === screen.lead) ?? all[0];
   const offer = (route, request, reply) => signal.aborted || ((call = { route, request, reply }), (byId("calls").hidden = !reply));
   offer("calibrate", lead?.request, lead?.reply);
-  if (!lead && !WITHOUT_A_FIT[view]?.()) return root.append(el("p.empty", {}, whyEmpty()));
+  if (!lead && !WITHOUT_A_FIT[view]?.()) {
+    const refusals = work.cards.filter(({ refusal, isFitting }) => refusal && !isFitting).map(({ refusal }) => note(refusal.message, "error"));
+    return root.append(el("div.notes", {}, refusals), el("p.empty", {}, whyEmpty()));
+  }
   return busy(async () => VIEWS[view]({
     root, signal, lead, number, offer,
     market: lead?.request.market ?? work.market,
@@ -61,6 +65,7 @@ function render() {
 
 function whyEmpty() {
   if (!work.source) return "Pick an example, drop a file or paste quotes to see them fitted.";
+  if (!work.read && !work.source.refusal) return "Reading…";
   return work.cards.some(({ isFitting }) => isFitting) ? "Fitting…" : "Nothing is fitted yet. The panel on the left says why.";
 }
 
@@ -80,16 +85,19 @@ function showFrame() {
   byId("tools").hidden = !work.market;
 }
 
-// A view is drawn again only if what it shows has changed, and not as a refit starts.
+// What a view is drawn from. It is not drawn again until one of these changes, as that would lose what is being typed.
+function sourcesOfView() {
+  const made = work.cards.map(({ fit }) => fit).filter(Boolean), common = [work.source, screen.view];
+  if (WITHOUT_A_FIT[screen.view]?.()) return [...common, work.market];
+  return made.length ? [...common, ...made] : [...common, work.market, whyEmpty(), ...work.cards.map(({ refusal }) => refusal)];
+}
+
 function refresh() {
   showTerms();
   showModels();
-  const isFitting = work.cards.some((card) => card.isFitting), hasFit = work.cards.some(({ fit }) => fit);
-  const from = [work.source, screen.view, hasFit || isFitting, hasFit || work.market, ...work.cards.map(({ fit }) => fit).filter(Boolean)];
-  const isSame = from.length === drawnFrom.length && from.every((part, i) => part === drawnFrom[i]);
-  drawnFrom = from;
-  document.body.classList.toggle("fitting", isFitting && hasFit);
-  return busy(() => Promise.all([showAccount(), keepWork(), isSame || render()]));
+  const sources = sourcesOfView(), isDrawn = sources.length === drawnFrom.length && sources.every((part, i) => part === drawnFrom[i]);
+  document.body.classList.toggle("fitting", work.cards.some(({ fit, isFitting }) => fit && isFitting) && !WITHOUT_A_FIT[screen.view]);
+  return busy(() => Promise.all([showAccount(), keepWork(), isDrawn || render()]));
 }
 
 async function copyAsCurl() {
@@ -129,6 +137,7 @@ addEventListener("pagehide", keepScreen);
 const ready = busy(async () => {
   await Promise.all([offerModels(), restoreWork()]);
   onChange(refresh);
+  if (work.source && !work.read && !work.source.refusal) return void readAgain();
   refit(work.cards.length ? work.cards.filter(({ isFitting }) => isFitting) : [addCard({ type: "sabr" }, { isAutomatic: true })]);
 });
 ready.catch((error) => byId("models").append(note(error.message, "error")));

@@ -48,17 +48,25 @@ export function missesOf(pick, vols = pick.smile.model_vols) {
   };
 }
 
+function sliceAt({ model, smile }) {
+  const slices = model.params?.slices ?? [], found = slices.findIndex(({ expiry }) => expiry >= smile.expiry * (1 - 1e-12));
+  return found < 0 ? slices.length - 1 : found;
+}
+
+// The names of those parameters on a bound that act on this smile.
+export const boundsAt = (pick) =>
+  pick.result.fit.at_bounds.map((name) => name.replace(`slices[${sliceAt(pick)}].`, "")).filter((name) => !name.includes("["));
+
 // The numbers of a model that act on this smile: its own parameters, and those of its slice at that expiry.
 export function parametersAt({ model, smile, result: { fit } }) {
-  const { slices = [], ...own } = model.params ?? {}, found = slices.findIndex(({ expiry }) => expiry >= smile.expiry * (1 - 1e-12));
-  const place = found < 0 ? slices.length - 1 : found;
+  const { slices = [], ...own } = model.params ?? {}, place = sliceAt({ model, smile });
   const listed = (holder, prefix) => Object.entries(holder ?? {})
     .filter(([name, value]) => typeof value === "number" && name !== "expiry")
     .map(([name, value]) => ({ name, value, slice: prefix ? place : null, error: fit.std_errors[prefix + name], isOnBound: fit.at_bounds.includes(prefix + name) }));
   return [...listed(own, ""), ...listed(slices[place], `slices[${place}].`)];
 }
 
-const atmVolOf = ({ smile }) => interpolate(smile.forward, smile.strikes, smile.model_vols);
+export const atmVolOf = ({ smile }) => interpolate(smile.forward, smile.strikes, smile.model_vols);
 
 // One standard deviation of the forward by expiry, in the forward's own unit.
 export const deviationOf = (pick) =>

@@ -1,7 +1,7 @@
 // The panel's account of the market: how it was read, what was asked, and what the user has changed since.
 
 import { undo } from "../changes.js";
-import { button, byId, counted, el, hint, note, spoken } from "../dom.js";
+import { byId, counted, el, hint, note, spoken } from "../dom.js";
 import { work } from "../work.js";
 import { importForm } from "./import_form.js";
 
@@ -13,9 +13,10 @@ export async function showAccount() {
   const labels = [...(source?.changes ?? []), ...history.map(({ label }) => label)];
   byId("changes").hidden = !labels.length;
   byId("changes").replaceChildren(
-    el("div.heading", {}, el("h2", {}, "Changes"), history.length > 0 && button("Undo", undo, { title: `Undo: ${labels.at(-1)}` })),
+    el("h2", {}, "Changes"),
     el("ol.hint", { reversed: true }, labels.toReversed().map((label) => el("li", {}, label))),
   );
+  Object.assign(byId("undo"), { hidden: !history.length, title: `Undo: ${labels.at(-1)}`, onclick: undo });
   if (source === shownSource) return;
   shownSource = source;
   const form = source?.content ? await importForm(source) : [];

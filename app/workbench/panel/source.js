@@ -5,7 +5,7 @@ import { byId } from "../dom.js";
 import { addCard, refit } from "../fitting.js";
 import { BLANK_TABLE, fxForm, fxRequest, isFxRequest, isFxTable } from "../fx_quotes.js";
 import { isSaved, reopened } from "../saved.js";
-import { replaceWork, screen, work } from "../work.js";
+import { changed, replaceWork, screen, work } from "../work.js";
 import { queryOf } from "./import_form.js";
 
 const FIT_OPTIONS = ["weighting", "min_delta", "max_deviations"];
@@ -99,7 +99,7 @@ function start(source) {
     work.options = Object.fromEntries(Object.entries(source.given).filter(([key]) => FIT_OPTIONS.includes(key)));
   }
   if (!work.cards.length) addCard({ type: "sabr" }, { isAutomatic: true });
-  return source.refusal ? refit() : readAgain();
+  return Promise.all([changed(), source.refusal || readAgain()]);
 }
 
 // Read the source with the answers or conventions as they now are. The models stay, and changes to the quotes go.

@@ -1,7 +1,8 @@
 // What a market needs besides its quotes: a rate's annuities, or a share's exercise, spot, rate and dividends.
 
-import { change, merged } from "../changes.js";
+import { change } from "../changes.js";
 import { byId, note } from "../dom.js";
+import { merged } from "../merge_patch.js";
 import { isRateMarket, labelOf } from "../selection.js";
 import { listIn, numberIn, rateIn } from "../typed.js";
 import { work } from "../work.js";
@@ -24,11 +25,12 @@ let shownMarket, shownTexts;
 export function showTerms() {
   const { market } = work;
   form.hidden = !market;
+  if (!market) form.querySelector("details").open = false;
   if (!market || market === shownMarket) return;
   shownMarket = market;
   const isRate = isRateMarket(market), percent = (rate) => `${+(100 * rate).toPrecision(12)}%`;
   [byId("rate-terms").hidden, byId("share-terms").hidden] = [!isRate, isRate];
-  form.querySelector("summary").textContent = isRate ? "Annuities" : "Exercise, spot, rate and dividends";
+  form.querySelector("summary").textContent = isRate ? `Annuities${market.smiles.some(({ discount }) => discount == null) ? ": 1 where not given" : ""}` : "Exercise, spot, rate and dividends";
   shownTexts = {
     exercise: market.exercise ?? "", spot: String(market.spot ?? ""), valuation_date: market.valuation_date ?? "",
     rate: Array.isArray(market.rate) ? pairs(market.rate.map(({ expiry, rate }) => [expiry, percent(rate)])) : market.rate == null ? "" : percent(market.rate),

@@ -3,7 +3,7 @@
 import { faultsOf } from "../advice.js";
 import { post } from "../api.js";
 import { asText, axis, chart, draw, spaced } from "../charts.js";
-import { card, el, figure, note, notes, percent, settings } from "../dom.js";
+import { card, el, figure, note, notes, percent, settings, spoken } from "../dom.js";
 import { withMoved } from "../moves.js";
 import { deviationOf } from "../selection.js";
 import { tableCard } from "../tables.js";
@@ -18,18 +18,21 @@ export async function exoticsView({ root, signal, picks, offer, redraw }) {
   const fitted = withMoved(picks);
   if (!fitted.length) return root.append(el("div.notes", {}, faultsOf(picks)));
   const [first] = fitted, { forward, expiry } = first.smile, units = unitsOf(first);
-  const state = formState("exotics", { kind: "up_out", side: "call", strike: "ATM", barrier: "", dates: "", engine: "monte_carlo" });
+  const state = formState("exotics", { kind: "up_out", side: "call", strike: "ATM", barrier: "", dates: "", engine: "auto" });
   const isBarrier = state.kind.includes("_"), deviation = deviationOf(first);
   const below = first.smile.vol_type === "normal" ? forward - 1.5 * deviation : (forward + first.shift) * Math.exp((-1.5 * deviation) / (forward + first.shift)) - first.shift;
   const usualBarrier = units.level(state.kind.startsWith("up") ? forward + 1.5 * deviation : below, 4);
   // No simulation exercises early, and the PDE has no running average.
-  const engines = ["monte_carlo", "pde", "tree"].filter((engine) => engine !== UNABLE[state.kind]);
+  const engines = ["auto", "monte_carlo", "pde", "tree"].filter((engine) => engine !== UNABLE[state.kind]);
   if (!engines.includes(state.engine)) state.engine = engines[0];
+  // The PDE is the model itself only for local vol, where it is far quicker than a simulation.
+  const suitsPde = state.kind === "american" || (state.kind !== "asian" && fitted.every(({ model }) => model.type === "local_vol"));
+  const usual = suitsPde ? "pde" : "monte_carlo";
   root.append(settings(`A product that expires in ${figure(expiry)} years`, state, [
     ["kind", "Product", KINDS], ["side", "Payoff", ["call", "put"].map((side) => [side, units.side(side)])], ["strike", "Strike"],
     ...(isBarrier ? [["barrier", "Barrier", usualBarrier], ["dates", "Dates watched", "always"]] : []),
     ...(state.kind === "asian" ? [["dates", "Fixings", "12"]] : []),
-    ["engine", "Engine", engines],
+    ["engine", "Engine", engines.map((engine) => [engine, engine === "auto" ? `auto: ${spoken(usual)}` : spoken(engine)])],
   ], redraw));
 
   const count = state.dates.trim() && Math.min(Math.max(Math.round(numberIn(state.dates, "the dates")), 1), 10_000);
@@ -40,7 +43,7 @@ export async function exoticsView({ root, signal, picks, offer, redraw }) {
     const barrier = levelIn(state.barrier.trim() || usualBarrier, "the barrier", first);
     Object.assign(product, { barrier, barrier_type: state.kind, monitoring: count ? evenly(count) : "continuous" });
   }
-  const request = { models: fitted.map(({ model }) => model), product, engine: { type: state.engine } };
+  const request = { models: fitted.map(({ model }) => model), product, engine: { type: state.engine === "auto" ? usual : state.engine } };
   const reply = await post("compare", request, signal), { range } = reply;
   offer("compare", request, reply);
 

@@ -8,6 +8,8 @@ import { withMoved } from "../moves.js";
 import { strikeGrid, termsOf } from "../selection.js";
 import { annuityNote, deskGreeks, unitsOf } from "../units.js";
 
+const STYLES = [{}, { dash: "dot", width: 1.5 }, { width: 0.7 }];
+
 export async function greeksView({ root, signal, picks, lead, offer }) {
   const fitted = withMoved(picks);
   if (!fitted.length) return root.append(el("div.notes", {}, faultsOf(picks)));
@@ -18,24 +20,26 @@ export async function greeksView({ root, signal, picks, lead, offer }) {
     return { ...reply, fit: pick.fit };
   }));
   const [first] = fitted, units = unitsOf(first), hasSpot = replies.every(({ greeks }) => greeks.delta_spot);
-  const [delta, bartlett, , gamma, stickyGamma, vega, vanna, volga, theta] = deskGreeks(first, hasSpot);
+  const [delta, bartlett, stickyDelta, gamma, stickyGamma, vega, vanna, volga, theta] = deskGreeks(first, hasSpot);
+  const quantity = first.isRate ? 1e6 : 1;
   // On one option a delta is best read as a share of the underlying, even for a rate.
-  const share = (greek) => ({ ...greek, factor: 1, unit: `per unit of the ${hasSpot ? "spot" : "forward"}` });
+  const share = (greek) => ({ ...greek, factor: 1 / quantity, unit: `per unit of the ${hasSpot ? "spot" : "forward"}` });
   const panels = [
-    { width: "half", title: "Delta: Bartlett's, and with the parameters held (dotted)", greeks: [share(bartlett), share(delta)] },
-    { width: "half", title: "Gamma: sticky-strike, and with the parameters held (dotted)", greeks: [stickyGamma, gamma] },
-    ...[vega, theta, vanna, volga].map((greek) => ({ width: "half", title: greek.name, greeks: [greek] })),
+    { title: "Delta: Bartlett's, parameters held (dotted), sticky strike (thin)", greeks: [bartlett, delta, stickyDelta].map(share) },
+    { title: "Gamma: sticky strike, and parameters held (dotted)", greeks: [stickyGamma, gamma] },
+    ...[vega, theta, vanna, volga].map((greek) => ({ title: greek.name, greeks: [greek] })),
   ].filter(({ greeks: [{ key }] }) => replies.some(({ greeks }) => greeks[key].some((value) => value != null)));
   const nodes = panels.map((_, place) => chart(`greeks-${place}`));
   const warnings = replies.map((reply) => notes(reply.warnings.filter(({ code }) => !["no_black_vol", "extrapolated"].includes(code)), reply.fit.name));
   root.append(
-    annuityNote([first]) || hint(`For one ${units.side("call")}.`),
-    ...panels.map(({ width, title }, i) => card(width, title, nodes[i])),
+    annuityNote([first]),
+    hint(first.isRate ? "For a payer on a notional of 1m." : "For one call."),
+    ...panels.map(({ title }, i) => card("half", title, nodes[i])),
     el("div.notes", {}, warnings),
   );
   panels.forEach(({ greeks: shown }, i) => {
     const traces = replies.flatMap(({ greeks, strikes, fit }) => shown.map(({ name, key, factor }, place) => ({
-      ...line(scaled(strikes, units.strike), scaled(greeks[key], factor), place ? `${fit.name}: ${name}` : fit.name, fit.colour, place ? { dash: "dot", width: 1.5 } : { dash: fit.dash }),
+      ...line(scaled(strikes, units.strike), scaled(greeks[key], quantity * factor), place ? `${fit.name}: ${name}` : fit.name, fit.colour, { dash: fit.dash, ...STYLES[place] }),
       showlegend: !place,
     })));
     const yaxis = axis(shown[0].unit, { hoverformat: ".4g", exponentformat: "power" });

@@ -24,7 +24,7 @@ export function knobs(pick, onMove) {
   };
   return rows.length > 0 && [
     el("div.knobs", {}, rows.map(({ node }) => node)),
-    el("div.row", {}, button("Reset", reset), hint("Move one to see the smile, prices and greeks follow.")),
+    el("div.row", {}, button("Reset", reset), hint("Prices and greeks follow too.")),
   ];
 }
 

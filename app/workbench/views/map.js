@@ -3,21 +3,24 @@
 import { advised } from "../advice.js";
 import { FAULT, SCALE, SIGNED_SCALE, asText, axis, chart, dots, draw, expiryAxis } from "../charts.js";
 import { card, el, hint } from "../dom.js";
-import { cubeOf, isSurface, labelOf, missesOf, onCube, parametersAt, smileOf } from "../selection.js";
+import { atmVolOf, boundsAt, cubeOf, isSurface, labelOf, missesOf, onCube, parametersAt, smileOf } from "../selection.js";
+import { unitsOf } from "../units.js";
 
 const MOST_LISTED = 30;
-const CROSS = { symbol: "x-thin", size: 8, line: { color: FAULT, width: 1.5 } };
-const RING = { symbol: "circle", size: 13, color: "#ffffff00", line: { color: "#f59e0b", width: 2 } };
+const CROSS = { symbol: "x", size: 9, color: FAULT, line: { color: "#fff", width: 1 } };
+const RING = { symbol: "circle", size: 15, color: "#ffffff00", line: { color: "#f59e0b", width: 2 } };
 
 export async function mapView({ root, lead, leadPicker, market, show }) {
   const picks = market.smiles.map((_, i) => smileOf(lead, i)), cube = cubeOf(market), labels = market.smiles.map(labelOf);
   const each = (read) => picks.map((pick) => (pick.model ? read(pick) : null));
   const misses = each((pick) => missesOf(pick)), parameters = each(parametersAt);
-  const isBound = (i, name) => parameters[i]?.some((one) => one.isOnBound && (!name || one.name === name));
+  const bounds = each(boundsAt), isBound = (i, name) => bounds[i]?.some((bound) => !name || bound === name);
   const names = [...new Set(parameters.flatMap((own) => own?.map(({ name }) => name) ?? []))];
+  const units = picks.filter(({ model }) => model).slice(0, 1).map(unitsOf)[0];
   const panels = [
     { title: "RMSE, bp", values: misses.map((own) => own?.rmse) },
     { title: "Worst miss, bp", values: misses.map((own) => own?.worst) },
+    { title: `At the money: ${units?.volName ?? "vol"}`, values: each((pick) => atmVolOf(pick) * units.vol) },
     ...names.map((name) => ({ title: name, name, values: parameters.map((own) => own?.find((one) => one.name === name)?.value) }))
       .filter(({ name, values }) => new Set(values.filter((value) => value != null)).size > 1 || picks.some((_, i) => isBound(i, name))),
   ];
@@ -28,7 +31,7 @@ export async function mapView({ root, lead, leadPicker, market, show }) {
   if (troubled.length > MOST_LISTED) trouble.push(hint(`And ${troubled.length - MOST_LISTED} more. The Parameters view lists them all.`));
   root.append(
     el("div.row", {}, leadPicker(), hint("Click a point to open its smile. A red cross marks a poor or failed fit, and an orange ring a parameter on its bound.")),
-    ...panels.map(({ title }, i) => card(i < 2 || panels.length < 5 ? "half" : "third", title, nodes[i])),
+    ...panels.map(({ title }, i) => card(panels.length < 5 ? "half" : "third", title, nodes[i])),
     el("div.notes", {}, trouble),
   );
   const numbers = picks.map((_, i) => i), expiries = picks.map(({ smile }) => smile?.expiry);

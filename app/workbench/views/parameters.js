@@ -1,7 +1,7 @@
 // Tables of a fit: each smile's parameters and errors, a surface's own parameters, and every quote.
 
 import { el, hint, spoken } from "../dom.js";
-import { isSurface, labelOf, missesOf, parametersAt, quotesOf, smileOf } from "../selection.js";
+import { boundsAt, isSurface, labelOf, missesOf, parametersAt, quotesOf, smileOf } from "../selection.js";
 import { tableCard, times } from "../tables.js";
 import { unitsOf } from "../units.js";
 
@@ -42,7 +42,7 @@ function smileColumns(items, shared, first) {
     { title: "RMSE", unit: "bp", read: ({ misses }) => misses?.rmse, digits: 3 },
     { title: "Worst", unit: "bp", read: ({ misses }) => misses?.worst, digits: 3 },
     { title: "In spread", unit: "%", read: ({ misses }) => (100 * misses?.inside) / misses?.twoSided, digits: 3 },
-    { title: "On a bound", read: ({ parameters }) => parameters.filter(({ isOnBound }) => isOnBound).map(({ name }) => name).join(", ") },
+    { title: "On a bound", read: (item) => item.model && boundsAt(item).join(", "), flag: () => true },
     { title: "Warnings", read: ({ error, result, fit }) => error?.code ?? (isSurface(fit) ? null : result.warnings.map(({ code }) => code).join(", ")) },
   ];
 }
@@ -53,7 +53,7 @@ function sharedCard(items, { feller }) {
     { title: "Standard error", read: ({ error }) => error, digits: 2 }, { title: "On a bound", read: ({ isOnBound }) => (isOnBound ? "yes" : "") },
   ];
   const after = feller && hint(`Feller's condition is ${feller.satisfied ? "met" : "not met"}.`);
-  return tableCard({ name: "Surface parameters", width: "half", columns, items, after });
+  return tableCard({ name: "Surface parameters", width: "half", columns, items, after, hasMixedRows: true });
 }
 
 function jumpWingsCard(items) {

@@ -26,7 +26,7 @@ export async function pricesView({ root, signal, picks, lead, market, offer, red
   const form = settings(`Options on ${labelOf(first.quoted, first.number)}, forward ${units.level(first.smile.forward)}`, state, [
     ["strikes", "Strikes or deltas"], ["side", "Option", [["outside", "out of the money"], ...sides]], ["quantity", first.isRate ? "Notional" : "Quantity"],
     ...(hasSpot ? [
-      ["deltaType", "Deltas typed", [["", `as quoted: ${quotedDelta}`], "forward", "spot"]],
+      ["deltaType", "Deltas typed", fx ? [["", `as quoted: ${quotedDelta}`], "forward", "spot"] : [["", "forward"], "spot"]],
       ["adjusted", "Premium", [["false", "not adjusted"], ["true", "adjusted"]]], ["per", "Greeks per", ["spot", "forward"]],
     ] : []),
   ], redraw);

@@ -64,7 +64,7 @@ export async function riskView(page) {
     return line(rungs.map((rung) => rung.forward_move * (first.isRate ? 1e4 : 1)), rungs.map(({ pnl }) => pnl), name, COLOURS[i]);
   });
   const xaxis = axis(`Move of the forward${first.isRate ? ", bp" : ""}`, { tickformat: isRelative ? ".2~%" : "", nticks: 6 });
-  draw(ladder, curves, { xaxis, yaxis: axis("", { hoverformat: ",.4~r" }) });
+  draw(ladder, curves, { xaxis, yaxis: axis("", { hoverformat: ",.4~r" }), legend: { x: 0, y: 1, bgcolor: "#ffffff99", font: { size: 10.5 } } });
   await showQuoteRisk(page, positions, labels);
 }
 
@@ -86,7 +86,7 @@ function bookCard({ value, greeks: totals, hedge }, greeks) {
   const after = ({ key, factor }) => (Math.abs(hedge.left[key]) < 1e-5 * Math.abs(totals[key]) ? 0 : times(hedge.left[key], factor));
   const columns = [{ title: "Greek", read: ({ name, unit }) => `${name}, ${unit}` }, { title: "As it is", read: before }, { title: "Hedged", read: after, digits: 3 }];
   const items = greeks.filter(({ key }) => totals[key] != null || value == null);
-  return tableCard({ name: "Book", title: `Book, worth ${figure(value, 6)}`, width: "third", columns, items });
+  return tableCard({ name: "Book", title: `Book, worth ${figure(value, 6)}`, width: "third", columns, items, hasMixedRows: true });
 }
 
 function tradesOf(hedge, hedges, held, labels) {

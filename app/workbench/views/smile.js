@@ -42,9 +42,10 @@ export async function smileView({ root, signal, picks, lead, leadPicker, number 
   root.append(
     faults.length > 0 && el("div.notes.short", {}, faults),
     card("most", title, vols, hint("Click a quote to leave it out and refit, and again to put it back. Drag to zoom.")),
-    card("third", "Parameters", leadPicker(), knobs(chosen, () => busy(follow)), movedNotes, quality, earlyExercise(smile), dropped(smile, units)),
+    card("third", "Parameters", leadPicker(), knobs(chosen, () => busy(follow)), quality, earlyExercise(smile), dropped(smile, units)),
     card("half", "Residuals: model less market", misses),
     card("half", "Density at expiry", density, densityNotes),
+    movedNotes,
   );
   await paint(shapes);
   if (signal.aborted) return;
