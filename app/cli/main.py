@@ -196,11 +196,28 @@ def worker(
 
 
 @cli.command("compile")
-def compile_kernels() -> None:
-    """Compile the kernels now, so that the first start is as quick as any other."""
-    from app.workers import warmup
+def compile_kernels(
+    portable: Annotated[
+        bool,
+        typer.Option(
+            "--portable",
+            help="For use on other machines, as in an image: with AVX2, and for any processor.",
+        ),
+    ] = False,
+) -> None:
+    """Compile the kernels now, on every core, so that the first start is as quick as any other."""
+    from app.workers import compiling
+    from pricing.compiled.processors import environment_for, runnable_here
 
-    warmup.compile_kernels()
+    try:
+        if portable:
+            for processor in runnable_here():
+                compiling.compile_kernels(environment_for(processor))
+        elif not compiling.is_compiled():
+            compiling.compile_kernels()
+    except ChildProcessError as error:
+        typer.echo(f"error: {error}", err=True)
+        raise typer.Exit(1) from None
 
 
 def _check_can_serve() -> None:

@@ -2,21 +2,35 @@
 
 import asyncio
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from weakref import WeakSet
 
 _THRESHOLD = 50_000
 _due: WeakSet[asyncio.AbstractEventLoop] = WeakSet()
 
 
+@contextmanager
+def not_collecting() -> Iterator[None]:
+    """Hold the collector off during imports, which make many objects and no garbage."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 def settle() -> None:
-    """What is loaded lives for good, and replies are thousands of containers with no cycles."""
+    """Exempt what is loaded from collection, and collect seldom: replies have no cycles."""
     gc.collect()
     gc.freeze()
     gc.set_threshold(_THRESHOLD)
 
 
 def collect_soon() -> None:
-    """After a failure, whose traceback is a cycle that holds the request's body and results."""
+    """Collect after a failure, whose traceback is a cycle that holds the request's data."""
     loop = asyncio.get_running_loop()
     if loop not in _due and gc.get_threshold()[0] == _THRESHOLD:  # until settled, it is slow
         _due.add(loop)

@@ -1,23 +1,11 @@
 """Settings, from `SMILECAL_*` environment variables or the command line."""
 
-import math
-import os
-from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-
-def usable_cores() -> int:
-    """The cores this process may run on, within its container's CPU quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores, math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):  # no such file, or a quota of "max"
-        return cores
+from app.runtime.cores import usable_cores
 
 
 class Settings(BaseSettings):

@@ -16,9 +16,10 @@ from app.tasks.shared.plan import (
     finish_for_sharing,
     outcome_of,
 )
+from app.workers.compiling import is_compiled
 from app.workers.local import ensure_compiled
 from app.workers.pool import Pool
-from app.workers.warmup import is_compiled, warm_up
+from app.workers.warmup import warm_up
 
 # The event loop parses bodies up to this size, and does work up to this long.
 IN_PLACE_BYTES, IN_PLACE_SECONDS = 16_384, 1.5e-3

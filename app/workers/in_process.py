@@ -7,16 +7,15 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 
 import httpx
 
-from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import Problem
-from app.runtime.settings import usable_cores
-from app.tasks.endpoints import CALIBRATE, ENDPOINTS, IMPORT
-from app.tasks.importing import with_query
-from app.tasks.shared.plan import Task, encode, outcome_of
-from app.workers.warmup import compiling_on_demand
+from app.runtime.cores import usable_cores
+from app.runtime.garbage import not_collecting
+from app.tasks.endpoints import CALIBRATE, ENDPOINTS, IMPORT, Endpoint
+from app.tasks.shared.plan import encode, outcome_of
+from app.workers.compiling import compiling_on_demand
 from schemas.calibration import BatchLine
 
-_TASKS = {endpoint.path: endpoint.task for endpoint in ENDPOINTS}
+_ROUTES = {endpoint.path: endpoint for endpoint in ENDPOINTS}
 
 
 class LocalTransport(httpx.BaseTransport):
@@ -24,6 +23,8 @@ class LocalTransport(httpx.BaseTransport):
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
         if request.url.path == "/v1/models":
+            from app.adapters.registry import MODEL_TYPES
+
             return httpx.Response(
                 200, content=encode({"models": [kind.info for kind in MODEL_TYPES.values()]})
             )
@@ -32,9 +33,11 @@ class LocalTransport(httpx.BaseTransport):
             replies = (encode(_batch_line(*numbered)) + b"\n" for numbered in enumerate(lines))
             return httpx.Response(200, content=replies)
         if request.url.path == IMPORT.path:
-            outcome = _run(IMPORT.task, with_query(request.url.query, request.read()))
+            from app.tasks.importing import with_query
+
+            outcome = _run(IMPORT, with_query(request.url.query, request.read()))
         else:
-            outcome = _run(_TASKS[request.url.path], request.read())
+            outcome = _run(_ROUTES[request.url.path], request.read())
         if isinstance(outcome, Problem):
             return httpx.Response(outcome.status, content=encode(outcome.details()))
         return httpx.Response(200, content=outcome)
@@ -53,12 +56,14 @@ def local_batch(lines: Iterable[bytes]) -> Iterator[BatchLine]:
 
 
 def _batch_line(index: int, line: bytes) -> BatchLine:
-    outcome = _run(CALIBRATE.task, line)
+    outcome = _run(CALIBRATE, line)
     if isinstance(outcome, Problem):
         return {"index": index, "problem": outcome.details()}
     return {"index": index, "results": json.loads(outcome)["results"]}
 
 
-def _run(task: Task, body: bytes) -> bytes | Problem:
-    with compiling_on_demand():
+def _run(endpoint: Endpoint, body: bytes) -> bytes | Problem:
+    with not_collecting():  # the first call imports the route
+        task = endpoint.task
+    with compiling_on_demand(body):
         return outcome_of(lambda: b"".join(task.plan_for(body).carry_out()))

@@ -10,9 +10,10 @@ from typing import Any
 from app.protocol.problems import Problem
 from app.runtime.metrics import WORKER_RESTARTS
 from app.workers.child import step_back
+from app.workers.compiling import compiling_everything, is_compiled, wait_for
 from app.workers.pool import MOST_ATTEMPTS, Output, crashed
 from app.workers.process import Process, WorkerLostError, worker_process
-from app.workers.warmup import compile_kernels, is_compiled, warm_up
+from app.workers.warmup import warm_up
 
 # Abandoned work may run on for this long, since a new worker takes seconds to warm.
 GRACE_SECONDS = 0.5
@@ -124,7 +125,7 @@ class LocalPool:
 
 
 async def ensure_compiled() -> None:
-    """In a process of its own, which takes the compiler's memory with it when it ends."""
+    """Fill the kernel cache if it is incomplete or damaged."""
     if not is_compiled():
-        async with worker_process() as process:
-            await process.call(compile_kernels)
+        with compiling_everything() as helpers:
+            await asyncio.to_thread(wait_for, helpers)

@@ -1,16 +1,41 @@
+"""The examples compile every kernel, so that no request has to."""
+
 import subprocess
 import sys
 
+# A kernel that Python called has a signature. Any other must be named in the code of one reached.
 PROBE = """
-import importlib, pkgutil, pricing
-from numba.core.dispatcher import Dispatcher
-from app.workers.warmup import warm_up
-warm_up()
-cached = lambda kernel: kernel.signatures or kernel._cache._cache_file._load_index()
-for found in pkgutil.walk_packages(pricing.__path__, "pricing."):
-    for name, item in vars(importlib.import_module(found.name)).items():
-        if isinstance(item, Dispatcher) and not cached(item):
-            print(found.name, name)
+import importlib, inspect, pkgutil, pricing
+from app.tasks.endpoints import ENDPOINTS
+from app.workers.compiling import run_example
+from pricing.compiled.dispatchers import Kernel, Watcher, watched_by
+
+class Strict(Watcher):
+    def finds_missing(self):
+        print("a kernel was not in the cache")
+
+with watched_by(Strict()):
+    for endpoint in ENDPOINTS:
+        for body in endpoint.examples().values():
+            run_example(endpoint, body)
+kernels = {
+    item
+    for found in pkgutil.walk_packages(pricing.__path__, "pricing.")
+    for item in vars(importlib.import_module(found.name)).values()
+    if isinstance(item, Kernel)
+}
+def names_in(code):
+    return set(code.co_names).union(*map(names_in, filter(inspect.iscode, code.co_consts)))
+
+reached = [kernel for kernel in kernels if kernel.signatures]
+for kernel in reached:
+    function = kernel.py_func
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    for item in (*map(function.__globals__.get, names_in(function.__code__)), *cells):
+        if isinstance(item, Kernel) and item not in reached:
+            reached.append(item)
+for kernel in kernels - set(reached):
+    print(kernel.__module__, kernel.__name__)
 """
 
 
