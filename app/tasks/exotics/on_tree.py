@@ -4,10 +4,10 @@ import math
 from functools import partial
 
 from app.protocol.problems import blaming, too_large
-from app.tasks.exotics.products import formula_notices, local_vol_dynamics
+from app.tasks.exotics.products import local_vol_dynamics
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages
-from app.tasks.shared.underlying import tree_inputs
+from app.tasks.shared.underlying import formula_notices, tree_inputs
 from app.tasks.trees import seconds_to_build, tree_kind
 from pricing.exotics.local_variance import local_variance
 from pricing.exotics.on_grid import GridPricer
@@ -61,8 +61,12 @@ def _price(
         rough = kind.build(inputs, halved) if halved.size - 1 < 0.7 * (times.size - 1) else None
     if not math.isfinite(price := tree_price(tree, product, dense)):
         raise OverflowError
-    bias = rough and abs(price - tree_price(rough, product, dense))
-    notices = [*notices, *smile_caveats(underlying.smile), *formula_notices(product, underlying)]
+    bias = abs(price - tree_price(rough, product, dense)) if rough else None
+    notices = [
+        *notices,
+        *smile_caveats(underlying.smile),
+        *formula_notices(underlying.smile, product),
+    ]
     notices += repricing_notices(tree.repricing_error(inputs), len(tree.steps))
     notices += local_vol_dynamics(product, underlying, "A tree")
     if dense:
@@ -71,7 +75,7 @@ def _price(
             "all the time, which is an approximation. The `pde` engine needs none."
         )
         notices.append(Notice("continuity_correction", message))
-    if product.has_barrier and (product.monitoring or product.window):
+    if product.has_barrier and (product.monitoring or product.window or underlying.dividends):
         bias, doubts = _checked_on_grid(underlying, product, price)
         notices += doubts
     reply: ExoticPrice = {
@@ -97,7 +101,7 @@ def _checked_on_grid(
         solution = pricer.solve(1e-4 * pricer.scale)
     except PricingError:
         message = (
-            "A tree can be far off for a barrier that is watched on dates or in a window, and this "
+            "A tree can be far off for a barrier with dates, a window or dividends, and this "
             "one could not be checked. Use the `monte_carlo` engine."
         )
         return None, [Notice("tree_accuracy", message)]
@@ -106,7 +110,7 @@ def _checked_on_grid(
     if miss <= NOTABLE_MISS * better + 1e-5 * pricer.scale + solution.error:
         return miss + solution.error, []
     message = (
-        f"The tree is too coarse for this barrier's dates: it gives {price:.4g}, where the `pde` "
+        f"The tree is too coarse for this barrier: it gives {price:.4g}, where the `pde` "
         f"engine gives {better:.4g} for the same dynamics. Use that engine."
     )
     return miss + solution.error, [Notice("tree_accuracy", message)]

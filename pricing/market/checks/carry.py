@@ -16,6 +16,7 @@ from pricing.market.checks.findings import (
     SPOT_MISMATCH,
     SUSPICIOUS_DISCOUNT,
 )
+from pricing.market.dividends import SAME_TIME
 from pricing.market.quotes import Market
 from pricing.notices import Notice
 
@@ -42,6 +43,8 @@ def carry_findings(market: Market, spot: float | None, smiles: list[int]) -> dic
     if spot is None or not smiles:
         return found
     expiries, forwards = market.expiries[smiles], market.forwards[smiles]
+    for time, amount in market.dividends:  # those that are known are no part of the yield
+        forwards = forwards + amount * (expiries * (1.0 + SAME_TIME) >= time)
     if notices := spot_notices(spot, expiries, forwards):
         return found | dict.fromkeys(smiles, notices[0])
     for number, expiry, forward, discount in zip(
@@ -58,11 +61,11 @@ def spot_notices(spot: float, expiries: Floats, forwards: Floats) -> list[Notice
     expiry, forward = float(expiries[first]), float(forwards[first])
     if max(spot, forward) <= LARGEST_RATE:
         return []
-    growth = math.log(forward / spot)
+    growth = math.log(forward) - math.log(spot)
     is_far = abs(growth) > SPOT_GAP[0] + SPOT_GAP[1] * expiry
     later = np.where(expiries >= 1.5 * expiry, expiries, math.inf)
     if later[second := int(later.argmin())] < math.inf:
-        carry = math.log(forwards[second] / forward) / (expiries[second] - expiry)
+        carry = (math.log(forwards[second]) - math.log(forward)) / (expiries[second] - expiry)
         unexplained = min(abs(growth), abs(growth - carry * expiry))
         is_far = is_far and abs(growth - carry * expiry) > SPOT_GAP[0]
         is_far |= unexplained > UNEXPLAINED_SPOT_GAP[0] + UNEXPLAINED_SPOT_GAP[1] * expiry
@@ -127,7 +130,7 @@ def _of_discount(forward: float, expiry: float, discount: float) -> Notice | Non
 def _of_yield(spot: float, forward: float, expiry: float, discount: float) -> Notice | None:
     if discount == 1.0 or max(spot, forward) <= LARGEST_RATE:  # not given, or perhaps an annuity
         return None
-    interest, growth = -math.log(discount), math.log(forward / spot)
+    interest, growth = -math.log(discount), math.log(forward) - math.log(spot)
     if YIELDS[0] * expiry - SLACK <= interest - growth <= YIELDS[1] * expiry + SLACK:
         return None
     message = (
