@@ -92,7 +92,8 @@ class _Stored(CPUDispatcher):  # type: ignore[misc]
 
     def _entry_name(self, arguments: tuple[Any, ...]) -> str:
         function, target = self.py_func, self.targetctx.codegen().magic_tuple()
-        cells = [cell.cell_contents for cell in function.__closure__ or ()]
+        captured = (cell.cell_contents for cell in function.__closure__ or ())
+        cells = [item._entry_name(()) if isinstance(item, _Stored) else item for item in captured]
         key = (type(self).__name__, self._code_digest, function.__code__.co_firstlineno)
         details = repr((*key, function.__qualname__, cells, arguments, target))
         return f"{function.__module__}.{function.__name__}-{digest([details.encode()])}.nbc"
