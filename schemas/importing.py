@@ -42,6 +42,9 @@ class ImportOptions(Request):
     rate: Rate | None = None
     """Continuously compounded, in decimals. With `spot` it gives the forwards."""
     dividend_yield: Rate | None = None
+    dividends: LongText | None = None
+    """Cash dividends, as `time:amount` pairs such as `2030-02-10:0.26,4M:0.26`."""
+    exercise: Literal["european", "american"] | None = None
     shift: NonNegative | None = None
     """Of shifted-Black quotes, in decimals."""
     premium: Premium | None = None

@@ -16,11 +16,14 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from app.cli.calibrate import STANDARD_STREAM
 from app.cli.connection import connected, fail, stderr
 from app.display.labels import printable
+from app.protocol.transcoding import Utf8Stream
 
 MOST_PROBLEMS_SHOWN = 5
+_BLOCK = 2**16
 
 
 def run_batch(file: Path, output: Path, url: str | None, api_key: str | None) -> None:
+    """Answer each line of a file, and exit with 1 if any was refused or failed."""
     with connected(url, api_key) as client, ExitStack() as stack:
         source: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())
         if file.is_file():
@@ -70,5 +73,16 @@ def run_batch(file: Path, output: Path, url: str | None, api_key: str | None) ->
 
 
 def _lines(source: IO[bytes]) -> Iterator[bytes]:
+    """The lines that are not blank, in UTF-8."""
     source.seek(0)
-    return (line for line in source if line.strip())
+    stream, pending = Utf8Stream(), bytearray()
+    while piece := source.read(_BLOCK):
+        first, *others = stream.feed(piece).split(b"\n")
+        pending += first
+        for part in others:
+            if pending.strip():
+                yield bytes(pending) + b"\n"
+            pending = bytearray(part)
+    pending += stream.feed(b"", is_last=True)
+    if pending.strip():
+        yield bytes(pending)

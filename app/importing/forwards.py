@@ -1,14 +1,17 @@
 """Each smile's forward, discount and shift, from the parameters or the file."""
 
 import math
+from datetime import datetime
 from typing import NamedTuple
 
 from app.importing.account import bad_parameter
 from app.importing.cells import PERCENT, number
+from app.importing.dates import moment
 from app.importing.expiries import Group
 from app.importing.headings import Role
 from app.importing.source import Source, few, typical
 from schemas.common import LARGEST, SMALLEST
+from schemas.times import LONGEST_EXPIRY, SHORTEST_EXPIRY, years_of_tenor
 
 # No interest rate or yield written in decimals is larger.
 LARGEST_RATE = 0.25
@@ -25,8 +28,36 @@ def spot_of(source: Source) -> float | None:
     return source.options.spot or (stated if stated and SMALLEST <= stated <= LARGEST else None)
 
 
+def dividends_of(source: Source, valuation: datetime | None) -> list[dict[str, float]]:
+    """The cash dividends that the caller gave and that are still to come."""
+    dividends = []
+    for item in source.options.dividends.split(",") if source.options.dividends else ():
+        when, _, size = (part.strip() for part in item.rpartition(":"))
+        amount, count = number(size, "point"), number(when, "point")
+        years = count.written if count else years_of_tenor(when.upper())
+        if years is None and when[:4].isdigit() and (day := moment(when, False)):
+            if valuation is None:
+                source.account.ask("valuation_date", "Dividends have dates, but quotes have none.")
+            years = (day.date() - (valuation or day).date()).days / 365.0
+        if years is None or years > LONGEST_EXPIRY or not (amount and 0 < amount.written < LARGEST):
+            message = f"{item[:40]!r} is not `time:amount`, as in `2030-02-10:0.26` or `4M:0.26`."
+            raise bad_parameter("dividends", message)
+        if years < SHORTEST_EXPIRY:
+            source.account.note(f"The dividend of {when} is past, and was left out.")
+        else:
+            dividends.append({"time": years, "amount": amount.written})
+    if dividends and spot_of(source) is None:
+        source.account.ask("spot", "Cash dividends need the spot.")
+    return dividends
+
+
 def terms_of(
-    source: Source, groups: list[Group], spot: float | None, is_rates: bool, has_parity: list[bool]
+    source: Source,
+    groups: list[Group],
+    spot: float | None,
+    is_rates: bool,
+    has_parity: list[bool],
+    dividends: list[dict[str, float]],
 ) -> list[Terms]:
     """Where put-call parity can give the forward, it is left to do so rather than a rate."""
     options, given = source.options, _given_forwards(source, groups)
@@ -44,13 +75,20 @@ def terms_of(
             source.account.note("Discounts are from the rate, compounded continuously.")
         if forward is None and spot and discount and not by_parity:
             income = yields.get(place) if options.dividend_yield is None else options.dividend_yield
-            if income is None:
+            if income is None and not options.dividends:
                 source.account.assume("dividend_yield", "The underlying is taken to pay nothing.")
-            forward = spot * math.exp(-(income or 0.0) * group.years) / discount
+            growth = math.exp(-(income or 0.0) * group.years) / discount
+            forward = spot * growth - sum(
+                paid["amount"] * growth ** (1.0 - paid["time"] / group.years)
+                for paid in dividends
+                if paid["time"] <= group.years
+            )
             source.account.note("Forwards are the spot, grown at the rate less the yield.")
         terms.append(
             Terms(forward, discount, shifts.get(place) if options.shift is None else options.shift)
         )
+    if options.exercise == "american" and not any(own.discount for own in terms):
+        source.account.ask("rate", "The worth of early exercise depends on the interest rate.")
     return terms
 
 

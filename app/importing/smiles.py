@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 
 from app.importing.account import unreadable
 from app.importing.expiries import Group, group_by_expiry
-from app.importing.forwards import LARGEST_RATE, Terms, ask_for_forwards, spot_of, terms_of
+from app.importing.forwards import (
+    LARGEST_RATE,
+    Terms,
+    ask_for_forwards,
+    dividends_of,
+    spot_of,
+    terms_of,
+)
 from app.importing.headings import Role
 from app.importing.prices import forward_in_coin, pairs_of, settle_sides, settle_units
 from app.importing.quotes import Quote, per_unit_of, quote_roles, quote_type_of, quotes_of
@@ -53,7 +60,8 @@ def market_of(source: Source) -> dict[str, Any]:
         if ladder.kind == "absolute" and not any(strike.is_offset for strike in strikes):
             ladder = ladder._replace(per_unit=settle_units(source, smiles, ladder.per_unit))
             has_parity = [bool(pairs_of(quotes)) for quotes in smiles]
-    terms = terms_of(source, groups, spot, is_rates, has_parity)
+    dividends = dividends_of(source, valuation)
+    terms = terms_of(source, groups, spot, is_rates, has_parity, dividends)
     lacking = [
         group
         for group, own, by_parity in zip(groups, terms, has_parity, strict=True)
@@ -92,7 +100,12 @@ def market_of(source: Source) -> dict[str, Any]:
     if not entries or not all(map(math.isfinite, _numbers_in(entries))):
         raise unreadable("No smile could be made: the numbers are too large, or no forward shows.")
     _check_repeats(source, entries)
-    extras = {"valuation_date": valuation and valuation.date().isoformat(), "spot": spot}
+    extras = {
+        "valuation_date": valuation and valuation.date().isoformat(),
+        "spot": spot,
+        "exercise": source.options.exercise,
+        "dividends": dividends,
+    }
     return {"smiles": entries, **{name: value for name, value in extras.items() if value}}
 
 

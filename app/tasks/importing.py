@@ -43,7 +43,8 @@ def _import(options: ImportOptions, content: bytes) -> bytes:
 def _contradictions(read: dict[str, Any]) -> list[Message]:
     """What a calibration would hold against this market, while the file can still be reread."""
     smiles = [Smile.model_construct(**smile) for smile in read["smiles"]]
-    given = Market.model_construct(smiles=smiles, spot=read.get("spot"))
+    shared = {name: value for name, value in read.items() if name != "valuation_date"}
+    given = Market.model_validate(shared | {"smiles": smiles}, strict=False)
     market = checked_market(given, Weighting.EQUAL, NormalVols.IF_FORWARD_NEEDS)
     ids = [smile.id for smile in smiles]
     named = []
