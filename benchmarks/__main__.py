@@ -10,6 +10,7 @@ SUITES = (
     "sabr",
     "surfaces",
     "prediction",
+    "svi",
     "methods",
     "exotics",
     "risk",
