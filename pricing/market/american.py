@@ -55,48 +55,61 @@ def without_early_exercise(
     Only the quotes that a fit will use are changed, and the rest are left for screening to drop.
     """
     solved = {number: _solved(raw, financing) for number, raw in smiles.items()}
-    shares = {number: own[0] for number, own in solved.items() if not isinstance(own, PricingError)}
-    spot, shared = financing.spot, []
+    spot, shared, (gap, scatter) = financing.spot, [], _gap_in_spot(solved)
     if spot is None:
-        shared = futures_notices([(smiles[n], s.forward, s.discount) for n, s in shares.items()])
-    elif abs(gap := _gap_in_spot(list(shares.values()))) > STALE:
-        financing = replace(financing, spot=spot * math.exp(gap))
-        solved = {number: _solved(raw, financing) for number, raw in smiles.items()}
+        shared = futures_notices(
+            [(smiles[n], s.forward, s.discount) for n, s in _shares(solved).items()]
+        )
+    elif abs(gap) > max(STALE, 3.0 * scatter):
+        for _ in range(2):  # the first forwards had the false borrow's premiums taken out
+            spot *= math.exp(_gap_in_spot(solved)[0])
+            solved = {
+                number: _solved(raw, replace(financing, spot=spot))
+                for number, raw in smiles.items()
+            }
         message = (
-            f"The nearest expiries' forwards point to a spot of {financing.spot:.6g}, not "
-            f"{spot:.6g}, and that was used to remove early exercise. Give the `spot` of the time "
+            f"The nearest expiries' forwards point to a spot of {spot:.6g}, not "
+            f"{financing.spot:.6g}, and that was used to remove early exercise. Give the `spot` of the time "
             "of the quotes, and any `dividends` that go ex before the first expiry."
         )
         shared = [Notice("stale_spot", message)]
     return {
         number: own
         if isinstance(own, PricingError)
-        else _unexercised(smiles[number], own[0], shared + own[1])
+        else _unexercised(smiles[number], own.share, shared + own.notices)
         for number, own in solved.items()
     }
 
 
-def _solved(raw: RawSmile, financing: Financing) -> tuple[Share, list[Notice]] | PricingError:
-    """The underlying up to one smile's expiry, and a warning if its given forward is off parity."""
+class _Solved(NamedTuple):
+    share: Share  # up to one smile's expiry
+    notices: list[Notice]
+
+
+def _shares(solved: dict[int, _Solved | PricingError]) -> dict[int, Share]:
+    return {number: own.share for number, own in solved.items() if isinstance(own, _Solved)}
+
+
+def _solved(raw: RawSmile, financing: Financing) -> _Solved | PricingError:
     try:
         expiry = _Expiry.of(raw, financing)
         if raw.forward is None:
-            return expiry.share(_implied_forward(expiry)[0]), []
+            return _Solved(expiry.share(_implied_forward(expiry)[0]), [])
         share = expiry.share(raw.forward)
     except PricingError as error:
         return error
     try:
         implied, doubt = _implied_forward(expiry)
     except PricingError:  # so there is nothing to check the given one against
-        return share, []
+        return _Solved(share, [])
     if abs(implied - raw.forward) <= CLEAR_GAP * doubt:
-        return share, []
+        return _Solved(share, [])
     message = (
         f"With early exercise removed, call less put gives a forward of {implied:.6g}, not "
         f"{raw.forward:.6g}. The one given was used, which distorts the vols. Correct `forward`, or "
         "leave it to parity."
     )
-    return share, [Notice(PARITY_MISMATCH, message)]
+    return _Solved(share, [Notice(PARITY_MISMATCH, message)])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -214,22 +227,24 @@ def _robust_mean(values: Floats, doubts: Floats) -> float:
     return middle + float(weights @ misses / weights.sum())
 
 
-def _gap_in_spot(shares: list[Share]) -> float:
-    """The log of the spot that the nearest forwards point to, over the given one; 0 if unclear.
+def _gap_in_spot(solved: dict[int, _Solved | PricingError]) -> tuple[float, float]:
+    """The log of the spot that the nearest forwards point to over the one used, and their scatter.
 
     A stale spot shows as a borrow that explodes as the expiry nears. Over the borrow times the
     expiry it is only an intercept, which is found from the medians of Theil (1950).
     """
-    points = sorted((share.steps.years.sum(), _borrow_of(share)) for share in shares)
+    points = sorted(
+        (share.steps.years.sum(), _borrow_of(share)) for share in _shares(solved).values()
+    )
     times, borrows = floats([point for point in points if point[0] < SOON][:5]).reshape(-1, 2).T
     early, late = np.nonzero(times[:, None] < 0.8 * times)
     if early.size < 3:
-        return 0.0
+        return 0.0, 0.0
     lost = borrows * times
     slope = np.median((lost[late] - lost[early]) / (times[late] - times[early]))
     gaps = slope * times - lost
     gap = float(np.median(gaps))
-    return gap if abs(gap) > 3.0 * np.abs(gaps - gap).max() else 0.0
+    return gap, float(np.abs(gaps - gap).max())
 
 
 def _borrow_of(share: Share) -> float:

@@ -24,6 +24,8 @@ from pricing.numerics.time_grid import crowded_before
 from pricing.vanilla.black import black_deviation
 
 NODES, STEPS = 64, 14
+# A premium above this share of its price is solved again, with so many times the nodes and steps.
+LARGE_SHARE, FINER = 0.1, 3
 # The grid reaches this many deviations beyond the spot, and is evenly spaced within the second.
 REACH, CORE = 4.5, 0.6
 BATCH = 16  # quotes that are solved side by side, which keeps their grids in the cache
@@ -56,6 +58,12 @@ class Share(NamedTuple):
         levels, discounts = floats(points).T[:, :, None]
         floors: Floats = (discounts * sides * (levels - strikes)).max(axis=0, initial=0.0)
         return floors
+
+    def refined(self, parts: int) -> "Share":
+        """Return the same with each step cut into equal parts."""
+        years, drifts, rates, kept, cash = (np.repeat(column, parts) for column in self.steps)
+        cash *= np.arange(cash.size) % parts == parts - 1
+        return self._replace(steps=Steps(years / parts, drifts, rates, kept, cash))
 
     def may_exercise(self, side: float) -> bool:
         """Say whether it can ever pay to exercise a call (side 1) or a put early (Merton 1973)."""
@@ -94,12 +102,17 @@ def exercise_premiums(
     """Find each price's premium. `near` is the result for nearby prices of the same options."""
     search = np.full((6, strikes.size), math.nan) if near is None else near.search.copy()
     search[_PREMIUM] = math.nan
-    sides, barriers = np.where(is_call, 1.0, -1.0), no_barriers(share.steps.years.size)
+    sides = np.where(is_call, 1.0, -1.0)
     is_alive = (prices > share.exercise_floors(strikes, sides) * (1.0 + 1e-9)) & (strikes > 0.0)
     for side in (1.0, -1.0):
         if share.may_exercise(side):
-            chosen = np.flatnonzero((sides == side) & is_alive)
-            _search(share, barriers, side, strikes, prices, chosen, search)
+            chosen = (sides == side) & is_alive
+            for fineness in (1, FINER):
+                if chosen.any():
+                    own = share if fineness == 1 else share.refined(fineness)
+                    never, places = no_barriers(own.steps.years.size), np.flatnonzero(chosen)
+                    _search(own, never, NODES * fineness, side, strikes, prices, places, search)
+                chosen &= ~(search[_PREMIUM] < LARGE_SHARE * prices)
         else:
             search[_PREMIUM, sides == side] = 0.0
     return Premiums(search)
@@ -109,6 +122,7 @@ def exercise_premiums(
 def _search(
     share: Share,
     barriers: Barriers,
+    rows: int,
     side: float,
     strikes: Floats,
     prices: Floats,
@@ -134,7 +148,7 @@ def _search(
         unsettled = 0
         for first in range(0, count, BATCH):
             batch = chosen[first : min(first + BATCH, count)].copy()
-            values = _values(share, barriers, side, strikes, sizes, batch)
+            values = _values(share, barriers, rows, side, strikes, sizes, batch)
             for j, i in enumerate(batch):
                 american, european = values[j], values[batch.size + j]
                 if not _advance(share, side, strikes[i], american, european, i, sizes, search):
@@ -190,33 +204,39 @@ def _black_size(share: Share, side: float, strike: float, price: float) -> float
 
 @kernel
 def _values(
-    share: Share, barriers: Barriers, side: float, strikes: Floats, sizes: Floats, batch: Ints
+    share: Share,
+    barriers: Barriers,
+    rows: int,
+    side: float,
+    strikes: Floats,
+    sizes: Floats,
+    batch: Ints,
 ) -> Floats:
     """The American values of these quotes, and then the European."""
     count, expiry = batch.size, 0.0
     for years in share.steps.years:
         expiry += years
-    nodes, values = np.empty((NODES, 2 * count)), np.empty((NODES, 2 * count))
-    scales, floors = np.empty((NODES, 2 * count)), np.empty((NODES, 2 * count))
+    nodes, values = np.empty((rows, 2 * count)), np.empty((rows, 2 * count))
+    scales, floors = np.empty((rows, 2 * count)), np.empty((rows, 2 * count))
     for j in range(count):
         strike, size = strikes[batch[j]], sizes[batch[j]]
         away = max(abs(math.log(share.spot / strike)), abs(math.log(share.forward / strike)))
         core = min(CORE * size + 0.5 * away, 3.0)
-        pace = 2.0 * math.asinh(min(REACH * size + away, 30.0 + away) / core) / (NODES - 1)
-        for n in range(NODES // 2):  # the strike lies midway between the middle two
+        pace = 2.0 * math.asinh(min(REACH * size + away, 30.0 + away) / core) / (rows - 1)
+        for n in range(rows // 2):  # the strike lies midway between the middle two
             ratio = math.exp(core * math.sinh((n + 0.5) * pace))
-            nodes[NODES // 2 + n, j], nodes[NODES // 2 - 1 - n, j] = strike * ratio, strike / ratio
-        for n in range(NODES):
+            nodes[rows // 2 + n, j], nodes[rows // 2 - 1 - n, j] = strike * ratio, strike / ratio
+        for n in range(rows):
             level = nodes[n, count + j] = nodes[n, j]
             scales[n, j] = scales[n, count + j] = (size * level) ** 2 / expiry
             values[n, j] = values[n, count + j] = floors[n, j] = max(side * (level - strike), 0.0)
             floors[n, count + j] = -math.inf
-    variances = np.ones((share.steps.years.size, NODES))
+    variances = np.ones((share.steps.years.size, rows))
     step_back(Lanes(nodes, values, scales, floors, side), variances, share.steps, barriers)
     result = np.empty(2 * count)
     for j in range(2 * count):
         cell = 0
-        while cell < NODES - 2 and nodes[cell + 1, j] < share.spot:
+        while cell < rows - 2 and nodes[cell + 1, j] < share.spot:
             cell += 1
         result[j] = value_in_cell(nodes, values, j, cell, share.spot)
     return result

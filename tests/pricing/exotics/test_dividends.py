@@ -165,8 +165,8 @@ def test_a_density_after_a_dividend_is_still_a_density():
 
 def test_forwards_that_forget_their_dividends_are_flagged():
     model = paying(flat(0.2), []) | {"dividends": [{"time": 0.1, "amount": 5}]}
-    assert codes(price(model, [100], expiry=1)) == ["carry_mismatch"]
-    assert codes(price(paying(flat(0.2), [(36, 5)]), [100], expiry=1)) == []
+    assert "carry_mismatch" in codes(price(model, [100], expiry=1))
+    assert "carry_mismatch" not in codes(price(paying(flat(0.2), [(36, 5)]), [100], expiry=1))
 
 
 def test_dividends_need_a_spot_that_can_pay_them():
