@@ -36,6 +36,7 @@ class Dividend(Request):
     time: Years
     """The ex-date."""
     amount: Positive
+    """In cash, for one share."""
 
 
 Dividends = Annotated[Many[Dividend], Field(max_length=EXPIRIES)]

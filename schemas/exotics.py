@@ -42,6 +42,7 @@ class Watched(Dated):
     """When a product's barriers count."""
 
     monitoring: Literal["continuous"] | Times = "continuous"
+    """`continuous`, or the times at which the barrier is checked."""
     window: Annotated[Many[YearsOrNow], Field(min_length=2, max_length=2)] | None = None
     """The first and last times at which the barrier counts. If absent, today and the expiry."""
 
@@ -83,9 +84,13 @@ class OneTouch(Watched):
 
     type: Literal["one_touch"]
     barrier: Level
+    """In the underlying's units."""
     barrier_type: Literal["up", "down"]
+    """Whether the underlying touches it by rising or by falling."""
     payout: NonNegative = 1.0
+    """In cash."""
     paid: Literal["at_hit", "at_expiry"] = "at_hit"
+    """When the payout is made."""
 
 
 class DoubleNoTouch(Watched):
@@ -169,24 +174,31 @@ class ExoticGreeks(Reply):
 
 
 class ExoticPrice(Reply):
+    """One product's price under one model."""
+
     price: float
     """Discounted."""
     std_error: float
     """0 for a tree or the PDE."""
     bias: float | None
-    """An estimate of the size of the error that the steps and nodes leave; null if none was made."""
+    """An estimate of the size of the error that the grid leaves; null if none was made."""
     steps: int
     nodes: NotRequired[int]
+    """Of the finest grid, for `pde`."""
     paths: NotRequired[int]
     greeks: NotRequired[ExoticGreeks]
     warnings: list[Message]
 
 
 class Unpriced(Reply):
+    """Why a model gave no price."""
+
     error: Message
 
 
 class Range(Reply):
+    """How far the models disagree."""
+
     low: float
     high: float
     width: float
@@ -195,6 +207,8 @@ class Range(Reply):
 
 
 class CompareReply(Reply):
+    """One product's prices under several models."""
+
     results: list[ExoticPrice | Unpriced]
     """One for each model, in order."""
     range: Range | None

@@ -31,7 +31,9 @@ class ZeroRate(Request):
     """The continuously compounded rate from today to one expiry."""
 
     expiry: Years
+    """The end of the period."""
     rate: Rate
+    """In decimals a year."""
 
 
 Rates = Rate | Annotated[Many[ZeroRate], Field(min_length=1, max_length=EXPIRIES)]

@@ -37,10 +37,14 @@ class SurfaceSpec(Request):
 
 
 class SurfaceDocument(Document):
+    """A model of one underlying at every expiry."""
+
     curve: Curve
 
 
 class Slice(Request):
+    """A model's parameters over one period."""
+
     expiry: Years
     """The slice holds from the previous expiry to this one. The last also holds beyond."""
 

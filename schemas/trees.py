@@ -12,6 +12,8 @@ from schemas.models import ModelDocument
 
 
 class TreeOptions(Request):
+    """How an implied tree is built."""
+
     method: Literal["trinomial", "derman_kani", "barle_cakici"] = "trinomial"
     state_space: Literal["term_and_skew", "term", "skew", "regular"] = "term_and_skew"
     """For `trinomial`. `term` gives the steps equal ATM variance, and `skew` spaces the nodes as
@@ -22,6 +24,8 @@ class TreeOptions(Request):
 
 
 class TreeRequest(TreeOptions, Valued):
+    """The input and the times of an implied tree."""
+
     model: ModelDocument | None = None
     market: Market | None = None
     """In place of a model: its vols are interpolated as they stand."""

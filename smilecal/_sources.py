@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -72,7 +72,9 @@ def quotes_of(source: Any, fields: Mapping[str, Any], client: Client) -> Quoted:
 
 
 def _imported(source: Any, fields: Mapping[str, Any], client: Client) -> Quoted:
-    # A market's lists, such as dividends, need no reading and do not fit in a query.
+    if np.ndim(paid := fields.get("dividends")):  # the import may need them to make forwards
+        fields = {**fields, "dividends": ",".join(map(_as_text, paid)) or None}
+    # Zero rates need no reading, and do not fit in a query.
     options = {
         name: value
         for name, value in fields.items()
@@ -85,6 +87,14 @@ def _imported(source: Any, fields: Mapping[str, Any], client: Client) -> Quoted:
         source = _as_csv(pd.concat(list(map(_as_pandas, parts))))
     reply: Any = client.import_file(source, **options)
     return Quoted(reply["market"] | shared, {}, reply["warnings"], reply["reading"])
+
+
+def _as_text(dividend: Any) -> str:
+    if not (isinstance(dividend, Mapping) and dividend.keys() == {"time", "amount"}):
+        detail = 'Give `dividends` as a list such as [{"time": "2030-02-08", "amount": 0.75}].'
+        raise refusal("invalid_request", detail)
+    time = dividend["time"]
+    return f"{time.isoformat() if isinstance(time, date) else time}:{dividend['amount']}"
 
 
 def _is_json(content: bytes) -> bool:

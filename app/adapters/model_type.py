@@ -168,9 +168,9 @@ def gross_forward_notices(curve: Curve, expiry: float) -> list[Notice]:
         for each in paid_by(curve.dividends, expiry)
     )
     message = (
-        f"The forward at {expiry:.6g} years, {forward:.6g}, is the spot grown at the interest rate, "
-        "as if there were no dividends. A document's forwards must be net of its `dividends`, which "
-        f"only say when the share drops. Net of them, it would be {net:.6g}."
+        f"The forward at {expiry:.6g} years, {forward:.6g}, is the spot grown at the interest "
+        "rate, as if there were no dividends. A document's forwards must be net of its "
+        f"`dividends`, which only say when the share drops. Net of them, it would be {net:.6g}."
     )
     return [Notice("carry_mismatch", message)]
 
@@ -194,6 +194,7 @@ def one_expiry(only: Priced) -> Callable[[float | None], Priced]:
 def parameter_infos(
     descriptions: Mapping[str, str], bounds: Mapping[str, Sequence[float | None]]
 ) -> list[ParameterInfo]:
+    """Describe a model's parameters for /v1/models."""
     return [
         {"name": name, "description": description, "bounds": list(bounds[name])}
         for name, description in descriptions.items()
@@ -203,6 +204,7 @@ def parameter_infos(
 def constraints_of(
     fixed: BaseModel | None, bounds: BaseModel | None, initial: BaseModel | None
 ) -> Constraints:
+    """Gather what a request holds, bounds and suggests of the parameters."""
     return Constraints(fixed=_given(fixed), bounds=_given(bounds), initial=_given(initial))
 
 

@@ -27,7 +27,7 @@ from pricing.vanilla.vols import VolConvention
 from schemas.surface_models import SurfaceDocument
 
 Document = TypeVar("Document", bound=SurfaceDocument)
-# These describe the share itself, and can price its cash drops. The rest describe it over its forward.
+# These describe the share itself, and so price its cash drops. The rest follow its forward.
 CASH_MODELS = ("local_vol",)
 
 

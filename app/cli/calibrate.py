@@ -36,7 +36,7 @@ def calibrate_file(
     """`changes` are the request's fields that flags set; they beat any in the file."""
     with connected(url, api_key) as client:
         content = sys.stdin.buffer.read() if file == STANDARD_STREAM else file.read_bytes()
-        request = _request_of(client, content, reading)
+        request = _request_of(client, content, reading, changes.pop("market", {}))
         request = _merged(request, changes)
         wanted = (
             ["density", "greeks"]
@@ -59,11 +59,18 @@ def calibrate_file(
     raise typer.Exit(int(any(result["status"] in faults for result in results)))
 
 
-def _request_of(client: Client, content: bytes, reading: dict[str, str]) -> dict[str, Any]:
-    """The file may be a request, a market, FX quotes, an import's reply, or anything importable."""
-    given = _json_of(content)
+def _request_of(
+    client: Client, content: bytes, reading: dict[str, str], terms: dict[str, Any]
+) -> dict[str, Any]:
+    """The file may be a request, a market, FX quotes, an import's reply, or anything importable.
+
+    `terms` are the market's fields that flags set, with any dividends as amounts by time.
+    """
+    given, paid = _json_of(content), terms.get("dividends", {}).items()
     if given is None:
-        imported = client.import_file(content, **reading)
+        listed = ",".join(f"{time}:{amount!r}" for time, amount in paid) or None
+        imported = client.import_file(content, **(terms | {"dividends": listed} | reading))
+        terms = {}
         about = imported["reading"]
         stderr.print(
             f"Read {about['quotes']:,} quotes, laid out {about['layout'].replace('_', ' ')}."
@@ -82,7 +89,21 @@ def _request_of(client: Client, content: bytes, reading: dict[str, str]) -> dict
         given = {"market": given["market"]}
     if "valuation_date" in reading and isinstance(given["market"], dict):
         given["market"].setdefault("valuation_date", reading["valuation_date"])
+    if terms and isinstance(given["market"], dict):
+        given["market"] |= terms
+        if paid:
+            given["market"]["dividends"] = [
+                {"time": _time_of(t), "amount": cash} for t, cash in paid
+            ]
     return given
+
+
+def _time_of(text: str) -> float | str:
+    """Years are sent as a number, and a tenor or a date as it was written."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _json_of(content: bytes) -> dict[str, Any] | None:

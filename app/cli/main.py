@@ -104,6 +104,15 @@ def calibrate(
     valuation_date: Annotated[
         str | None, typer.Option(metavar="DATE", help="Of the quotes, as 2030-06-28.")
     ] = None,
+    exercise: Annotated[
+        str | None, typer.Option(help="american removes early exercise from prices.")
+    ] = None,
+    spot: Annotated[float | None, typer.Option(help="The underlying's price.")] = None,
+    rate: Annotated[float | None, typer.Option(help="Continuously compounded: 0.04.")] = None,
+    dividend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TIME=AMOUNT", help="An ex-date and its cash: 2030-02-08=0.75."),
+    ] = None,
     read: Annotated[
         list[str] | None,
         typer.Option(
@@ -134,6 +143,10 @@ def calibrate(
     reading = _pairs(read, "--read", str) | (
         {"valuation_date": valuation_date} if valuation_date else {}
     )
+    terms: dict[str, Any] = {"exercise": exercise, "spot": spot, "rate": rate}
+    paid = _pairs(dividend, "--dividend", float)  # which takes a date's hyphens for a name's
+    terms["dividends"] = {time.replace("_", "-"): cash for time, cash in paid.items()} or None
+    changes["market"] = {name: value for name, value in terms.items() if value is not None}
 
     from app.cli.calibrate import Outputs, calibrate_file
 

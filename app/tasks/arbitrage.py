@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from app.adapters.markets import cleaned_market
+from app.adapters.model_type import dividend_fields
 from app.protocol.problems import bad_field
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
@@ -114,4 +115,4 @@ def _market_of(vols: Floats, market: Market, given: wire.Market) -> dict[str, ob
         for number in market.usable()
         if (quotes := market.smile(number)).strikes.size
     ]
-    return {"smiles": smiles, "spot": given.spot}
+    return {"smiles": smiles, "spot": given.spot, **dividend_fields(market.dividends)}

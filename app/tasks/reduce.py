@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.adapters.model_type import dividend_fields, dividends_of
 from app.adapters.sabr import sabr_document
 from app.protocol.problems import bad_field, blaming
 from app.tasks.shared.documents import priced_at
@@ -72,6 +73,7 @@ def _reduce(request: wire.ReduceRequest) -> bytes:
     for name in ("spot", "vol_type", "vol_shift"):
         if (kept := vars(model).get(name)) is not None:
             document[name] = kept
+    document |= dividend_fields(dividends_of(vars(model).get("dividends")))
     notices = reduced.notices + trust_notices(params, expiry)
     return encode({"model": document, "warnings": messages(notices)})
 

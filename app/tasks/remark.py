@@ -40,7 +40,7 @@ def plan_interpolate(request: InterpolateRequest) -> Plan:
         raise bad_field("wrong_expiry", message, "expiry")
     after = max(bisect_left(expiries, request.expiry), 1)
     early, late = documents[after - 1 : after + 1]
-    own = {"expiry": True, "forward": True, "discount": True, "spot": True}
+    own = {"expiry": True, "forward": True, "discount": True, "spot": True, "dividends": True}
     own |= {"vol_type": True, "vol_shift": True, "quoted_strikes": True}
     kinds = [d.model_dump(exclude=own | {"params": {"alpha", "rho", "nu"}}) for d in (early, late)]
     if kinds[0] != kinds[1]:
@@ -72,7 +72,8 @@ def _remark(request: RemarkRequest) -> bytes:
         smile = remarked(old, forward, request.expiry or old.expiry, vol, convention)
     spot = request.model.spot
     if spot and old.forward > 0.0 < forward:
-        spot *= forward / old.forward
+        factor = SABR.pricer(request.model)(None).dividend_factor  # the dividends do not move
+        spot *= (forward / old.forward + (factor - 1.0)) / factor
     document = request.model.model_copy(update={"spot": spot})
     return _marked(document, smile, request, old.atm_vol(convention))
 
@@ -88,6 +89,8 @@ def _interpolate(request: InterpolateRequest, early: SabrDocument, late: SabrDoc
     document = early.model_copy(
         update={"discount": discount, "vol_type": kind.vol_type, "vol_shift": kind.vol_shift}
     )
+    if late.dividends:  # it has all that go ex before the new expiry
+        document = document.model_copy(update={"spot": late.spot, "dividends": late.dividends})
     return _marked(document, smile, request, ends[0].atm_vol(convention))
 
 

@@ -61,6 +61,8 @@ class SurfaceMarket:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SurfaceFit(Generic[_Model]):
+    """A fitted surface, with its vols at the quotes and the account of its fit."""
+
     surface: _Model
     market: Market
     model_vols: Floats
@@ -122,9 +124,9 @@ def paying_cash(quoted: SurfaceMarket) -> SurfaceMarket:
         ratio = curve.dividend_factor(end) / curve.dividend_factor(start)
         if ratio > 1.0 + NO_ROOM and after * (1.0 + NO_ROOM) < before * ratio:
             message = (
-                f"A cash drop between expiries {start:.6g} and {end:.6g} would raise the ATM vol by "
-                f"{ratio - 1.0:.1%} of itself, and the quotes leave no room for that. So the share "
-                "is taken to drop in proportion to its level. Check `dividends`."
+                f"A cash drop between expiries {start:.6g} and {end:.6g} would raise the ATM vol "
+                f"by {ratio - 1.0:.1%} of itself, and the quotes leave no room for that. So the "
+                "share is taken to drop in proportion to its level. Check `dividends`."
             )
             return replace(
                 quoted, notices=[*quoted.notices, Notice("dividends_proportional", message)]

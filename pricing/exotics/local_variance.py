@@ -34,7 +34,7 @@ FAINTEST = 1e-10
 # arbitrage take it there, and the engine then reports that it misses them.
 LEAST_MULTIPLE, MOST_MULTIPLE = 1e-4, 400.0
 
-# From times, and a row of levels of the smile's forward for each, to that forward's variance a year.
+# From times, and a row of levels of the smile's forward for each, to its variance a year.
 Variances = Callable[[Floats, Floats], Floats]
 
 

@@ -34,7 +34,7 @@ from pricing.notices import PricingError
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.numerics.time_grid import subdivided
 from pricing.smile.diffusion import Diffusion, Scheme
-from pricing.smile.smile import Move, Smile
+from pricing.smile.smile import Move
 
 FEWEST_REPLICATES = 48
 # The default count of steps, for up to this many paths and before any refinement.
@@ -63,7 +63,7 @@ class Estimate(NamedTuple):
     std_error: float
 
 
-class Outcome(NamedTuple):
+class SimulatedValue(NamedTuple):
     """What a simulation found, discounted. The greeks are NaN unless they were asked for."""
 
     price: Estimate
@@ -150,7 +150,7 @@ class Simulation:
                         add_paths(walk, brownian, numbers, sums[row, scenario, grid])
         return sums / (2 * self.points)
 
-    def outcome(self, means: Floats) -> Outcome:
+    def outcome(self, means: Floats) -> SimulatedValue:
         """Estimate the price, bias and greeks from the means of all replicates, in order."""
         means = means.reshape(self.replicates, len(self._scenarios), len(self.strides), SUMS)
         discount = self.underlying.final_discount * self.product.quantity
@@ -180,7 +180,7 @@ class Simulation:
             _, up, down, higher, lower = self._scenarios
             delta = estimate(best[:, 1] - best[:, 2], up.spot - down.spot)
             vega = estimate(best[:, 3] - best[:, 4], higher.atm_vol() - lower.atm_vol())
-        return Outcome(
+        return SimulatedValue(
             price=estimate(best[:, 0]),
             bias=bias,
             vanilla=estimate(best[:, 0], of=VANILLA),
@@ -278,19 +278,13 @@ class Simulation:
         forwards = underlying.forwards(fixings)
         known[LAST], known[AVERAGE] = smile.forward, forwards.mean()
         if self.controls_vanilla:
-            known[VANILLA] = smile.prices(floats(product.strike))[0] + intrinsic_value(
-                smile, product
-            )
+            intrinsic = product.payoffs(floats(smile.forward))
+            known[VANILLA] = (smile.prices(floats(product.strike)) + intrinsic)[0]
         if self._has_geometric_control:
             centre, diffusion = math.exp(np.log(forwards).mean()), smile.diffusion()
             if exact := geometric_asian(diffusion, fixings, centre, product.strike, product.side):
                 known[GEOMETRIC_OPTION], known[GEOMETRIC] = exact
         return known
-
-
-def intrinsic_value(smile: Smile, product: Product) -> float:
-    """Return what the product's vanilla would pay at the forward."""
-    return max(product.side * (smile.forward - product.strike), 0.0)
 
 
 def controlled_mean(values: Floats, controls: Floats, size: float) -> tuple[Estimate, Floats]:

@@ -15,7 +15,7 @@ from pricing.compiled import Floats, floats
 from pricing.exotics.grid import Grid, grid_for
 from pricing.exotics.local_variance import LocalVariance, local_variance
 from pricing.exotics.product import Product, Underlying, nearest
-from pricing.numerics.backward_pde import Barriers, Lanes, Steps, step_back
+from pricing.numerics.backward_pde import Barriers, Lanes, Steps, solve_backward
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.smile import Move
 
@@ -85,7 +85,7 @@ class GridPricer:
             fineness *= 2
             rough, estimate = estimate, self._extrapolated(fineness)
             changes.append(abs(estimate.price - rough.price))
-            # Two estimates may agree by chance, so the error is not taken to fall faster than it can.
+            # Two estimates may agree by chance, so the error may fall at most sixteenfold.
             plain = abs(self._read(fineness).price - estimate.price)
             error = max(changes[-1], changes[-2] / 16.0 if changes[1:] else 0.1 * plain)
             if not error > tolerance or nodes * steps * (2 * fineness) ** 2 > most_work:
@@ -208,7 +208,7 @@ class GridPricer:
                 own = Barriers(
                     lower, upper, watched[span], checked[span], rebates[span.start : end + 1]
                 )
-                step_back(lanes, variances, Steps(*(column[span] for column in steps)), own)
+                solve_backward(lanes, variances, Steps(*(column[span] for column in steps)), own)
         values = sum(lanes.values[:, 0] for lanes, _ in parts)
         alive = np.full(nodes.size, True)
         if barriers.watched[0]:

@@ -69,8 +69,8 @@ def without_early_exercise(
             }
         message = (
             f"The nearest expiries' forwards point to a spot of {spot:.6g}, not "
-            f"{financing.spot:.6g}, and that was used to remove early exercise. Give the `spot` of the time "
-            "of the quotes, and any `dividends` that go ex before the first expiry."
+            f"{financing.spot:.6g}, and that was used to remove early exercise. Give the `spot` of "
+            "the time of the quotes, and any `dividends` that go ex before the first expiry."
         )
         shared = [Notice("stale_spot", message)]
     return {
@@ -106,8 +106,8 @@ def _solved(raw: RawSmile, financing: Financing) -> _Solved | PricingError:
         return _Solved(share, [])
     message = (
         f"With early exercise removed, call less put gives a forward of {implied:.6g}, not "
-        f"{raw.forward:.6g}. The one given was used, which distorts the vols. Correct `forward`, or "
-        "leave it to parity."
+        f"{raw.forward:.6g}. The one given was used, which distorts the vols. Correct `forward`, "
+        "or leave it to parity."
     )
     return _Solved(share, [Notice(PARITY_MISMATCH, message)])
 

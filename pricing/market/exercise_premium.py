@@ -17,7 +17,7 @@ from pricing.numerics.backward_pde import (
     Lanes,
     Steps,
     no_barriers,
-    step_back,
+    solve_backward,
     value_in_cell,
 )
 from pricing.numerics.time_grid import crowded_before
@@ -25,7 +25,7 @@ from pricing.vanilla.black import black_deviation
 
 NODES, STEPS = 64, 14
 # A premium above this share of its price is solved again, with so many times the nodes and steps.
-LARGE_SHARE, FINER = 0.1, 3
+LARGE_SHARE, FINER = 0.2, 3
 # The grid reaches this many deviations beyond the spot, and is evenly spaced within the second.
 REACH, CORE = 4.5, 0.6
 BATCH = 16  # quotes that are solved side by side, which keeps their grids in the cache
@@ -232,7 +232,7 @@ def _values(
             values[n, j] = values[n, count + j] = floors[n, j] = max(side * (level - strike), 0.0)
             floors[n, count + j] = -math.inf
     variances = np.ones((share.steps.years.size, rows))
-    step_back(Lanes(nodes, values, scales, floors, side), variances, share.steps, barriers)
+    solve_backward(Lanes(nodes, values, scales, floors, side), variances, share.steps, barriers)
     result = np.empty(2 * count)
     for j in range(2 * count):
         cell = 0

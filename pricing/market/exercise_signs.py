@@ -23,7 +23,7 @@ FEWEST_PAIRS, MOST_EXPIRIES = 5, 8
 LEAST_RATE, MOST_CHANCE = 0.001, 0.01
 # Mids within their spreads are biased alike, so many pairs are no surer than a few. The bend must
 # also be as large as one of these: so many half spreads, and so many times the scatter about it.
-CLEAR_BENDS = ((0.5, 3.5), (0.05, 6.0))
+CLEAR_BENDS = ((0.5, 5.0), (0.05, 7.0))
 # An expiry speaks against exercise only if a bend worth this rate would have been clear.
 USUAL_RATE = 0.01
 LEAST_ROUNDING = 1e-6  # of the strike, for prices with no spread
@@ -93,7 +93,7 @@ def exercise_notice(kinds: str, has_spot: bool) -> Notice:
 def futures_notices(smiles: list[tuple[RawSmile, float, float]]) -> list[Notice]:
     """Warn unless American smiles, each with its forward and discount, look to be on futures.
 
-    A call on a future is worth at least the forward less the strike, and one on a share need not be.
+    A call on a future is worth at least the forward less the strike. One on a share need not be.
     """
     if all(abs(math.log(discount)) < LITTLE_INTEREST for _, _, discount in smiles):
         return []
@@ -111,8 +111,8 @@ def futures_notices(smiles: list[tuple[RawSmile, float, float]]) -> list[Notice]
     if verdicts and np.mean(verdicts) > 0.8:
         return []
     message = (
-        "The market has no `spot`, so these were taken to be options on futures, and their prices do "
-        "not confirm it. If they are on a share, give its `spot` and any `dividends`."
+        "The market has no `spot`, so these were taken to be options on futures, and their prices "
+        "do not confirm it. If they are on a share, give its `spot` and any `dividends`."
     )
     return [Notice("futures_assumed", message)]
 
@@ -131,9 +131,16 @@ def _bend(raw: RawSmile, pairs: Pairs) -> Bend:
     doubts = np.maximum(halves, LEAST_ROUNDING * np.abs(strikes).max())
     distances = (strikes - strikes[money]) / width
     root = np.hypot(distances, 1.0)
-    shapes = [np.ones(strikes.size), distances, root, distances / root, 1.0 / root]
+    shapes = [
+        np.ones(strikes.size),
+        distances,
+        root,
+        distances / root,
+        1.0 / root,
+        distances / root**3,
+    ]
     # Each shape needs pairs to spare, or it would follow their scatter.
-    scaled = np.array(shapes[: 2 + min((strikes.size - 3) // 2, 3)]).T / doubts[:, None]
+    scaled = np.array(shapes[: 2 + min((strikes.size - 3) // 2, 4)]).T / doubts[:, None]
     targets, trust = differences / doubts, np.ones(strikes.size)
     if not np.isfinite(scaled.sum() + targets.sum()):
         return Bend("puts", 0.0, math.inf, math.inf, 1.0)

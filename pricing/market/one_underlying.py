@@ -40,9 +40,9 @@ def check_one_underlying(
             notices["forwards_differ"] = f"{facts} {cure}"
         elif move > USUAL_MOVE[0] + USUAL_MOVE[1] * years:
             notices["irregular_forwards"] = (
-                f"{facts} No usual carry explains that.{_DIVIDENDS * (signed < 0.0)} If each expiry "
-                "has its own underlying, as with VIX options or caplets, a surface means little "
-                "between expiries: use `sabr`."
+                f"{facts} No usual carry explains that.{_DIVIDENDS * (signed < 0.0)} If each "
+                "expiry has its own underlying, as with VIX options or caplets, a surface means "
+                "little between expiries: use `sabr`."
             )
     return [Notice(code, message) for code, message in notices.items()]
 

@@ -63,7 +63,7 @@ def imply_forwards(
     """Each smile's forward and discount, from its pairs of calls and puts.
 
     The smiles are taken to share a currency, so one that shows no rate borrows from the rest. If
-    the `dear_options` are puts or calls, which hold early exercise, the other side's strikes are used.
+    the `dear_options` are puts or calls, only strikes where those are out of the money are used.
     """
     if not smiles:
         return {}

@@ -63,7 +63,7 @@ def no_barriers(steps: int) -> Barriers:
 
 
 @kernel
-def step_back(lanes: Lanes, variances: Floats, steps: Steps, barriers: Barriers) -> None:
+def solve_backward(lanes: Lanes, variances: Floats, steps: Steps, barriers: Barriers) -> None:
     """Take the lanes' values from the end of the last step to the start of the first.
 
     `variances` has a row for each step and a column for each node.

@@ -30,7 +30,7 @@ class Curve:
     discounts: tuple[float, ...]
     spot: float | None = None
     dividends: tuple[Dividend, ...] = ()  # by ex-date
-    # Whether the share drops by the amounts, or else in proportion to its level, as the forward does.
+    # Whether the share drops by the amounts, or else in proportion to its level.
     pays_cash: bool = False
 
     def forward(self, expiry: float) -> float:

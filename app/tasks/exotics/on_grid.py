@@ -117,9 +117,9 @@ def _vanilla_gap(pricer: GridPricer) -> tuple[float, list[Notice]]:
     gap, notices = abs(found - own), []
     if gap > MATERIAL_GAP * max(time_value, 0.1 * discount * smile.atm_price()):
         message = (
-            f"The grid prices the vanilla struck at {vanilla.product.strike:.6g} at {found:.6g}, and "
-            f"the document's method at {own:.6g}, so the price does not quite reflect the fitted "
-            f"smile. Calibrate with method `{smile.safe_method}`, or with `local_vol`."
+            f"The grid prices the vanilla struck at {vanilla.product.strike:.6g} at {found:.6g}, "
+            f"and the document's method at {own:.6g}, so the price does not quite reflect the "
+            f"fitted smile. Calibrate with method `{smile.safe_method}`, or with `local_vol`."
         )
         notices.append(Notice("method_differs", message))
     if pricer.variance.is_the_model or math.isnan(gap):

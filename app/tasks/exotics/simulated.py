@@ -12,7 +12,8 @@ from app.tasks.calibrate import PART_SECONDS
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages
 from pricing.compiled import floats
-from pricing.exotics.monte_carlo import Estimate, Outcome, Simulation, intrinsic_value
+from pricing.exotics.monte_carlo import Estimate, SimulatedValue, Simulation
+from pricing.models.sabr.base import SabrSmile
 from pricing.notices import Notice
 from pricing.smile.caveats import smile_caveats
 from schemas import limits
@@ -124,17 +125,19 @@ class _VanillaGap(NamedTuple):
         return gap > max(share * self.time_value, 3.5 * self.simulated.std_error)
 
 
-def _vanilla_gap(simulation: Simulation, outcome: Outcome) -> _VanillaGap | None:
+def _vanilla_gap(simulation: Simulation, outcome: SimulatedValue) -> _VanillaGap | None:
     underlying, product = simulation.underlying, simulation.product
     if simulation.controls_vanilla or not product.side:
         return None
     smile, discount = underlying.smile, underlying.final_discount * product.quantity
     at_strike, at_the_money = smile.prices(floats([product.strike, smile.forward])).tolist()
-    own = discount * (at_strike + intrinsic_value(smile, product))
+    own = discount * (at_strike + float(product.payoffs(floats(smile.forward))[0]))
     return _VanillaGap(outcome.vanilla, own, discount * max(at_strike, 0.1 * at_the_money))
 
 
-def _bias(simulation: Simulation, outcome: Outcome, vanilla: _VanillaGap | None) -> Estimate | None:
+def _bias(
+    simulation: Simulation, outcome: SimulatedValue, vanilla: _VanillaGap | None
+) -> Estimate | None:
     """The step's error from the grids, or from the vanilla where that shows a larger one.
 
     Grids that are all too coarse for a rough local vol can agree with each other. The vanilla's
@@ -152,9 +155,15 @@ def _method_notices(simulation: Simulation, vanilla: _VanillaGap | None) -> list
     if vanilla is None or simulation.checks_vanilla or not vanilla.exceeds(MATERIAL):
         return []
     (simulated, error), own = vanilla.simulated, vanilla.own
+    is_sabr = isinstance(simulation.underlying.smile, SabrSmile)
+    cure = (
+        "For SABR, calibrate with method `two_factor`."
+        if is_sabr
+        else "To keep it, calibrate `local_vol`."
+    )
     message = (
         f"The simulated model prices the vanilla at this strike at {simulated:.6g} (standard error "
         f"{error:.2g}), and the document's method at {own:.6g}, so the price does not quite "
-        "reflect the fitted smile. For SABR, calibrate with method `two_factor`."
+        f"reflect the fitted smile. {cure}"
     )
     return [Notice("method_differs", message)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.compiled import Floats, Ints
+from pricing.market.dividends import Dividend
 from pricing.market.layout import DISCOUNT, EXPIRY, FORWARD, SHIFT
 from pricing.market.one_underlying import check_one_underlying
 from pricing.market.quotes import Market
@@ -35,7 +36,7 @@ class Book:
 def book_of(market: Market) -> Book:
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
-    notices, is_surface = _as_one_underlying(terms[numbers])
+    notices, is_surface = _as_one_underlying(terms[numbers], market.dividends)
     rows = np.zeros((7, market.indices.size))
     by_expiry: dict[float, list[Ints]] = {}
     for number in numbers:
@@ -75,10 +76,12 @@ def book_of(market: Market) -> Book:
     )
 
 
-def _as_one_underlying(terms: Floats) -> tuple[list[Notice], bool]:
+def _as_one_underlying(terms: Floats, dividends: tuple[Dividend, ...]) -> tuple[list[Notice], bool]:
     try:
         if (terms[:, FORWARD] >= 1e-15).all() and not terms[:, SHIFT].any():
-            notices = check_one_underlying([(row[EXPIRY], row[FORWARD]) for row in terms.tolist()])
+            notices = check_one_underlying(
+                [(row[EXPIRY], row[FORWARD]) for row in terms.tolist()], dividends
+            )
             if not any(notice.code == "irregular_forwards" for notice in notices):
                 return [], True
     except InputError:

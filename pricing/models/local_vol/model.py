@@ -22,6 +22,8 @@ SHORTEST_SHARE = 1.0 / 32.0
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LocalVolSurface(Surface):
+    """A local vol in slices of time, with the solves that price it."""
+
     slices: tuple[Slice, ...]
     curve: Curve
     unmoved: "LocalVolSurface | None" = field(default=None, repr=False)

@@ -253,7 +253,10 @@ def test_an_asian_follows_the_drift_from_the_spot():
 
 def test_it_says_when_the_documents_method_is_not_the_simulated_model():
     model = sabr(0.25, 0.3, -0.8, 0.3, expiry=10, method="hagan_lognormal")
-    assert codes(simulate(model, {"type": "european", "strike": 1.0})) == ["method_differs"]
+    assert codes(simulate(model, {"type": "european", "strike": 1.0})) == [
+        "barrier_mass",
+        "method_differs",
+    ]
 
 
 def test_edge_cases_are_explained():

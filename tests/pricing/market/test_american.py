@@ -1,4 +1,3 @@
-import json
 import math
 
 import numpy as np
@@ -232,7 +231,7 @@ def test_american_prices_are_noticed_with_or_without_a_forward():
     [
         lambda: chain(182, strikes=np.arange(90.0, 111, 2.5)),
         lambda: chain(182, 0.02, 0.15),
-        lambda: chain(365, 0.05, 0.05, strikes=np.arange(50.0, 160, 10)),
+        lambda: chain(365, 0.05, 0.05),
         lambda: special_dividend() | {"forward": 80},
         lambda: (
             only(chain(365, strikes=np.arange(90.0, 175, 10)), slice(9, None)) | {"forward": 104}
@@ -258,7 +257,7 @@ def test_no_false_alarm_on_an_index_or_on_any_of_its_expiries(name):
 def test_no_false_alarm_on_bitcoin():
     content = outside_file("files/btc_deribit_export_2024_26APR24.csv").read_bytes()
     market = import_file(content, premium="coin", valuation_date="2024-03-01")["market"]
-    assert not is_noticed(**json.loads(json.dumps(market)))
+    assert not is_noticed(**market)
 
 
 def test_no_false_alarm_on_noisy_european_chains():
