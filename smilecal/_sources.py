@@ -72,7 +72,7 @@ def quotes_of(source: Any, fields: Mapping[str, Any], client: Client) -> Quoted:
 
 
 def _imported(source: Any, fields: Mapping[str, Any], client: Client) -> Quoted:
-    if np.ndim(paid := fields.get("dividends")):  # the import may need them to make forwards
+    if isinstance(paid := fields.get("dividends"), list | tuple):  # forwards may be made from them
         fields = {**fields, "dividends": ",".join(map(_as_text, paid)) or None}
     # Zero rates need no reading, and do not fit in a query.
     options = {

@@ -23,7 +23,7 @@ from pricing.smile.smile import Move
 USUAL_TOLERANCE = 5e-6
 # No finer grid is tried whose nodes times steps would pass the first of these by default, or the
 # second where a tolerance was asked for.
-USUAL_WORK, MOST_WORK = 6e6, 1e8
+USUAL_WORK, MOST_WORK = 6e6, 3e7
 BATCH_CELLS = 2**17  # nodes times steps whose variance is held at once
 # For greeks: of a deviation of the forward, and of the level of the vol.
 FORWARD_BUMP, LEVEL_BUMP = 0.02, 0.01
@@ -72,11 +72,10 @@ class GridPricer:
             underlying.final_discount * underlying.smile.atm_price() * abs(product.side), rebate
         )
 
-    def solve(self, tolerance: float | None = None) -> Solution:
+    def solve(self, tolerance: float | None = None, most_work: float = USUAL_WORK) -> Solution:
         """Refine the grid until the error is within the tolerance, or the work too great."""
         if settled := self._settled():
-            return settled.solve(tolerance) if isinstance(settled, GridPricer) else settled
-        most_work = MOST_WORK if tolerance else USUAL_WORK
+            return settled.solve(tolerance, most_work) if isinstance(settled, GridPricer) else settled
         tolerance = tolerance or USUAL_TOLERANCE * self.scale
         grid, fineness, changes = self._grid, 2, []
         nodes, steps = grid.counts

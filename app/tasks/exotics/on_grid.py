@@ -11,7 +11,7 @@ from app.tasks.shared.reply_fields import messages
 from app.tasks.shared.underlying import formula_notices
 from pricing.compiled import floats
 from pricing.exotics.local_variance import SAMPLED_TIMES, local_variance
-from pricing.exotics.on_grid import GridPricer, Solution
+from pricing.exotics.on_grid import MOST_WORK, USUAL_WORK, GridPricer, Solution
 from pricing.exotics.product import Product, Underlying
 from pricing.notices import Notice
 from pricing.smile.caveats import smile_caveats
@@ -51,7 +51,7 @@ def _price(
 ) -> bytes:
     variance = local_variance(underlying.smile)
     pricer = GridPricer(underlying=underlying, product=product, variance=variance)
-    solution = pricer.solve(tolerance)
+    solution = pricer.solve(tolerance, MOST_WORK if tolerance else USUAL_WORK)
     if not math.isfinite(solution.reading.price + solution.error):
         raise OverflowError
     notices = [

@@ -234,7 +234,7 @@ def test_a_formula_that_holds_arbitrage_is_flagged():
 
 
 def test_a_tolerance_that_cannot_be_met_is_reported(monkeypatch):
-    monkeypatch.setattr("pricing.exotics.on_grid.MOST_WORK", 1e5)
+    monkeypatch.setattr("app.tasks.exotics.on_grid.MOST_WORK", 1e5)
     reply = on_grid(SKEWED, DOWN_OUT | {"barrier": 90}, tolerance=1e-12)
     assert codes(reply) == ["pde_accuracy"]
 
