@@ -1,6 +1,6 @@
 """The local variance that gives any model's vanilla prices, for the backward PDE.
 
-Local vol and CEV have it as their own. For a stochastic vol model it follows from the implied
+Local vol and CEV have it as their own, and SVI brings a table of it. For a stochastic vol model it follows from the implied
 total variance w, at log moneyness y, by Dupire's relation as in Gatheral (2006), eq. 1.10:
 
     variance = w_t / ((1 - y w_y / (2 w))^2 - w_y^2 (1 / w + 1 / 4) / 4 + w_yy / 2)
@@ -19,6 +19,7 @@ from scipy.interpolate import CubicSpline
 
 from pricing.compiled import Floats, floats
 from pricing.models.local_vol.lattice import cell_variances
+from pricing.models.local_vol.model import LocalVolSmile
 from pricing.notices import PricingError
 from pricing.smile.diffusion import Diffusion, Scheme
 from pricing.smile.smile import Move, Smile
@@ -51,7 +52,8 @@ def local_variance(smile: Smile) -> LocalVariance:
     diffusion, forward = smile.diffusion(), smile.forward
     breaks = tuple(time for time in diffusion.breaks if time < smile.expiry)
     if diffusion.scheme == Scheme.LOCAL_VOL:
-        return LocalVariance(partial(_tabulated, diffusion, forward), breaks, True)
+        is_own = isinstance(smile, LocalVolSmile)  # SVI's table is made from its prices
+        return LocalVariance(partial(_tabulated, diffusion, forward), breaks, is_own)
     if not diffusion.has_vol_factor:
         return LocalVariance(partial(_backbone, diffusion, forward), breaks, True)
     if smile.local_vols(floats(forward)) is not None:

@@ -75,7 +75,9 @@ class GridPricer:
     def solve(self, tolerance: float | None = None, most_work: float = USUAL_WORK) -> Solution:
         """Refine the grid until the error is within the tolerance, or the work too great."""
         if settled := self._settled():
-            return settled.solve(tolerance, most_work) if isinstance(settled, GridPricer) else settled
+            return (
+                settled.solve(tolerance, most_work) if isinstance(settled, GridPricer) else settled
+            )
         tolerance = tolerance or USUAL_TOLERANCE * self.scale
         grid, fineness, changes = self._grid, 2, []
         nodes, steps = grid.counts

@@ -14,6 +14,7 @@ from app.tasks.exotics.simulated import (
     MOST_REFINEMENTS,
     SECONDS_PER_STEP,
     check_work,
+    multipliers_of,
     plan_simulation,
 )
 from app.tasks.shared.plan import Plan, encode, outcome_of
@@ -48,8 +49,8 @@ def plan_compare(request: CompareRequest) -> Plan:
         if problem.status != 422 or len(problems) == len(plans):
             raise problem
     seconds = sum(plan.seconds for plan in plans if isinstance(plan, Plan))
-    if isinstance(_engine(request), MonteCarlo):
-        check_work(seconds / SECONDS_PER_STEP)
+    if isinstance(engine := _engine(request), MonteCarlo):
+        check_work(seconds / SECONDS_PER_STEP, engine, f"over {len(plans)} models and their grids")
     parts = [partial(_one_of_many, plan) for plan in plans]
     return Plan(seconds, parts, finish=partial(_compared, request))
 
@@ -85,7 +86,7 @@ def _plan(document: ModelDocument, request: Pricing) -> Plan:
         greeks=bool(request.include),
         most_work=limits.SIMULATED_STEPS,
     )
-    check_work(simulation.work)
+    check_work(simulation.work, engine, multipliers_of(simulation))
     return plan_simulation(simulation, notices, 0 if engine.steps else MOST_REFINEMENTS)
 
 

@@ -17,7 +17,7 @@ from pricing.models.sabr.base import SabrSmile
 from pricing.notices import Notice
 from pricing.smile.caveats import smile_caveats
 from schemas import limits
-from schemas.exotics import ExoticPrice
+from schemas.exotics import ExoticPrice, MonteCarlo
 
 SECONDS_PER_STEP = 4e-8
 MOST_REFINEMENTS = 3
@@ -29,11 +29,26 @@ MATERIAL = 0.005
 SOLVER_ACCURACY = 5e-4
 
 
-def check_work(work: float) -> None:
-    """Refuse a request whose paths have too many steps in all."""
+def check_work(work: float, engine: MonteCarlo, multipliers: str) -> None:
+    """Refuse a request whose paths have too many steps in all, and say how it came to so many."""
     if work > limits.SIMULATED_STEPS:
-        cure = f"This comes to {work:.3g}. Use fewer `paths` or `steps`, or leave out the greeks."
+        steps = f"{engine.steps:,} steps" if engine.steps else "the steps that they need"
+        cure = (
+            f"You asked for {engine.paths:,} paths of {steps}, which comes to {work:.3g} {multipliers}. "
+            "Use fewer `paths` or `steps`."
+        )
         raise too_large(limits.SIMULATED_STEPS, "steps of all paths", "engine", "paths", cure=cure)
+
+
+def multipliers_of(simulation: Simulation) -> str:
+    """Say what a simulation does beyond the paths and steps that were asked for."""
+    causes = [
+        f"with the paths rounded up and {simulation.times.size - 1:,} steps through every date"
+    ]
+    if len(simulation.strides) > 1:
+        share = sum(1.0 / stride for stride in simulation.strides)
+        causes.append(f"times {share:g} for the coarser grids that measure the bias")
+    return ", ".join(causes + ["times 5 for the greeks"] * simulation.greeks)
 
 
 def plan_simulation(simulation: Simulation, notices: list[Notice], refinements: int) -> Plan:

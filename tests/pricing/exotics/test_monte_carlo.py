@@ -294,3 +294,11 @@ def test_compare_gives_each_models_price_and_lets_one_fail_alone():
     assert failed["error"]["code"] == "wrong_expiry"
     assert math.isclose(reply["range"]["width"], abs(first["price"] - last["price"]))
     assert codes(reply) == ["model_failed"]
+
+
+def test_too_much_work_is_refused_in_the_requests_own_figures():
+    engine = {"type": "monte_carlo", "paths": 3_000_000, "steps": 500}
+    request = {"model": sabr(0.25, 0.5, 0.0, 0.3), "product": {"type": "european", "strike": 1.0}}
+    detail = refusal("exotics", engine=engine, include=["greeks"], **request)["detail"]
+    for words in ("3,000,000 paths of 500 steps", "times 1.75", "times 5 for the greeks"):
+        assert words in detail
