@@ -253,7 +253,10 @@ def test_an_asian_follows_the_drift_from_the_spot():
 
 def test_it_says_when_the_documents_method_is_not_the_simulated_model():
     model = sabr(0.25, 0.3, -0.8, 0.3, expiry=10, method="hagan_lognormal")
-    assert codes(simulate(model, {"type": "european", "strike": 1.0})) == ["method_differs"]
+    assert codes(simulate(model, {"type": "european", "strike": 1.0})) == [
+        "barrier_mass",
+        "method_differs",
+    ]
 
 
 def test_edge_cases_are_explained():
@@ -291,3 +294,11 @@ def test_compare_gives_each_models_price_and_lets_one_fail_alone():
     assert failed["error"]["code"] == "wrong_expiry"
     assert math.isclose(reply["range"]["width"], abs(first["price"] - last["price"]))
     assert codes(reply) == ["model_failed"]
+
+
+def test_too_much_work_is_refused_in_the_requests_own_figures():
+    engine = {"type": "monte_carlo", "paths": 3_000_000, "steps": 500}
+    request = {"model": sabr(0.25, 0.5, 0.0, 0.3), "product": {"type": "european", "strike": 1.0}}
+    detail = refusal("exotics", engine=engine, include=["greeks"], **request)["detail"]
+    for words in ("3,000,000 paths of 500 steps", "times 1.75", "times 5 for the greeks"):
+        assert words in detail
