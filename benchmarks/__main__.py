@@ -13,6 +13,7 @@ SUITES = (
     "svi",
     "methods",
     "exotics",
+    "american",
     "risk",
     "service",
     "load",
