@@ -15,7 +15,7 @@ from pricing.compiled import Floats, floats
 from pricing.exotics.grid import Grid, grid_for
 from pricing.exotics.local_variance import LocalVariance, local_variance
 from pricing.exotics.product import Product, Underlying, nearest
-from pricing.numerics.backward_pde import Barriers, Lanes, Steps, step_back
+from pricing.numerics.backward_pde import Barriers, Lanes, Steps, solve_backward
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.smile import Move
 
@@ -23,7 +23,7 @@ from pricing.smile.smile import Move
 USUAL_TOLERANCE = 5e-6
 # No finer grid is tried whose nodes times steps would pass the first of these by default, or the
 # second where a tolerance was asked for.
-USUAL_WORK, MOST_WORK = 6e6, 1e8
+USUAL_WORK, MOST_WORK = 6e6, 3e7
 BATCH_CELLS = 2**17  # nodes times steps whose variance is held at once
 # For greeks: of a deviation of the forward, and of the level of the vol.
 FORWARD_BUMP, LEVEL_BUMP = 0.02, 0.01
@@ -72,11 +72,12 @@ class GridPricer:
             underlying.final_discount * underlying.smile.atm_price() * abs(product.side), rebate
         )
 
-    def solve(self, tolerance: float | None = None) -> Solution:
+    def solve(self, tolerance: float | None = None, most_work: float = USUAL_WORK) -> Solution:
         """Refine the grid until the error is within the tolerance, or the work too great."""
         if settled := self._settled():
-            return settled.solve(tolerance) if isinstance(settled, GridPricer) else settled
-        most_work = MOST_WORK if tolerance else USUAL_WORK
+            return (
+                settled.solve(tolerance, most_work) if isinstance(settled, GridPricer) else settled
+            )
         tolerance = tolerance or USUAL_TOLERANCE * self.scale
         grid, fineness, changes = self._grid, 2, []
         nodes, steps = grid.counts
@@ -85,7 +86,7 @@ class GridPricer:
             fineness *= 2
             rough, estimate = estimate, self._extrapolated(fineness)
             changes.append(abs(estimate.price - rough.price))
-            # Two estimates may agree by chance, so the error is not taken to fall faster than it can.
+            # Two estimates may agree by chance, so the error may fall at most sixteenfold.
             plain = abs(self._read(fineness).price - estimate.price)
             error = max(changes[-1], changes[-2] / 16.0 if changes[1:] else 0.1 * plain)
             if not error > tolerance or nodes * steps * (2 * fineness) ** 2 > most_work:
@@ -208,7 +209,7 @@ class GridPricer:
                 own = Barriers(
                     lower, upper, watched[span], checked[span], rebates[span.start : end + 1]
                 )
-                step_back(lanes, variances, Steps(*(column[span] for column in steps)), own)
+                solve_backward(lanes, variances, Steps(*(column[span] for column in steps)), own)
         values = sum(lanes.values[:, 0] for lanes, _ in parts)
         alive = np.full(nodes.size, True)
         if barriers.watched[0]:
