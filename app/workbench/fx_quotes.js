@@ -27,9 +27,10 @@ function roleOf(header) {
   return Object.keys(HEADERS).find((name) => HEADERS[name].test(plain));
 }
 
+// A table with any other column is left to the import, which knows more of them.
 export function isFxTable(text) {
   const roles = cellsIn(linesIn(text.slice(0, 2000))[0] ?? "").map(roleOf);
-  return roles.includes("atm") && roles.some((role) => /^rr\d/.test(role));
+  return !roles.includes(undefined) && roles.includes("atm") && roles.some((role) => /^rr\d/.test(role));
 }
 
 export const isFxRequest = (given) => Array.isArray(given.smiles) && given.smiles.some((smile) => smile?.atm !== undefined);

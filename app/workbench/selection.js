@@ -1,5 +1,6 @@
 // One smile of a fit: its quotes, how far the model misses them, and its place in a cube.
 
+import { post } from "./api.js";
 import { interpolate, spaced } from "./charts.js";
 import { figure } from "./dom.js";
 
@@ -20,7 +21,15 @@ export function smileOf(fit, number) {
 }
 
 // What a route needs, beside the model, to price this smile.
-export const termsOf = ({ smile }) => ({ expiry: smile.expiry });
+export function termsOf({ model, quoted, smile: { expiry, forward, discount } }) {
+  return model.type === "sabr_cube" ? { expiry, forward, discount, tenor: quoted.tenor ?? swaptionOf(quoted)?.[1].toUpperCase() } : { expiry };
+}
+
+// A document for routes that take one smile or one underlying, which a cube is not.
+export async function documentOf(pick, signal) {
+  const { model, smile } = pick;
+  return model.type === "sabr_cube" ? (await post("price", { model, ...termsOf(pick), strikes: [smile.forward], include: [] }, signal)).model : model;
+}
 
 export const labelOf = (quoted, number) =>
   String(quoted.id ?? (typeof quoted.expiry === "number" ? `${figure(quoted.expiry)}y` : quoted.expiry ?? `#${number}`));
@@ -79,13 +88,20 @@ export function strikeGrid({ smile, model }, count = 140) {
   return spaced(Math.max(first - margin, (first + floor) / 2), last + margin, count);
 }
 
-// A label such as 5Yx10Y names an expiry and a tenor.
+// A swaption's expiry and tenor as labels, from an id such as 5Yx10Y or else from its fields.
+function swaptionOf({ id, expiry, tenor }) {
+  const label = (time) => (typeof time === "number" ? `${+time.toPrecision(4)}Y` : time);
+  const named = /(?:^|\s)(\d[\d.DWMY]*)\s*[x×/_ -]\s*(\d[\d.DWMY]*[DWMY])$/i.exec(id ?? "")?.slice(1);
+  return named ?? (tenor == null ? undefined : [label(expiry), label(tenor)]);
+}
+
+export const yearsOf = (tenor) => (typeof tenor === "number" ? tenor : [...tenor.toUpperCase().matchAll(/([\d.]+)([DWMY])/g)]
+  .reduce((sum, [, count, unit]) => sum + count / { D: 365, W: 52, M: 12, Y: 1 }[unit], 0));
+
 export function cubeOf(market) {
-  const cells = market.smiles.map(({ id }) => /^(\d[\d.DWMY]*)\s*[x×/_ -]\s*(\d[\d.DWMY]*[DWMY])$/i.exec(id ?? "")?.slice(1));
+  const cells = market.smiles.map(swaptionOf);
   if (cells.length < 2 || cells.includes(undefined)) return null;
-  const years = (tenor) => [...tenor.toUpperCase().matchAll(/([\d.]+)([DWMY])/g)]
-    .reduce((sum, [, count, unit]) => sum + count / { D: 365, W: 52, M: 12, Y: 1 }[unit], 0);
-  const sides = [0, 1].map((side) => [...new Set(cells.map((cell) => cell[side]))].sort((a, b) => years(a) - years(b)));
+  const sides = [0, 1].map((side) => [...new Set(cells.map((cell) => cell[side]))].sort((a, b) => yearsOf(a) - yearsOf(b)));
   return { cells, expiries: sides[0], tenors: sides[1] };
 }
 

@@ -70,7 +70,7 @@ function panelOf(card) {
     [inputs.type.value, inputs.method.value, inputs.method.hidden] = [type, method ?? info.default_method, !info.methods.length];
     [inputs.fixed.value, inputs.shift.value, inputs.matchAtm.checked] = [heldText(spec), shift ?? "", Boolean(matchAtm)];
     inputs.more.value = Object.keys(rest).length ? JSON.stringify(rest) : "";
-    for (const node of smileFields) node.hidden = info.fits === "surface" && !type.startsWith("sabr");
+    for (const node of smileFields) node.hidden = info.fits === "surface" || (info.fits === "cube" && node.contains(inputs.matchAtm));
   }
 
   function edited({ target }) {

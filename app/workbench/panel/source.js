@@ -76,7 +76,7 @@ function jsonIn(text) {
   try {
     return /^\s*\{/.test(text) ? JSON.parse(text) : null;
   } catch (error) {
-    if (/"(smiles|results)"/.test(text)) throw new Error(`The file is not valid JSON: ${error.message}.`);
+    if (/"(smiles|results)"\s*:/.test(text)) throw new Error(`The file is not valid JSON: ${error.message}.`);
     return null;
   }
 }
@@ -118,7 +118,11 @@ export const readAgain = () => busy(async () => {
 });
 
 async function marketOf({ content, answers, fx, given }) {
-  if (content) return upload(content, await queryOf(answers));
+  if (content) {
+    const read = await upload(content, await queryOf(answers));
+    if (read.caps) throw new Error("These are flat cap vols. Add the caplets' periods and post them to /v1/caps, whose reply opens here.");
+    return read;
+  }
   if (fx) {
     const request = fxRequest(fx);
     return { ...(await post("fx", request)), request };

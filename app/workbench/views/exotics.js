@@ -5,7 +5,7 @@ import { post } from "../api.js";
 import { asText, axis, chart, draw, spaced } from "../charts.js";
 import { card, el, figure, note, notes, percent, settings, spoken } from "../dom.js";
 import { withMoved } from "../moves.js";
-import { deviationOf } from "../selection.js";
+import { deviationOf, documentOf } from "../selection.js";
 import { tableCard } from "../tables.js";
 import { levelIn, numberIn } from "../typed.js";
 import { annuityNote, unitsOf } from "../units.js";
@@ -43,7 +43,7 @@ export async function exoticsView({ root, signal, picks, offer, redraw }) {
     const barrier = levelIn(state.barrier.trim() || usualBarrier, "the barrier", first);
     Object.assign(product, { barrier, barrier_type: state.kind, monitoring: count ? evenly(count) : "continuous" });
   }
-  const request = { models: fitted.map(({ model }) => model), product, engine: { type: state.engine === "auto" ? usual : state.engine } };
+  const request = { models: await Promise.all(fitted.map((pick) => documentOf(pick, signal))), product, engine: { type: state.engine === "auto" ? usual : state.engine } };
   const reply = await post("compare", request, signal), { range } = reply;
   offer("compare", request, reply);
 

@@ -6,7 +6,7 @@ import { positionsIn } from "../book.js";
 import { COLOURS, axis, chart, draw, line, spaced } from "../charts.js";
 import { card, el, figure, hint, notes } from "../dom.js";
 import { movedPick } from "../moves.js";
-import { deviationOf, isSurface, labelOf, smileOf, termsOf } from "../selection.js";
+import { deviationOf, isSurface, labelOf, smileOf, termsOf, yearsOf } from "../selection.js";
 import { tableCard, times } from "../tables.js";
 import { annuityNote, deskGreeks, unitsOf } from "../units.js";
 import { formState } from "../work.js";
@@ -92,8 +92,9 @@ function bookCard({ value, greeks: totals, hedge }, greeks) {
 function tradesOf(hedge, hedges, held, labels) {
   const options = hedges.map((option, i) => ({ ...option, quantity: hedge.quantities[i] })).filter(({ quantity }) => quantity !== 0);
   if ("spot" in hedge) return [...options, { type: "underlying", quantity: hedge.spot }];
-  return [...options, ...hedge.smiles.map(({ id, expiry, forwards }) => {
-    const pick = held.find(({ number, smile }) => (id == null ? smile.expiry === expiry : labels[number] === id));
+  return [...options, ...hedge.smiles.map(({ id, expiry, tenor, forwards }) => {
+    const isIt = (one) => one.smile.expiry === expiry && (tenor == null || Math.abs(yearsOf(termsOf(one).tenor) - tenor) < 1e-9);
+    const pick = held.find((one) => (id == null ? isIt(one) : labels[one.number] === id));
     return { pick, type: "forward", strike: pick?.smile.forward, quantity: forwards };
   })];
 }

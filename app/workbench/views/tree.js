@@ -4,7 +4,7 @@ import { faultsOf } from "../advice.js";
 import { post } from "../api.js";
 import { FAULT, axis, chart, draw } from "../charts.js";
 import { card, counted, el, notes, percent, settings } from "../dom.js";
-import { smileOf } from "../selection.js";
+import { documentOf, smileOf } from "../selection.js";
 import { numberIn } from "../typed.js";
 import { unitsOf } from "../units.js";
 import { formState } from "../work.js";
@@ -22,7 +22,7 @@ export async function treeView({ root, signal, lead, leadPicker, number, offer, 
     ...(isTrinomial ? [["space", "State space", ["term_and_skew", "term", "skew", "regular"]]] : []),
     ["steps", "Steps"],
   ], redraw, leadPicker()));
-  const request = { model, expiry: smile.expiry, method: state.method, state_space: state.space, steps: numberIn(state.steps, "the steps") };
+  const request = { model: await documentOf(pick, signal), expiry: smile.expiry, method: state.method, state_space: state.space, steps: numberIn(state.steps, "the steps") };
   const tree = await post("trees", request, signal);
   offer("trees", request, tree);
 

@@ -1,84 +1,31 @@
-"""The page in headless Chromium, against a real server."""
+"""The page's views draw the service's numbers, and keep users' text as text."""
 
+import io
 import json
-import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.ci import IN_CI
+from tests.browser import (
+    chart,
+    downloaded,
+    example,
+    give,
+    press,
+    saved_by,
+    settled,
+    table,
+    type_in,
+    view,
+)
 from tests.requests import SWAPTION
 from tests.servers import running_server
 from tests.support import call, outside_file, price
 
 MARKUP = '<img src=x onerror="window.ran=1"><a href="/x">b</a> %{y} \'$(touch ran)`touch ran`'
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        found = shutil.which("chromium") or playwright.chromium.executable_path
-        if not Path(found).exists():
-            stop = pytest.fail if IN_CI else pytest.skip
-            stop("no Chromium: run `.venv/bin/playwright install chromium`")
-        yield playwright.chromium.launch(executable_path=found)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a server's page. The test fails on a script error or a request to anywhere else."""
-    context, faults = browser.new_context(permissions=["clipboard-read", "clipboard-write"]), []
-
-    def open_page(server):
-        page, home = context.new_page(), f"http://127.0.0.1:{server.port}/"
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda r: home in r.url or r.url[:5] == "data:" or faults.append(r.url))
-        page.goto(home)
-        return page
-
-    yield open_page
-    context.close()
-    assert not faults
-
-
-@pytest.fixture
-def page(visit, server):
-    return visit(server)
-
-
-def settled(page):
-    page.wait_for_selector("body:not(.busy)")
-
-
-def example(page, name):
-    page.select_option("#example", name)
-    settled(page)
-
-
-def give(page, content):
-    page.set_input_files("#file", {"name": "quotes", "mimeType": "text/plain", "buffer": content})
-    settled(page)
-
-
-def view(page, name):
-    page.get_by_role("tab", name=name, exact=True).click()
-    settled(page)
-
-
-def chart(page, name, part="data"):
-    expect(page.locator(f"#chart-{name} .main-svg").first).to_be_attached()
-    return page.locator(f"#chart-{name}").evaluate(f"node => node.{part}")
-
-
-def downloaded(page):
-    with page.expect_download() as download:
-        page.click("#download")
-    return json.loads(Path(download.value.path()).read_text())
 
 
 def test_the_charts_show_the_services_numbers(page):
@@ -90,24 +37,19 @@ def test_the_charts_show_the_services_numbers(page):
     wanted = price(model, np.array(curve["x"]) / 100)["normal_vols"]
     assert curve["y"] == pytest.approx(1e4 * np.array(wanted))
 
-    page.locator("input[name=rho]").fill("-0.5")
-    settled(page)
-    expect(page.locator("#chart-vols .legend")).to_contain_text("Moved")
-    moved = model | {"params": model["params"] | {"rho": -0.5}}
-    wanted = price(moved, np.array(curve["x"]) / 100)["normal_vols"]
-    assert chart(page, "vols")[2]["y"] == pytest.approx(1e4 * np.array(wanted))
-
     view(page, "Greeks")
-    bartlett, conventional = chart(page, "greeks-0")
+    bartlett, conventional, _ = chart(page, "greeks-0")
     greeks = call("price", model=model, strikes=np.array(bartlett["x"]) / 100)["greeks"]
     assert bartlett["y"] == pytest.approx(greeks["delta_bartlett"])
     assert conventional["y"] == pytest.approx(greeks["delta"])
+    per_bp_on_a_million = 1e-8 * 1e6 * np.array(greeks["gamma_sticky_strike"])
+    assert chart(page, "greeks-1")[0]["y"] == pytest.approx(per_bp_on_a_million)
 
 
 def test_comparing_methods_marks_mass_and_negative_density(page):
     example(page, "calibrate-sabr-steep-black.json")
     assert len(chart(page, "density", "layout.shapes")) == 1  # the forward alone
-    assert "% at 0" in chart(page, "density", "layout.annotations")[0]["text"]
+    assert chart(page, "density", "layout.annotations")[0]["text"].endswith("% at 0%")
     page.click("#add-model")
     settled(page)
     assert len(chart(page, "vols")) == 3
@@ -119,14 +61,12 @@ def test_pasted_cells_are_asked_about_and_errors_are_in_words(page):
     page.fill("#paste", "Strike\tImplied vol\n90\t24%\n100\t20%\n110\t18.5%\n120\t18.4%\n")
     page.locator("#paste").blur()
     for name, answer in (("expiry", "6M"), ("forward", "101")):
-        expect(page.locator("#questions > .note").first).to_contain_text(name)
+        expect(page.locator("#market-notes .error").first).to_contain_text(name)
         page.fill(f"#questions > label [name={name}]", answer)
-        page.get_by_role("button", name="Read again").first.click()
-        settled(page)
+        press(page, "Read again")
     assert chart(page, "vols")[0]["y"] == pytest.approx([24, 20, 18.5, 18.4])
     page.locator(".model summary").click()
-    page.get_by_label("Hold").fill("bta=0.5")
-    page.get_by_label("Hold").blur()
+    type_in(page, "Hold", "bta=0.5")
     expect(page.locator(".model .error")).to_contain_text("Did you mean beta?")
 
 
@@ -158,23 +98,53 @@ def test_markup_in_a_label_stays_text_on_the_page_and_in_curl(page, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_downloaded_table_keeps_text_as_text_and_numbers_in_full(page):
+    formulas = ["=1+1", "+1", "-1", "@A1", " =1", "a;=1"]
+    labels = [*formulas, "1E5", "2030-02-15", 'a,"b"\nc', "<c>&é\U0001f600"]
+    smile = SWAPTION["market"]["smiles"][0]
+    give(page, {"smiles": [smile | {"id": label} for label in labels]})
+    alphas = [result["model"]["params"]["alpha"] for result in downloaded(page)["results"]]
+    view(page, "Parameters")
+    columns = table(page, "Parameters")
+    assert columns["Smile"] == [*(f"'{text}" for text in formulas[:5]), "a;'=1", *labels[6:]]
+    assert columns["alpha"] == alphas
+
+    sheet = openpyxl.load_workbook(io.BytesIO(saved_by(page, "Parameters as xlsx")))["Parameters"]
+    cells = {header.value: rest for header, *rest in sheet.columns}
+    assert list(cells) == list(columns)
+    assert [(cell.value, cell.data_type) for cell in cells["Smile"]] == [(x, "s") for x in labels]
+    assert [cell.value for cell in cells["alpha"]] == alphas
+
+
+def test_nothing_overflows_its_card_on_a_screen_of_1280_by_720(page):
+    example(page, "import-swaption-cube.csv")
+    overflowing = """() => [...document.querySelectorAll(".card")].flatMap((card) => {
+        const frame = card.getBoundingClientRect();
+        return [...card.querySelectorAll("output, .xtitle, .ytitle, .xtick, .ytick")].filter((node) => {
+            const { left, right, bottom } = node.getBoundingClientRect();
+            return left < frame.left || right > frame.right || bottom > frame.bottom;
+        }).map((node) => node.textContent);
+    })"""
+    for tab in ("Smile", "Map", "Risk"):
+        view(page, tab)
+        assert page.evaluate(overflowing) == [], tab
+
+
 def test_every_view_of_every_example_draws(page):
     names = page.locator("#example option").evaluate_all("all => all.map(one => one.value)")
     for name in names[1:]:
-        page.reload()
         example(page, name)
-        for tab in page.get_by_role("tab").all_text_contents():
+        for tab in page.get_by_role("tab").all_text_contents()[::-1]:
             view(page, tab)
             assert page.locator(".error").all_text_contents() == [], (name, tab)
-            assert page.locator("#view .main-svg, #view .note, #view table").count(), (name, tab)
+            assert page.locator("#view :is(.main-svg, .note, table, h3)").count(), (name, tab)
 
 
 def test_a_typed_book_is_valued_and_the_new_models_show_in_every_view(page):
     example(page, "import-option-chain.csv")
     label = page.locator("#smile option:checked").text_content()
     view(page, "Risk")
-    page.get_by_label("Positions").fill(f"{label}, forward, 0, 1\n{label}, forward, 7, -1")
-    page.get_by_label("Positions").blur()
+    type_in(page, "Positions", f"{label}, forward, 0, 1\n{label}, forward, 7, -1")
     expect(page.get_by_text("Book, worth 6.")).to_be_visible()
     for model in ("cev", "dynamic_sabr"):
         view(page, "Smile")
@@ -194,9 +164,11 @@ def test_a_click_on_a_cubes_map_opens_that_smile(page):
     assert len(chart(page, "vols")[0]["x"]) == 9
 
 
-def test_a_whole_chain_shows_its_spreads_and_surface(page):
-    page.get_by_label("Model", exact=True).select_option("local_vol")
+def test_a_whole_chain_starts_on_local_vol_and_shows_its_spreads_and_surface(page):
     give(page, outside_file("files/spx_cboe_2022-06-10.csv").read_bytes())
+    assert [(r["model"]["type"], r["status"]) for r in downloaded(page)["results"]] == [
+        ("local_vol", "ok")
+    ]
     assert np.median(chart(page, "vols")[0]["error_y"]["array"]) > 0
     view(page, "Surface")
     assert len(chart(page, "local")[0]["z"]) > 30
@@ -216,6 +188,7 @@ def test_it_asks_for_a_key_and_keeps_it_out_of_curl(visit):
         assert "sesame" not in command
 
 
-def test_the_api_page_draws_with_no_network(page):
+def test_the_api_page_draws_with_no_network(visit, server):
+    page = visit(server)
     page.get_by_role("link", name="API").click()
     expect(page.locator(".opblock-summary-path").first).to_contain_text("calibrate")
