@@ -27,9 +27,10 @@ LARGEST, SMALLEST = 1e15, 1e-15
 Level = Annotated[float, Field(ge=-LARGEST, le=LARGEST, allow_inf_nan=False)]
 Positive = Annotated[float, Field(ge=SMALLEST, le=LARGEST, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0.0, le=LARGEST, allow_inf_nan=False)]
-# Each of these is years to a task. A client may write a tenor, and for the first two a date.
+# Each of these is years to a task. A client may write a tenor, and for all but the last a date.
 Years = Annotated[float, TimeField()]
 YearsOrNow = Annotated[float, TimeField(shortest=0.0)]
+YearsOrPast = Annotated[float, TimeField(shortest=-LONGEST_EXPIRY)]
 Duration = Annotated[float, TimeField(SMALLEST, LARGEST, takes_dates=False)]
 Correlation = Annotated[float, Field(gt=-1.0, lt=1.0, allow_inf_nan=False)]
 CorrelationBound = Annotated[float, Field(ge=-1.0, le=1.0, allow_inf_nan=False)]

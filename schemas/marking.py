@@ -1,4 +1,4 @@
-"""Moving a saved SABR document to a new market or expiry, and estimating beta."""
+"""Moving a saved SABR document or cube to a new market or expiry, and estimating beta."""
 
 import datetime
 from typing import Annotated, Literal
@@ -20,9 +20,12 @@ from schemas.common import (
 )
 from schemas.limits import QUOTES, SMILES, Many
 from schemas.sabr import SabrDocument
+from schemas.sabr_cube import AtmMatrix, CubeDocument
 
 
 class Marks(Valued):
+    """The new market."""
+
     forward: Level | None = None
     atm_vol: Positive | None = None
     """In decimals."""
@@ -35,8 +38,10 @@ class Marks(Valued):
 class RemarkRequest(Marks):
     """What is absent keeps its value in the document; that includes the ATM vol."""
 
-    model: SabrDocument
+    model: Annotated[SabrDocument | CubeDocument, Field(discriminator="type")]
     expiry: Years | None = None
+    atm: AtmMatrix | None = None
+    """For a cube, which takes only this and `vol_type`: its new ATM vols, on any grid."""
 
 
 class InterpolateRequest(Marks):
@@ -48,8 +53,11 @@ class InterpolateRequest(Marks):
 
 
 class MarkedModel(Reply):
-    model: SabrDocument
+    """The document at the new market."""
+
+    model: Annotated[SabrDocument | CubeDocument, Field(discriminator="type")]
     atm_vol: float
+    """Of a cube, the mean of its matrix."""
     vol_type: VolType
     warnings: list[Message]
 
@@ -65,6 +73,8 @@ class HistoryPoint(Request):
 
 
 class BetaRequest(Request):
+    """A history of one swaption's or one expiry's forward and ATM vol."""
+
     id: Label = None
     points: Annotated[Many[HistoryPoint], Field(min_length=3, max_length=QUOTES)]
     quote_type: Literal["black_vol", "normal_vol"]
@@ -74,6 +84,8 @@ class BetaRequest(Request):
 
 
 class BetaReply(Reply):
+    """The backbone that the history shows."""
+
     id: Label
     beta: float
     std_error: float

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from schemas.common import Level, Request, check_one_each
 from schemas.limits import PAYOFF_POINTS, Many
 
-PricedType = Literal["call", "put", "digital_call", "digital_put"]
+PricedType = Literal["call", "put", "digital_call", "digital_put", "payer", "receiver"]
 
 
 class Payoff(Request):

@@ -20,7 +20,7 @@ from schemas.dynamic_sabr import DynamicSabrDocument, UnitBeta
 from schemas.heston import HestonDocument, Size
 from schemas.hull_white import Rate
 from schemas.limits import BASKET_LEGS, Many
-from schemas.sabr import SabrDocument
+from schemas.sabr import CompoundingPeriod, SabrDocument
 from schemas.surface_models import Slice, Slices
 
 Matrix = Annotated[
@@ -104,6 +104,21 @@ class Zabr(OneFactorModel):
     gamma: Annotated[float, Field(ge=0.0, le=2.0)]
 
 
+class BackwardLooking(OneFactorModel, CompoundingPeriod):
+    """SABR for a rate that is compounded from `start` to the `expiry` (Willems 2020).
+
+    Its vol falls to zero through the period. Inside it, `forward` includes the fixings so far.
+    """
+
+    type: Literal["backward_looking"]
+    alpha: Positive
+    """Before any decay: that of a rate that is fixed at the period's start."""
+    rho: Correlation
+    """The correlation of the rate with its vol."""
+    nu: Size
+    """The vol of vol."""
+
+
 class Correlations(Request):
     """Matrices with a row and a column for each leg."""
 
@@ -144,7 +159,7 @@ class ReduceRequest(Valued):
     """A model, and the expiry at which SABR is to match it."""
 
     model: Annotated[
-        HestonDocument | DynamicSabrDocument | OneFactor | CrossFx | Basket,
+        HestonDocument | DynamicSabrDocument | OneFactor | CrossFx | Basket | BackwardLooking,
         Field(discriminator="type"),
     ]
     expiry: Years

@@ -8,9 +8,10 @@ from schemas.calibration import Extra, FitOptions, Result
 from schemas.common import Label, Level, Message, Numbers, Reply, Request, Valued, VolType, Years
 from schemas.limits import HEDGE_INSTRUMENTS, LADDER_RUNGS, POSITIONS, SMILES, Many
 from schemas.market import Market
-from schemas.models import ModelDocument, ModelSpec
+from schemas.models import ModelSpec, PricedDocument
 from schemas.payoffs import Payoff, PricedType
 from schemas.pricing import Greeks
+from schemas.sabr_cube import Swap
 
 DynamicsName = Literal["model", "bartlett", "sticky_atm", "sticky_strike"]
 DeltaName = Literal[
@@ -38,30 +39,37 @@ HedgedGreek = Literal[
 Moves = Annotated[Many[Level], Field(min_length=1, max_length=LADDER_RUNGS)]
 
 
-class Instrument(Request):
+class Instrument(Swap):
+    """An option on one smile. In a cube it is on any swap, by `expiry`, `tenor` and `forward`."""
+
     smile: Label = None
     """The `id` of a smile or a document. Not needed where there is only one."""
     expiry: Years | None = None
-    """For a surface: any expiry, in place of a smile's."""
+    """For a surface or a cube: any expiry, in place of a smile's."""
     strike: Level | None = None
     option_type: PricedType | Literal["forward"] = "call"
-    """A digital call pays 1 above the strike, and a digital put 1 at or below it."""
+    """A digital call pays 1 above the strike, and a digital put 1 at or below it. A payer
+    swaption is a call, and a receiver a put."""
     payoff: Payoff | None = None
     """In place of `strike` and `option_type`."""
 
 
 class Position(Instrument):
+    """An amount of an instrument."""
+
     quantity: Level = 1.0
 
 
 class SavedModel(Request):
+    """A model document, with the name by which positions refer to it."""
+
     id: Label = None
-    model: ModelDocument
+    model: PricedDocument
 
 
 class HedgeRequest(Request):
     instruments: Annotated[Many[Instrument], Field(max_length=HEDGE_INSTRUMENTS)] = []
-    """Each hedges the positions on its own smile."""
+    """Each hedges the positions on its own smile; in a cube, all of them, node by node."""
     neutralise: Annotated[Many[HedgedGreek], Field(max_length=10)] | None = None
     """In order of priority. If absent: vega, vanna and volga, or for a model that lacks the last
     two, `vanna_spot` and `volga_atm`."""
@@ -70,6 +78,8 @@ class HedgeRequest(Request):
 
 
 class ScenarioRequest(Request):
+    """Every combination of these moves and dynamics is one scenario."""
+
     forward_moves: Moves = [0.0]
     move_type: Literal["absolute", "relative"] = "absolute"
     """A `relative` move of 0.01 is 1% of each forward."""
@@ -133,6 +143,8 @@ class GreekTotals(Reply):
 class SmileName(Reply):
     id: Label
     expiry: float | None
+    tenor: NotRequired[float]
+    """In a cube, in years."""
 
 
 class SmileRisk(SmileName):
@@ -156,6 +168,25 @@ class QuoteSensitivities(Reply):
     strikes: list[float]
     values: Numbers
     """The change in the book's value per unit move of each quoted vol, with the model refitted."""
+
+
+class AtmVegas(Reply):
+    """A book's exposure to a cube's ATM matrix: a row for each expiry, a column for each tenor.
+
+    Each entry is the change in value per unit move of that node's vol.
+    """
+
+    id: Label
+    """The cube's, if it is one of the `documents`."""
+    expiries: list[float]
+    tenors: list[float]
+    vol_type: VolType
+    values: list[Numbers]
+    """With rho and nu held, as when /v1/remark takes a new matrix. They add up to `vega`."""
+    spreads_held: NotRequired[list[Numbers]]
+    """From a `market`: with all of the node's quotes moved together, and the cube fitted again."""
+    hedged: NotRequired[list[Numbers]]
+    """With a `hedge`: what it leaves of `values`."""
 
 
 class SmileHedge(SmileName):
@@ -200,6 +231,8 @@ class RiskReply(Reply):
     """Those with positions or hedge instruments."""
     positions: PositionRisks
     quote_sensitivities: NotRequired[list[QuoteSensitivities]]
+    atm_vegas: NotRequired[list[AtmVegas]]
+    """One for each cube that has positions or hedge instruments."""
     hedge: NotRequired[HedgeReply]
     scenarios: NotRequired[list[Scenario]]
     results: NotRequired[list[Result]]

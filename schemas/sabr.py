@@ -12,6 +12,7 @@ from schemas.common import (
     Positive,
     Request,
     Years,
+    YearsOrPast,
 )
 from schemas.documents import Document
 
@@ -20,6 +21,7 @@ SabrMethod = Literal[
 ]
 Alpha = Annotated[float, Field(ge=1e-150, le=1e150)]
 Beta = Annotated[float, Field(ge=-10.0, le=4.0, allow_inf_nan=False)]
+Decay = Annotated[float, Field(ge=0.0, le=10.0)]
 AlphaBounds = tuple[NonNegative | None, Alpha | None] | None
 BetaBounds = tuple[Beta | None, Beta | None] | None
 
@@ -88,5 +90,17 @@ class SabrSpec(SmileSpec, SabrSettings):
     bounds: SabrBounds | None = None
 
 
+class CompoundingPeriod(Request):
+    """The period of a rate that is compounded in arrears. It ends at the `expiry`."""
+
+    start: YearsOrPast
+    """When the compounding starts; negative once it has."""
+    decay: Decay = 1.0
+    """The power of the time left by which the vol falls through the period."""
+
+
 class SabrDocument(SmileDocument, SabrSettings):
     params: SabrParams
+    compounding: CompoundingPeriod | None = None
+    """Says that `params` are the effective ones of such a period, as /v1/reduce gives them. It
+    changes no price: it makes theta move both ends of the period."""

@@ -28,7 +28,9 @@ from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile
 from pricing.models.sabr.methods import METHODS
 from pricing.models.sabr.review import review_fits
 from pricing.notices import InputError
+from pricing.rates.compounding import CompoundedSmile, checked_period
 from pricing.smile.quoted_strikes import quoted_by_smile
+from pricing.smile.smile import Smile
 from pricing.vanilla.vols import VolConvention
 from schemas.cev import CevDocument, CevSpec
 from schemas.sabr import SabrDocument, SabrSpec
@@ -67,7 +69,7 @@ class SabrFamily(ModelType[Spec, Document]):
     def fit(self, spec: Spec, market: Market, spot: float | None) -> Fitted:
         options = SabrOptions(
             method=self.methods[spec.method],
-            settings=self._settings(spec),
+            settings=method_settings(self.methods, spec),
             constraints=constraints_of(spec.fixed, spec.bounds, spec.initial),
             shift=spec.shift,
             match_atm=spec.match_atm,
@@ -113,11 +115,14 @@ class SabrFamily(ModelType[Spec, Document]):
             forward=document.forward,
             expiry=document.expiry,
             shift=document.shift,
-            **self._settings(document),
+            **method_settings(self.methods, document),
         )
 
     def pricer(self, document: Document) -> Callable[[float | None], Priced]:
-        smile = self.smile(document)
+        smile: Smile = self.smile(document)
+        if isinstance(document, SabrDocument) and (given := document.compounding):
+            period = checked_period(given.start, document.expiry, given.decay, "compounding.start")
+            smile = CompoundedSmile(self.smile(document), period)
         curve = curve_to(smile, document.discount, document.spot, dividends_of(document.dividends))
         return one_expiry(
             Priced(
@@ -146,14 +151,16 @@ class SabrFamily(ModelType[Spec, Document]):
     def seconds_to_solve(self, model: Spec | Document) -> float:
         return self.methods[model.method].seconds
 
-    def _settings(self, model: Spec | Document) -> dict[str, Any]:
-        given = {name: value for name in _SETTINGS if (value := vars(model).get(name))}
-        for name in given:
-            takers = [key for key, m in self.methods.items() if name in (f.name for f in fields(m))]
-            if model.method not in takers:
-                message = f"`{name}` is for method `{'` or `'.join(takers)}`. Leave it out."
-                raise InputError("conflicting_constraints", message, name)
-        return given
+
+def method_settings(methods: Mapping[str, type[SabrSmile]], model: object) -> dict[str, Any]:
+    """Return the fields of a spec or a document that its method takes, and refuse any others."""
+    given = {name: value for name in _SETTINGS if (value := vars(model).get(name))}
+    for name in given:
+        takers = [key for key, m in methods.items() if name in (f.name for f in fields(m))]
+        if vars(model)["method"] not in takers:
+            message = f"`{name}` is for method `{'` or `'.join(takers)}`. Leave it out."
+            raise InputError("conflicting_constraints", message, name)
+    return given
 
 
 SABR = SabrFamily(

@@ -23,9 +23,10 @@ from pricing.models.reduction.basket import (
     implied_correlations,
 )
 from pricing.models.reduction.recipe import Cumulants, effective_sabr, trust_notices
-from pricing.models.sabr.base import barrier_of
+from pricing.models.sabr.base import SabrParams, barrier_of
 from pricing.models.sabr.pde import PdeSmile
 from pricing.notices import Notice, PricingError, needs_shift
+from pricing.rates.compounding import checked_period, effective_params
 from schemas import reduction as wire
 from schemas.dynamic_sabr import DynamicSabrDocument
 from schemas.heston import HestonDocument
@@ -48,6 +49,8 @@ def plan_reduce(request: wire.ReduceRequest) -> Plan:
 
 def _reduce(request: wire.ReduceRequest) -> bytes:
     model, expiry = request.model, request.expiry
+    if isinstance(model, wire.BackwardLooking):
+        return _backward_looking(model, expiry, request.method)
     with blaming("model"):
         if isinstance(model, HestonDocument | DynamicSabrDocument):
             reduced = _of_document(model, expiry)
@@ -73,6 +76,21 @@ def _reduce(request: wire.ReduceRequest) -> bytes:
         if (kept := vars(model).get(name)) is not None:
             document[name] = kept
     notices = reduced.notices + trust_notices(params, expiry)
+    return encode({"model": document, "warnings": messages(notices)})
+
+
+def _backward_looking(model: wire.BackwardLooking, end: float, method: str) -> bytes:
+    own = SabrParams(alpha=model.alpha, beta=model.beta, rho=model.rho, nu=model.nu)
+    with blaming("model"):
+        period = checked_period(model.start, end, model.decay, "start")
+        params = effective_params(own, period)
+        smile = PdeSmile(params=params, forward=model.forward, expiry=end, shift=model.shift)
+    if not (1e-150 < params.alpha < 1e150 and abs(params.rho) < 1.0):
+        raise OverflowError
+    document = sabr_document(smile, method, model.discount)
+    document["compounding"] = {"start": model.start, "decay": model.decay}
+    # Until the period starts the model is SABR itself, so only the rest is approximated.
+    notices = trust_notices(params, end - max(model.start, 0.0))
     return encode({"model": document, "warnings": messages(notices)})
 
 

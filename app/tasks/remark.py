@@ -8,6 +8,7 @@ from functools import partial
 
 from app.adapters.sabr import SABR
 from app.protocol.problems import bad_field
+from app.tasks.remark_cube import remark_cube
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import messages
 from pricing.models.sabr.base import SabrSmile
@@ -17,16 +18,25 @@ from pricing.smile.caveats import smile_caveats
 from pricing.vanilla.vols import VolConvention
 from schemas.marking import InterpolateRequest, Marks, RemarkRequest
 from schemas.sabr import SabrDocument
+from schemas.sabr_cube import CubeDocument
 
 # Solving for alpha takes about this many prices.
 _SOLVES = 10
 
 
 def plan_remark(request: RemarkRequest) -> Plan:
-    return Plan(_seconds(request.model), [partial(_remark, request)])
+    """Plan the move of a SABR document, or of a cube, to a new market."""
+    document = request.model
+    if isinstance(document, CubeDocument):
+        return Plan(5e-3, [partial(remark_cube, request, document)])
+    if request.atm is not None:
+        message = "`atm` is a cube's matrix. For one smile, give `atm_vol`."
+        raise bad_field("conflicting_constraints", message, "atm")
+    return Plan(_seconds(document), [partial(_remark, request, document)])
 
 
 def plan_interpolate(request: InterpolateRequest) -> Plan:
+    """Plan the SABR document between the two that are nearest to an expiry."""
     documents = sorted(request.models, key=lambda document: document.expiry)
     expiries = [document.expiry for document in documents]
     if len(set(expiries)) < len(expiries):
@@ -42,6 +52,12 @@ def plan_interpolate(request: InterpolateRequest) -> Plan:
     early, late = documents[after - 1 : after + 1]
     own = {"expiry": True, "forward": True, "discount": True, "spot": True}
     own |= {"vol_type": True, "vol_shift": True, "quoted_strikes": True}
+    if early.compounding or late.compounding:
+        message = (
+            "Effective parameters of compounded rates belong to their own periods. Interpolate "
+            "the plain SABR documents, and send the result to /v1/reduce."
+        )
+        raise bad_field("conflicting_constraints", message, "models")
     kinds = [d.model_dump(exclude=own | {"params": {"alpha", "rho", "nu"}}) for d in (early, late)]
     if kinds[0] != kinds[1]:
         message = "The two documents differ in method, shift or beta. Fit them alike."
@@ -62,18 +78,17 @@ def _blaming(otherwise: str) -> Iterator[None]:
         raise bad_field(error.code, error.message, field) from None
 
 
-def _remark(request: RemarkRequest) -> bytes:
+def _remark(request: RemarkRequest, saved: SabrDocument) -> bytes:
     with _blaming("model"):
-        old = SABR.smile(request.model)
-    convention = _convention(request.model, request)
+        old, convention = SABR.smile(saved), _convention(saved, request)
     forward = old.forward if request.forward is None else request.forward
     vol = request.atm_vol or old.atm_vol(convention)
     with _blaming("forward"):
         smile = remarked(old, forward, request.expiry or old.expiry, vol, convention)
-    spot = request.model.spot
+    spot = saved.spot
     if spot and old.forward > 0.0 < forward:
         spot *= forward / old.forward
-    document = request.model.model_copy(update={"spot": spot})
+    document = saved.model_copy(update={"spot": spot})
     return _marked(document, smile, request, old.atm_vol(convention))
 
 
@@ -113,6 +128,8 @@ def _marked(document: SabrDocument, smile: SabrSmile, marks: Marks, old_vol: flo
         "shift": document.shift,
         "params": asdict(smile.params),
     }
+    if document.compounding:  # a new expiry is the same period, seen on another day
+        model["compounding"]["start"] += smile.expiry - document.expiry
     if marks.spot:
         model["spot"] = marks.spot
     kind = convention.name

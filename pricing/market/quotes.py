@@ -125,6 +125,7 @@ class Market:
     notices: dict[int, list[Notice]] = field(default_factory=dict)
     early_exercise: dict[int, EarlyExercise] = field(default_factory=dict)
     dividends: tuple[Dividend, ...] = ()  # of which the forwards are net
+    tenors: Floats | None = None  # of each smile's swap, where they have been read for a cube
 
     def __len__(self) -> int:
         return self.starts.size - 1
@@ -248,6 +249,7 @@ class Market:
             dropped=own(self.dropped),
             notices=own(self.notices),
             early_exercise=own(self.early_exercise),
+            tenors=None if self.tenors is None else self.tenors[first:end],
             dividends=self.dividends,
         )
 
@@ -273,5 +275,6 @@ class Market:
             dropped={smile: list(quotes) for smile, quotes in self.dropped.items()},
             notices={smile: list(notices) for smile, notices in self.notices.items()},
             early_exercise=self.early_exercise,
+            tenors=self.tenors,
             dividends=self.dividends,
         )

@@ -14,6 +14,8 @@ from schemas.payoffs import Payoff
 KINDS = {
     "call": payoffs.CALL,
     "put": payoffs.PUT,
+    "payer": payoffs.CALL,
+    "receiver": payoffs.PUT,
     "digital_call": payoffs.DIGITAL_CALL,
     "digital_put": payoffs.DIGITAL_PUT,
     "forward": payoffs.FORWARD,

@@ -48,12 +48,18 @@ def review_fits(fits: SabrFits, quoted: Market) -> dict[int, FitReport]:
             if "alpha" in fits.options.constraints.fixed:
                 cure = "Free alpha, and set the model's `match_atm` to hit it."
             market.warn(number, Notice("atm_missed", f"{miss} {cure}"))
+    warn_of_unsafe_prices(fits)
+    return reports
+
+
+def warn_of_unsafe_prices(fits: SabrFits) -> None:
+    """Add to the market's account each fit that leans on its barrier, or holds arbitrage."""
+    market = fits.market
     for number in _worth_checking(fits):
-        if number in reports:
+        if number not in market.errors:
             smile, strikes = fits.smile(number), market.smile(number).strikes
             for notice in absorption_notices(smile) + negative_density_notices(smile, strikes):
                 market.warn(number, notice)
-    return reports
 
 
 def _judged(fits: SabrFits) -> dict[int, FitReport]:

@@ -1,0 +1,112 @@
+"""Sorting a market's smiles into the nodes of a cube, and reading its ATM matrix from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricing.compiled import Floats, floats
+from pricing.market.atm import SAME_STRIKE, atm_vol
+from pricing.market.quotes import Market, Quotes
+from pricing.models.sabr_cube.grid import Grid, Node, swaption_name
+from pricing.notices import InputError, PricingError
+from pricing.vanilla.vols import NORMAL, VolConvention
+
+# Holes are filled one by one, so smiles that are scattered over a vast grid are refused.
+MOST_NODES, MOST_LINES = 10_000, 500
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Nodes:
+    """What each usable smile of a market gives the cube. Smiles go by their numbers."""
+
+    convention: VolConvention  # of the cube's ATM vols
+    grid: Grid
+    atm_vols: Floats  # by smile, in that convention
+    atm_sources: dict[Node, int]  # a lone ATM quote where the node has one, and else its smile
+    smiles: dict[Node, int]  # those of several quotes
+
+
+def nodes_of(market: Market, tenors: Floats) -> Nodes:
+    """Sort a market's smiles. Those that can have no place are added to its errors."""
+    own_vols = _own_atm_vols(market)
+    if not (usable := market.usable()):
+        first = market.errors[min(market.errors)]
+        raise PricingError(first.code, f"No smile is usable. The first: {first.message}")
+    convention = _shared_convention(market, usable)
+    vols = own_vols.copy()
+    differs = (market.is_normal != convention.normal) | (
+        ~market.is_normal & (market.shifts != convention.shift)
+    )
+    for number in usable if differs.any() else ():
+        vols[number] = converted_atm_vol(market.smile(number), own_vols[number], convention)
+    expiries, lengths, counts = market.expiries.tolist(), tenors.tolist(), market.counts.tolist()
+    grid = Grid.through((expiries[n] for n in usable), (lengths[n] for n in usable))
+    _check_size(grid)
+    lone, smiles = dict[Node, int](), dict[Node, int]()
+    for number in usable:
+        node, kind = grid.node(expiries[number], lengths[number]), lone
+        if counts[number] > 1:
+            kind = smiles
+        if kind.setdefault(node, number) != number:
+            message = (
+                f"An earlier smile is also at {swaption_name(expiries[number], lengths[number])}. "
+                "Give each node at most one ATM quote of its own and one smile."
+            )
+            market.errors[number] = PricingError("repeated_node", message, "tenor")
+    return Nodes(
+        convention=convention, grid=grid, atm_vols=vols, atm_sources=smiles | lone, smiles=smiles
+    )
+
+
+def converted_atm_vol(quotes: Quotes, vol: float, convention: VolConvention) -> float:
+    """Turn an ATM vol in a smile's own kind of vol into another kind."""
+    if quotes.convention == convention:
+        return vol
+    where = (floats(quotes.forward), quotes.forward, quotes.expiry)
+    return float(convention.vols(quotes.convention.log_prices(floats(vol), *where), *where)[0])
+
+
+def _own_atm_vols(market: Market) -> Floats:
+    """Each smile's ATM vol in its own kind of vol, or NaN and an error."""
+    owners = np.repeat(np.arange(len(market)), market.counts)
+    forwards = market.forwards[owners]
+    is_atm = np.abs(market.strikes - forwards) <= SAME_STRIKE * np.abs(forwards)
+    is_atm &= (market.weights > 0.0) | (market.counts[owners] > 1)
+    vols = np.full(len(market), math.nan)
+    vols[owners[is_atm]] = market.vols[is_atm]
+    for number in np.flatnonzero(np.isnan(vols)).tolist():
+        if number in market.errors:
+            continue
+        quotes = market.smile(number)
+        if not quotes.weights.any():
+            message = "It has no usable quote of positive weight. See what was `dropped`."
+            market.errors[number] = PricingError("too_few_quotes", message, "quotes")
+            continue
+        try:
+            vols[number] = atm_vol(quotes)[0]
+        except PricingError as error:
+            message = (
+                f"A node of a cube needs a quote at its forward {quotes.forward:.6g}, or one on "
+                "each side of it. For an ATM quote, give strike 0 with `strike_type` `offset`."
+            )
+            market.errors[number] = PricingError(error.code, message, "strikes")
+    return vols
+
+
+def _shared_convention(market: Market, usable: list[int]) -> VolConvention:
+    """The quotes' own kind of vol, or if they differ, one in which all of them exist."""
+    if market.is_normal[usable].any():
+        return NORMAL
+    return VolConvention(False, float(market.shifts[usable].max()))
+
+
+def _check_size(grid: Grid) -> None:
+    rows, columns = grid.shape
+    if rows * columns > MOST_NODES or max(rows, columns) > MOST_LINES:
+        message = (
+            f"The smiles have {rows} expiries and {columns} tenors. A cube has at most "
+            f"{MOST_LINES} of either and {MOST_NODES:,} nodes. Give smiles of one row the same "
+            "`expiry`, and those of one column the same `tenor`."
+        )
+        raise InputError("out_of_range", message, "smiles")
