@@ -24,6 +24,7 @@ import httpx
 if TYPE_CHECKING:
     from schemas.arbitrage import ArbitrageReply
     from schemas.calibration import BatchLine, CalibrateReply
+    from schemas.caps import CapsReply
     from schemas.common import FieldError
     from schemas.exotics import CompareReply, ExoticPrice
     from schemas.fx import FxReply
@@ -101,6 +102,13 @@ class Client:
 
     def fx(self, **fields: object) -> FxReply:
         return cast("FxReply", self._post("fx", **fields))
+
+    def caps(
+        self, periods: Iterable[object], caps: Iterable[object], **fields: object
+    ) -> CapsReply:
+        """Strip flat cap vols to a market of caplet smiles. A `model` may be just "sabr"."""
+        fields["model"] = _spec(fields.get("model"))
+        return cast("CapsReply", self._post("caps", periods=periods, caps=caps, **fields))
 
     def calibrate(self, model: object, market: object, **fields: object) -> CalibrateReply:
         """`model` may be just a type, such as "sabr"."""

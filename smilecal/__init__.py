@@ -13,14 +13,17 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from smilecal._calibrating import calibrate
+    from smilecal._caps import Caps, strip_caps
     from smilecal._density import Density
     from smilecal._fit import Fit
     from smilecal._model import Model, load
-    from smilecal._results import Exotic, Risk
+    from smilecal._results import Cms, Exotic, Risk
     from smilecal._service import Client, SmilecalError, SmilecalWarning, connect
 
 __all__ = [
+    "Caps",
     "Client",
+    "Cms",
     "Density",
     "Exotic",
     "Fit",
@@ -31,15 +34,17 @@ __all__ = [
     "calibrate",
     "connect",
     "load",
+    "strip_caps",
 ]
 
 # Each name loads on first use, so that importing is instant and a client never loads pandas.
 _HOMES = {
     "calibrate": "_calibrating",
+    **dict.fromkeys(["Caps", "strip_caps"], "_caps"),
     "Density": "_density",
     "Fit": "_fit",
     **dict.fromkeys(["Model", "load"], "_model"),
-    **dict.fromkeys(["Exotic", "Risk"], "_results"),
+    **dict.fromkeys(["Cms", "Exotic", "Risk"], "_results"),
     **dict.fromkeys(["Client", "SmilecalError", "SmilecalWarning", "connect"], "_service"),
 }
 

@@ -12,7 +12,7 @@ from smilecal._sources import MARKET_FIELDS, fields_taken_by, opened, quotes_of
 
 _MODEL_FIELDS = {name for spec in get_args(get_args(ModelSpec)[0]) for name in spec.model_fields}
 _REQUEST_FIELDS = CalibrateRequest.model_fields.keys() - {"model", "market"} - MARKET_FIELDS
-_SHIFTED_MODELS = ("sabr", "cev")
+_SHIFTED_MODELS = ("sabr", "cev", "sabr_cube")
 
 
 def calibrate(

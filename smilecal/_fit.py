@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from app.display.cubes import is_cube, where_priced
 from app.display.labels import remarks_of
 from smilecal._model import Model, parameter_rows, summary_table, title_of
-from smilecal._results import Risk, positions_of
+from smilecal._results import Risk, records_of
 from smilecal._service import Service, refusal, warn_of
 from smilecal._showing import Shown, Summary, new_figure
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Key = str | int
 PLOTTED_SMILES = 4
 _QUOTE_COLUMNS = ("strikes", "market_vols", "model_vols", "bid_vols", "ask_vols")
+_SMILE_TERMS = ("expiry", "tenor", "forward", "discount", "vol_type")
 _STATUSES = ("ok", "poor_fit", "failed")
 
 
@@ -58,7 +60,7 @@ class Fit(Shown):
 
     @property
     def model(self) -> Model:
-        """The one model, of a surface or of a single smile."""
+        """The one model, of a surface, a cube or a single smile."""
         if len(self._results) > 1:
             detail = (
                 f"Each of the {len(self._results)} smiles has its own model. Pick one, as in "
@@ -69,22 +71,22 @@ class Fit(Shown):
 
     @cached_property
     def models(self) -> dict[Key, Model]:
-        """A model for each smile that was fitted. A surface's needs no `expiry` for that smile."""
+        """A model for each smile that was fitted. It needs no `expiry`, `tenor` or `forward`."""
         return {
             key: Model(
                 result["model"],
                 self._service,
                 self._valuation_date,
-                smile["expiry"] if self._is_surface else None,
+                where_priced(result["model"], smile) if self._is_one_model else {},
             )
             for key, (result, smile) in self._smiles.items()
-            if "model" in result and smile["strikes"]
+            if "model" in result and smile["strikes"] and "error" not in smile
         }
 
     @property
     def params(self) -> pd.DataFrame:
-        """The parameters: a row for each smile, with its error and status; or a surface's."""
-        if self._is_surface:
+        """The parameters: a row for each smile, with its error and status; or the model's."""
+        if self._is_one_model:
             return self.model.params
         rows = [
             parameter_rows(result["model"])[0] | {"rmse": result["fit"]["rmse"]}
@@ -104,7 +106,7 @@ class Fit(Shown):
             columns = {name[:-1]: smile[name] for name in _QUOTE_COLUMNS if name in smile}
             columns |= {"error": np.subtract(smile["model_vols"], smile["market_vols"])}
             columns |= smile.get("error_bars", {}) | smile.get("greeks", {})
-            terms = {name: smile[name] for name in ("expiry", "forward", "discount", "vol_type")}
+            terms = {name: smile[name] for name in _SMILE_TERMS if name in smile}
             numbers = {name: np.array(column, float) for name, column in columns.items()}
             tables.append(pd.DataFrame({"id": key, **terms, **numbers}))
         return pd.concat(tables, ignore_index=True)
@@ -138,8 +140,12 @@ class Fit(Shown):
 
     def risk(self, positions: object, **fields: Any) -> Risk:
         """Value a table or list of positions, with their exposure to each quote. See /v1/risk."""
-        held, smiles = positions_of(positions), zip(self._keys, self.market["smiles"], strict=True)
-        market = self.market | {"smiles": [{**smile, "id": key} for key, smile in smiles]}
+        held, smiles = records_of(positions), zip(self._keys, self.market["smiles"], strict=True)
+        named = [{**smile, "id": key} for key, smile in smiles]
+        if is_cube(self._fitted[0]["model"]):  # a tenor may have been read from the old id
+            for smile, fitted in zip(named, self._results[0]["smiles"], strict=True):
+                smile["tenor"] = fitted["tenor"]
+        market = self.market | {"smiles": named}
         request = {**self._request, "market": market, "include": [], **fields}
         with self._service.client() as client:
             reply = client.risk(held, **request)
@@ -151,8 +157,9 @@ class Fit(Shown):
         return {"results": copy.deepcopy(self._results)}
 
     @property
-    def _is_surface(self) -> bool:
-        return "curve" in self._fitted[0]["model"]
+    def _is_one_model(self) -> bool:
+        document = self._fitted[0]["model"]
+        return "curve" in document or is_cube(document)
 
     @property
     def _valuation_date(self) -> Any:
@@ -161,7 +168,7 @@ class Fit(Shown):
     @cached_property
     def _keys(self) -> list[Key]:
         ids = [
-            own["id"] for own in (self._results[0]["smiles"] if self._is_surface else self._results)
+            own["id"] for own in (self._results[0]["smiles"] if self._is_one_model else self._results)
         ]
         counts = Counter(ids)
         keys = [place if i is None or counts[i] > 1 else i for place, i in enumerate(ids)]
@@ -195,5 +202,5 @@ class Fit(Shown):
             title += f", {share:.1%} within the spread"
         if left_out := len(self.dropped):
             title += f"; {left_out:,} quotes in `dropped`"
-        table = summary_table(document) if self._is_surface else self.params
+        table = summary_table(document) if self._is_one_model else self.params
         return Summary(title, table, self.warnings)

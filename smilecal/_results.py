@@ -1,4 +1,4 @@
-"""A book's risk and an exotic's price, as objects that print and hold tables."""
+"""A book's risk, an exotic's price and a CMS rate, as objects that print and hold tables."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,16 +7,18 @@ import pandas as pd
 
 from smilecal._showing import Shown, Summary
 
+_SMILE_TERMS = ("id", "expiry", "tenor", "forward", "vol_type")
 
-def positions_of(positions: Any) -> list[dict[str, Any]]:
-    """Turn a table or a list of positions into the request's, leaving out empty cells."""
-    if isinstance(positions, pd.DataFrame):
-        positions = positions.astype(object).where(positions.notna(), None).to_dict("records")
-    elif hasattr(positions, "to_dicts"):  # polars
-        positions = positions.to_dicts()
-    elif isinstance(positions, Mapping):
-        positions = [positions]
-    return [{name: v for name, v in each.items() if v is not None} for each in positions]
+
+def records_of(rows: Any) -> list[dict[str, Any]]:
+    """Turn a table or a list into a request's list of objects, leaving out empty cells."""
+    if isinstance(rows, pd.DataFrame):
+        rows = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    elif hasattr(rows, "to_dicts"):  # polars
+        rows = rows.to_dicts()
+    elif isinstance(rows, Mapping):
+        rows = [rows]
+    return [{name: v for name, v in each.items() if v is not None} for each in rows]
 
 
 class Risk(Shown):
@@ -24,7 +26,8 @@ class Risk(Shown):
 
     `greeks` has the totals. `positions` and `smiles` have a row for each, and so have
     `quote_sensitivities` and `scenarios`, which are empty unless the request had them. `hedge` is
-    the reply's, or None.
+    the reply's, or None. In a cube, `atm_vegas` has a row for each expiry of the ATM matrix and a
+    column for each tenor; it is empty for other models.
     """
 
     def __init__(self, reply: Mapping[str, Any], held: Sequence[Mapping[str, Any]]) -> None:
@@ -34,7 +37,7 @@ class Risk(Shown):
         figures = {"value": reply["positions"]["values"], **reply["positions"]["greeks"]}
         self.positions: pd.DataFrame = pd.DataFrame(held).join(pd.DataFrame(figures, dtype=float))
         self.smiles: pd.DataFrame = pd.DataFrame(
-            {name: smile[name] for name in ("id", "expiry", "forward", "vol_type")}
+            {name: smile[name] for name in _SMILE_TERMS if name in smile}
             | {name: _number(v) for name, v in {"value": smile["value"], **smile["greeks"]}.items()}
             for smile in reply["smiles"]
         )
@@ -49,6 +52,8 @@ class Risk(Shown):
         self.scenarios: pd.DataFrame = pd.DataFrame(
             reply.get("scenarios", []), columns=["dynamics", "forward_move", "vol_move", "pnl"]
         ).astype({"pnl": float})
+        self.atm_vegas: pd.DataFrame = _by_node(reply, "values")
+        self.atm_vegas_spreads_held: pd.DataFrame = _by_node(reply, "spreads_held")
         self.hedge: dict[str, Any] | None = reply.get("hedge")
         self.warnings: list[dict[str, str]] = reply["warnings"]
 
@@ -87,6 +92,48 @@ class Exotic(Shown):
         row = {"price": self.price, "std_error": self.std_error, "bias": self.bias}
         table = pd.DataFrame([row | self.greeks.to_dict()], index=[""])
         return Summary(f"Exotic, priced in {self._reply['steps']} steps", table, self.warnings)
+
+
+class Cms(Shown):
+    """A CMS `rate`, its `adjustment` over the forward, and the share of that from beyond the quotes.
+
+    `greeks` are the rate's. `options` has a row for each strike, with its price and its greeks.
+    """
+
+    def __init__(self, reply: Mapping[str, Any]) -> None:
+        self._reply = reply
+        self.rate: float = reply["cms"]["rate"]
+        self.adjustment: float = reply["cms"]["adjustment"]
+        self.share_extrapolated: float = _number(reply["cms"]["share_extrapolated"])
+        self.greeks: pd.Series[float] = pd.Series(reply["cms"].get("greeks", {}), dtype=float)
+        self.options: pd.DataFrame = pd.DataFrame(
+            {"price": reply["prices"], **reply.get("greeks", {})},
+            index=pd.Index(reply["strikes"], name="strike"),
+            dtype=float,
+        )
+        self.warnings: list[dict[str, str]] = reply["warnings"]
+
+    def __float__(self) -> float:
+        return self.rate
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the service's reply."""
+        return dict(self._reply)
+
+    def _summary(self) -> Summary:
+        title = f"CMS rate {self.rate:.4%}: the forward and {1e4 * self.adjustment:,.2f} bp"
+        if self._reply["cms"]["share_extrapolated"] is not None:
+            title += f", of which {self.share_extrapolated:.0%} is from beyond the quotes"
+        shown = self.options.filter(["price", "delta", "vega"])
+        return Summary(title, shown if len(shown) else self.greeks.to_frame("rate"), self.warnings)
+
+
+def _by_node(reply: Mapping[str, Any], name: str) -> pd.DataFrame:
+    cube = next(iter(reply.get("atm_vegas", ())), {})
+    if name not in cube:
+        return pd.DataFrame()
+    index, columns = pd.Index(cube["expiries"], name="expiry"), pd.Index(cube["tenors"], name="tenor")
+    return pd.DataFrame(cube[name], index, columns, dtype=float)
 
 
 def _number(value: float | None) -> float:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from app.client import Client, SmilecalError
+from app.display.cubes import is_cube, where_priced
 from app.display.labels import label_of
 
 MOST_SMILES = 12
@@ -29,9 +30,12 @@ def draw_fits(
         place + within: (result["model"], smile)
         for place, result in enumerate(results)
         for within, smile in enumerate(result["smiles"])
-        if "model" in result and smile["strikes"]
+        if "model" in result and smile["strikes"] and "error" not in smile
     }
     if wanted is None:
+        # A cube's lone ATM quotes have no shape to show.
+        shaped = {n: s for n, s in smiles.items() if len(s[1]["strikes"]) > 1 or not is_cube(s[0])}
+        smiles = shaped or smiles
         evenly = np.unique(np.linspace(0, len(smiles) - 1, most).round().astype(int))
         wanted = np.array(list(smiles))[evenly].tolist()
         if len(wanted) < len(smiles):
@@ -42,7 +46,7 @@ def draw_fits(
         model, smile = smiles[number]
         _draw_fit(client, model, smile, axes[0], axes[1])
         try:
-            density = smile.get("density") or client.density(model, expiry=smile["expiry"])
+            density = smile.get("density") or client.density(model, **where_priced(model, smile))
         except SmilecalError as error:
             axes[2].set_title(f"No density: {error.code}", loc="right", size=9)
         else:
@@ -59,11 +63,11 @@ def _tidy(axes: Axes) -> None:
 
 
 def _draw_fit(client: Client, model: Any, smile: Any, vols: Axes, misses: Axes) -> None:
-    strikes, market, fitted = (np.array(smile[n]) for n in ("strikes", "market_vols", "model_vols"))
+    strikes, market, fitted = (np.array(smile[n], float) for n in ("strikes", "market_vols", "model_vols"))
     kind = smile["vol_type"]
     scale, unit = (1e4, "bp") if kind == "normal" else (100.0, "%")
     grid = np.union1d(np.linspace(strikes[0], strikes[-1], 120), strikes)
-    priced: Any = client.price(model, grid, expiry=smile["expiry"], include=[])
+    priced: Any = client.price(model, grid, **where_priced(model, smile), include=[])
     curve = np.array(priced[f"{kind}_vols"], float)
     if not np.allclose(curve[grid.searchsorted(strikes)], fitted):  # quoted with another shift
         grid, curve = strikes, fitted

@@ -25,13 +25,16 @@ def node_hedge(wanted: dict[str, Exposures], count: int) -> tuple[Floats, list[s
     Each kind in turn is brought as near to zero as it can be, in least squares over the nodes, by
     the smallest trades that leave the earlier kinds as they are.
     """
+    if not all(np.isfinite(part).all() for each in wanted.values() for part in each):
+        return np.full(count, np.nan), []
     amounts, freedom, neutralised = np.zeros(count), np.eye(count), []
     for name, (book, instruments, size) in wanted.items():
         left = book + instruments @ amounts
         noise = NEUTRAL * max(np.linalg.norm(left), np.linalg.norm(book))
         noise += INDEPENDENT * size * np.abs(amounts).sum()
         if freedom.size and instruments.size:
-            effects, strengths, trades = np.linalg.svd(instruments @ freedom)
+            reach = instruments @ freedom
+            effects, strengths, trades = np.linalg.svd(reach, len(reach) < freedom.shape[1])
             rank = int((strengths > INDEPENDENT * max(size, strengths[0])).sum())
             steps = effects[:, :rank].T @ left / strengths[:rank]
             amounts -= freedom @ trades[:rank].T @ steps
