@@ -8,7 +8,7 @@ from schemas.common import Label, Message, Numbers, ProblemDetails, Reply, Reque
 from schemas.heston import Feller
 from schemas.limits import Many
 from schemas.market import Market
-from schemas.models import ModelDocument, ModelSpec
+from schemas.models import ModelSpec, PricedDocument
 from schemas.pricing import Density, Greeks
 from schemas.svi import SviForms
 
@@ -81,6 +81,8 @@ class FittedSmile(Reply):
 
     id: Label
     expiry: float | None
+    tenor: NotRequired[float | None]
+    """In a cube, in years."""
     forward: float | None
     discount: float | None
     vol_type: VolType
@@ -94,8 +96,12 @@ class FittedSmile(Reply):
     error_bars: NotRequired[ErrorBars]
     early_exercise: NotRequired[EarlyExercise]
     dropped: list[DroppedQuote]
+    status: NotRequired[Literal["ok", "poor_fit", "failed"]]
+    """In a cube: how well it prices this smile."""
+    filled: NotRequired[bool]
+    """In a cube, for a smile of several quotes: whether its rho and nu are its neighbours'."""
     error: NotRequired[Message]
-    """Why a surface was fitted without this smile. Its terms are then null."""
+    """Why a surface or a cube was fitted without this smile. Its terms are then null."""
     density: NotRequired[Density | None]
     greeks: NotRequired[Greeks]
     """For calls."""
@@ -104,7 +110,7 @@ class FittedSmile(Reply):
 class Result(Reply):
     id: Label
     status: Literal["ok", "poor_fit", "failed"]
-    model: NotRequired[ModelDocument]
+    model: NotRequired[PricedDocument]
     """Post this to the other routes."""
     fit: NotRequired[Fit]
     error: NotRequired[Message]

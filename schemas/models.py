@@ -11,6 +11,7 @@ from schemas.heston import HestonDocument, HestonSpec
 from schemas.hull_white import HullWhiteDocument, HullWhiteSpec
 from schemas.local_vol import LocalVolDocument, LocalVolSpec
 from schemas.sabr import SabrDocument, SabrSpec
+from schemas.sabr_cube import CubeDocument, CubeSpec
 from schemas.svi import SviDocument, SviSpec
 
 _BY_TYPE = Field(discriminator="type")
@@ -18,11 +19,20 @@ _Surfaces = (
     HestonDocument | LocalVolDocument | DynamicSabrDocument | HullWhiteDocument | SviDocument
 )
 ModelSpec = Annotated[
-    SabrSpec | CevSpec | HestonSpec | LocalVolSpec | DynamicSabrSpec | HullWhiteSpec | SviSpec,
+    SabrSpec
+    | CevSpec
+    | HestonSpec
+    | LocalVolSpec
+    | DynamicSabrSpec
+    | HullWhiteSpec
+    | SviSpec
+    | CubeSpec,
     _BY_TYPE,
 ]
 SurfaceModel = Annotated[_Surfaces, _BY_TYPE]
+# That of one underlying. A cube has many, so only the routes that can name a swap take it.
 ModelDocument = Annotated[SabrDocument | CevDocument | _Surfaces, _BY_TYPE]
+PricedDocument = Annotated[SabrDocument | CevDocument | _Surfaces | CubeDocument, _BY_TYPE]
 
 
 class MethodInfo(Reply):
@@ -45,7 +55,7 @@ class ModelInfo(Reply):
 
     type: str
     description: str
-    fits: Literal["each_smile", "surface"]
+    fits: Literal["each_smile", "surface", "cube"]
     default_method: str | None
     methods: list[MethodInfo]
     parameters: list[ParameterInfo]

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
 
+from schemas.cms import Cms, CmsRate
 from schemas.common import (
     Column,
     Level,
@@ -23,17 +24,19 @@ from schemas.common import (
 )
 from schemas.fx import DeltaType
 from schemas.limits import DELTAS, EXPIRIES, STRIKES, Many
-from schemas.models import ModelDocument, SurfaceModel
+from schemas.models import PricedDocument, SurfaceModel
 from schemas.payoffs import Payoff, PricedType
+from schemas.sabr import SabrDocument
+from schemas.sabr_cube import Swap
 
 Delta = Annotated[float, Field(ge=-1e3, le=1e3, allow_inf_nan=False)]
 Strikes = Annotated[Many[Level], Field(min_length=1, max_length=STRIKES)]
 
 
-class PriceRequest(Valued):
-    model: ModelDocument
+class PriceRequest(Swap, Valued):
+    model: PricedDocument
     expiry: Years | None = None
-    """For surface models. A SABR document has its own."""
+    """For a surface or a cube. A SABR document has its own."""
     strikes: Annotated[Many[Level], Field(max_length=STRIKES)] = []
     deltas: Annotated[Many[Delta], Field(max_length=DELTAS)] = []
     """In place of `strikes`, each at the model's own vol there: 0.25 is a call's, and -0.25 or an
@@ -44,9 +47,11 @@ class PriceRequest(Valued):
     """Whether `deltas` allow for a premium paid in the underlying."""
     option_type: PricedType | Annotated[Many[PricedType], Field(max_length=STRIKES)] = "call"
     """One for all strikes, or one for each. A digital call pays 1 above its strike, and a digital
-    put 1 at or below it."""
+    put 1 at or below it. A payer swaption is a call, and a receiver a put."""
     payoffs: Annotated[Many[Payoff], Field(max_length=STRIKES)] = []
     """Piecewise-linear payoffs, beside the strikes or in their place."""
+    cms: Cms | None = None
+    """Makes the options caplets and floorlets on the CMS rate. It needs no strikes."""
     vol_type: VolType | None = None
     """The vol in which greeks are defined. If absent, the document's own."""
     include: Many[Literal["greeks", "variance_swap"]] = Field(default=["greeks"])
@@ -124,12 +129,16 @@ class PriceReply(Quoted):
     """The vol in which the greeks are defined."""
     greeks: NotRequired[Greeks]
     variance_swap: NotRequired[FairVariance]
+    cms: NotRequired[CmsRate]
+    """With it, prices and greeks are of options on that rate, and the vols stay the swaptions'."""
+    model: NotRequired[SabrDocument]
+    """From a cube: the document of its smile for this swap, which every route takes."""
 
 
-class DensityRequest(Valued):
-    model: ModelDocument
+class DensityRequest(Swap, Valued):
+    model: PricedDocument
     expiry: Years | None = None
-    """For surface models. A SABR document has its own."""
+    """For a surface or a cube. A SABR document has its own."""
 
 
 class Atom(Reply):

@@ -85,13 +85,17 @@ def _caps_of(caps: object) -> list[dict[str, Any]]:
     atm = [name for name in caps if str(name).strip().upper() == "ATM"]
     try:
         grid = caps.drop(columns=atm).astype(float)
-        strikes = [float(name) for name in grid]
+        strikes = [float(str(name)) for name in grid]
         at_money = caps[atm[0]].astype(float) if atm else np.full(len(caps), np.nan)
     except (ValueError, TypeError):
         detail = "Give a grid of numbers, with maturities as its index and strikes as its columns."
         raise refusal("invalid_request", detail) from None
     return [
-        {"maturity": maturity, "strikes": strikes, "quotes": [None if np.isnan(q) else q for q in row]}
+        {
+            "maturity": maturity,
+            "strikes": strikes,
+            "quotes": [None if np.isnan(q) else q for q in row],
+        }
         | ({} if np.isnan(quote) else {"atm_quote": float(quote)})
         for maturity, row, quote in zip(caps.index, grid.to_numpy().tolist(), at_money, strict=True)
     ]
@@ -104,8 +108,9 @@ def _rows(reply: Mapping[str, Any], number: int, cap: Mapping[str, Any]) -> list
         columns["miss"] = list(fit["misses"][number])
     if atm := reply["atm"][number]:
         last = {"strike": "ATM", "quote": cap["atm_quote"], "premium": atm["premium"]}
+        last |= {"miss": fit["atm_misses"][number]} if fit else {}
         for name, column in columns.items():
-            column.append(fit["atm_misses"][number] if name == "miss" else last[name])
+            column.append(last[name])
     return [
         {"maturity": cap["maturity"], **dict(zip(columns, row, strict=True))}
         for row in zip(*columns.values(), strict=True)

@@ -107,6 +107,11 @@ class Fit(Shown):
             columns |= {"error": np.subtract(smile["model_vols"], smile["market_vols"])}
             columns |= smile.get("error_bars", {}) | smile.get("greeks", {})
             terms = {name: smile[name] for name in _SMILE_TERMS if name in smile}
+            if removed := smile.get("early_exercise"):
+                terms["borrow"], columns["exercise_premium"] = (
+                    removed["borrow"],
+                    removed["premiums"],
+                )
             numbers = {name: np.array(column, float) for name, column in columns.items()}
             tables.append(pd.DataFrame({"id": key, **terms, **numbers}))
         return pd.concat(tables, ignore_index=True)
@@ -168,7 +173,8 @@ class Fit(Shown):
     @cached_property
     def _keys(self) -> list[Key]:
         ids = [
-            own["id"] for own in (self._results[0]["smiles"] if self._is_one_model else self._results)
+            own["id"]
+            for own in (self._results[0]["smiles"] if self._is_one_model else self._results)
         ]
         counts = Counter(ids)
         keys = [place if i is None or counts[i] > 1 else i for place, i in enumerate(ids)]

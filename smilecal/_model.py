@@ -59,7 +59,11 @@ class Model(Shown):
         self, strikes: ArrayLike, expiry: Time | None = ..., vol_type: str | None = ..., **swap: Any
     ) -> Numbers: ...
     def vol(
-        self, strikes: ArrayLike, expiry: Time | None = None, vol_type: str | None = None, **swap: Any
+        self,
+        strikes: ArrayLike,
+        expiry: Time | None = None,
+        vol_type: str | None = None,
+        **swap: Any,
     ) -> float | Numbers:
         """Return implied vols, of the kind that was quoted unless `vol_type` says otherwise."""
         reply = self._priced(strikes, expiry, vol_type=vol_type, include=[], **swap)
@@ -70,10 +74,16 @@ class Model(Shown):
         return _shaped(vols, strikes)
 
     @overload
-    def price(self, strikes: float, expiry: Time | None = ..., option_type: str = ..., **swap: Any) -> float: ...
+    def price(
+        self, strikes: float, expiry: Time | None = ..., option_type: str = ..., **swap: Any
+    ) -> float: ...
     @overload
     def price(
-        self, strikes: ArrayLike, expiry: Time | None = ..., option_type: str | Sequence[str] = ..., **swap: Any
+        self,
+        strikes: ArrayLike,
+        expiry: Time | None = ...,
+        option_type: str | Sequence[str] = ...,
+        **swap: Any,
     ) -> Numbers: ...
     def price(
         self,
@@ -131,6 +141,12 @@ class Model(Shown):
             index=pd.Index(reply["expiries"], name="expiry"),
             columns=pd.Index(reply["strikes"], name="strike"),
         )
+
+    def variance_swap(self, expiry: Time | None = None, **fields: Any) -> "pd.Series[float]":
+        """Return the fair `vol` of a variance swap, and its variance's `share_extrapolated`."""
+        reply = self._priced((), expiry, include=["variance_swap"], **fields)
+        self._warn(reply)
+        return pd.Series(reply["variance_swap"], dtype=float)
 
     def exotic(self, product: str | Mapping[str, Any], **fields: Any) -> Exotic:
         """Price a barrier, an Asian or an American. See /v1/exotics.

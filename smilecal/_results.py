@@ -95,7 +95,7 @@ class Exotic(Shown):
 
 
 class Cms(Shown):
-    """A CMS `rate`, its `adjustment` over the forward, and the share of that from beyond the quotes.
+    """A CMS `rate`, its `adjustment` over the forward, and the share of that from past the quotes.
 
     `greeks` are the rate's. `options` has a row for each strike, with its price and its greeks.
     """
@@ -129,10 +129,13 @@ class Cms(Shown):
 
 
 def _by_node(reply: Mapping[str, Any], name: str) -> pd.DataFrame:
-    cube = next(iter(reply.get("atm_vegas", ())), {})
+    cube: Mapping[str, Any] = next(iter(reply.get("atm_vegas", ())), {})
     if name not in cube:
         return pd.DataFrame()
-    index, columns = pd.Index(cube["expiries"], name="expiry"), pd.Index(cube["tenors"], name="tenor")
+    index, columns = (
+        pd.Index(cube["expiries"], name="expiry"),
+        pd.Index(cube["tenors"], name="tenor"),
+    )
     return pd.DataFrame(cube[name], index, columns, dtype=float)
 
 

@@ -8,9 +8,10 @@ from app.adapters.hull_white import HullWhite
 from app.adapters.local_vol import LocalVol
 from app.adapters.model_type import ModelType
 from app.adapters.sabr import CEV, SABR
+from app.adapters.sabr_cube import CUBE
 from app.adapters.svi import Svi
 
 MODEL_TYPES: dict[str, ModelType[Any, Any]] = {
     kind.info["type"]: kind
-    for kind in (SABR, CEV, Heston(), LocalVol(), DynamicSabr(), HullWhite(), Svi())
+    for kind in (SABR, CEV, Heston(), LocalVol(), DynamicSabr(), HullWhite(), Svi(), CUBE)
 }

@@ -10,19 +10,28 @@ from rich.console import Console
 from rich.table import Table
 
 from app.cli.connection import stderr, stdout
+from app.display.cubes import cube_rows, is_cube
 from app.display.labels import label_of, remarks_of
 
 _STYLES = {"ok": "green", "poor_fit": "yellow", "failed": "red"}
 
 
 def print_results(results: list[Any]) -> None:
+    """Print a calibration's parameters and misses as a table."""
     model = next((result["model"] for result in results if "model" in result), None)
     if model is None:
         return
     title = " ".join(filter(None, (model["type"], model.get("method"))))
-    names = [name for name, value in model["params"].items() if isinstance(value, float)]
+    names = [name for name, value in model.get("params", {}).items() if isinstance(value, float)]
     errors = ["RMSE bp", "Worst bp"]
-    if "curve" not in model:
+    if is_cube(model):
+        title += f": {results[0]['status']}, RMSE {1e4 * results[0]['fit']['rmse']:.2f} bp"
+        title += f"\n  beta {model['beta']:g}" + f", shift {model['shift'] or 0:g}" * bool(
+            model["shift"]
+        )
+        title += f"\n  ATM matrix {len(model['atm']['expiries'])} by {len(model['atm']['tenors'])}"
+        table = _cube_table(results[0], errors)
+    elif "curve" not in model:
         table = _table("Smile", "Expiry", "Forward", "Quotes", *names, *errors, "Status")
         for number, result in enumerate(results):
             cells = [""] * (len(names) + 5)
@@ -49,6 +58,37 @@ def print_results(results: list[Any]) -> None:
     Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
 
 
+def _cube_table(result: Any, errors: list[str]) -> Table:
+    """A row for each smile that has a shape or a fault. Lone ATM quotes are simply hit."""
+    columns = ("Expiry", "Tenor", "Forward", "Quotes", "ATM vol", "rho", "nu")
+    table, nodes = _table("Smile", *columns, *errors, "Status"), _cube_nodes(result["model"])
+    for number, smile in enumerate(result["smiles"]):
+        status, cells = smile["status"], [""] * (len(columns) + len(errors))
+        if status == "ok" and "filled" not in smile:
+            continue
+        if None not in smile["model_vols"] and "error" not in smile:
+            (expiry, *terms), misses = _summary(smile)
+            node = _at_node(nodes, smile)
+            shape = (f"{node[n]:.5g}" if n in node else "" for n in ("atm_vol", "rho", "nu"))
+            cells = [expiry, f"{smile['tenor']:.4g}", *terms, *shape, *misses]
+        style = None if status == "ok" else _STYLES[status]
+        status += ", filled" * smile.get("filled", False)
+        table.add_row(label_of(smile, number), *cells, status, style=style)
+    return table
+
+
+def _cube_nodes(model: Any) -> dict[tuple[float, float], dict[str, float]]:
+    rows = cube_rows(model) if is_cube(model) else []
+    return {(round(row.pop("expiry"), 6), round(row.pop("tenor"), 6)): row for row in rows}
+
+
+def _at_node(nodes: dict[tuple[float, float], dict[str, float]], smile: Any) -> dict[str, float]:
+    """A cube's numbers at one of its smiles, and nothing for a smile of another model."""
+    if smile.get("tenor") is None or smile["expiry"] is None:
+        return {}
+    return nodes.get((round(smile["expiry"], 6), round(smile["tenor"], 6)), {})
+
+
 def print_messages(results: list[Any]) -> None:
     """Print a calibration's errors and warnings, and how many quotes it left out."""
     for level, _, text in remarks_of(results):
@@ -67,11 +107,14 @@ def as_csv(results: list[Any]) -> str:
         if "model" not in result:
             rows.append({"id": _as_text(result["id"]), "status": result["status"]})
             continue
+        nodes = _cube_nodes(result["model"])
         for smile in result["smiles"]:
-            terms = {name: smile[name] for name in ("expiry", "forward", "discount", "vol_type")}
+            named = ("expiry", "tenor", "forward", "discount", "vol_type")
+            terms = {name: smile[name] for name in named if name in smile}
             columns = {name[:-1]: smile[name] for name in ("strikes", "market_vols", "model_vols")}
             columns |= smile.get("greeks", {})
-            head = {"id": _as_text(smile["id"]), "status": result["status"]} | terms | shared
+            head = {"id": _as_text(smile["id"]), "status": smile.get("status", result["status"])}
+            head |= terms | shared | _at_node(nodes, smile)
             head |= slices.get(smile["expiry"], {})
             rows += [
                 head | dict(zip(columns, row, strict=True))

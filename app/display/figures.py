@@ -63,7 +63,9 @@ def _tidy(axes: Axes) -> None:
 
 
 def _draw_fit(client: Client, model: Any, smile: Any, vols: Axes, misses: Axes) -> None:
-    strikes, market, fitted = (np.array(smile[n], float) for n in ("strikes", "market_vols", "model_vols"))
+    strikes, market, fitted = (
+        np.array(smile[n], float) for n in ("strikes", "market_vols", "model_vols")
+    )
     kind = smile["vol_type"]
     scale, unit = (1e4, "bp") if kind == "normal" else (100.0, "%")
     grid = np.union1d(np.linspace(strikes[0], strikes[-1], 120), strikes)

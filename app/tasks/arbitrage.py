@@ -1,14 +1,16 @@
 """/v1/arbitrage: check quotes for static arbitrage, and repair them."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from app.adapters.markets import cleaned_market
+from app.adapters.sabr_cube import tenor_of
 from app.protocol.problems import bad_field
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
-from pricing.compiled import Floats
+from pricing.compiled import Floats, floats
 from pricing.market.arbitrage.call_prices import Book, book_of
 from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
 from pricing.market.arbitrage.repair import repaired_vols
@@ -31,6 +33,7 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
         raise bad_field(
             "too_few_quotes", "No quote is usable. Give positive ones.", "market", "smiles"
         )
+    market = replace(market, tenors=floats([tenor_of(smile) for smile in request.market.smiles]))
     book, ids = book_of(market), [smile.id for smile in request.market.smiles]
     at_mid, through_spread = arbitrages_at_mid(book, book.mids), arbitrages_through_spread(book)
     violations = [_violation(trade, False, book, market, ids) for trade in at_mid]

@@ -8,13 +8,21 @@ from app.adapters.markets import cleaned_market
 from app.adapters.model_type import Fitted
 from app.adapters.registry import MODEL_TYPES
 from app.adapters.sabr import SabrFamily
+from app.adapters.sabr_cube import FittedCube, with_tenors
 from app.protocol.problems import bad_field, too_large
 from app.tasks.shared.documents import GREEK_SOLVES
-from app.tasks.shared.fit_results import Extras, failure, result_of_surface, results_by_smile
+from app.tasks.shared.fit_results import (
+    Extras,
+    failure,
+    result_of_cube,
+    result_of_surface,
+    results_by_smile,
+)
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import smile_notices
 from pricing.market.quotes import Market, NormalVols, Weighting
 from pricing.market.strike_limits import within_limits
+from pricing.models.sabr.methods import METHODS
 from pricing.notices import InputError, PricingError
 from schemas import limits
 from schemas import market as wire
@@ -23,8 +31,9 @@ from schemas.cev import CevSpec
 from schemas.common import Label
 from schemas.models import ModelSpec
 from schemas.sabr import SabrSpec
+from schemas.sabr_cube import CubeSpec
 
-# A cube is cut into parts of about this long: short enough to share out evenly and to let other
+# A market is cut into parts of about this long: short enough to share out evenly and to let other
 # requests in between, and long enough that the trip to a worker does not count.
 PART_SECONDS = 0.08
 
@@ -57,11 +66,11 @@ class Calibration(NamedTuple):
     def portions(self, seconds: float) -> list[tuple[int, "Calibration"]]:
         """Cut it into parts for the workers, given the time that it takes in all.
 
-        Each part comes with the number of its first smile. A surface stays whole.
+        Each part comes with the number of its first smile. A surface or a cube stays whole.
         """
         count, market = len(self.ids), self.market
         size = math.ceil(count * PART_SECONDS / seconds)
-        if size >= count or MODEL_TYPES[self.spec.type].info["fits"] == "surface":
+        if size >= count or MODEL_TYPES[self.spec.type].info["fits"] != "each_smile":
             return [(0, self)]
         ends = [(first, min(first + size, count)) for first in range(0, count, size)]
         return [(a, self._replace(market=market.part(a, b), ids=self.ids[a:b])) for a, b in ends]
@@ -86,6 +95,8 @@ def calibration_of(
         what = "smiles when `include` has densities"
         raise too_large(limits.SMILES_WITH_DENSITIES, what, "market", "smiles")
     market = cleaned_market(given, Weighting(options.weighting), _normal_vols(spec))
+    if isinstance(spec, CubeSpec):
+        market = with_tenors(market, given)
     market = within_limits(market, options.min_delta, options.max_deviations)
     ids, extras = [smile.id for smile in given.smiles], Extras(include, options.error_source)
     return Calibration(spec, market, given.spot, ids, options.weighting, extras)
@@ -94,6 +105,10 @@ def calibration_of(
 def _normal_vols(spec: ModelSpec) -> NormalVols:
     """When prices may be read as normal vols: only beta 0 with no shift has no barrier."""
     kind = MODEL_TYPES[spec.type]
+    if isinstance(spec, CubeSpec):
+        beta = spec.fixed.beta if spec.fixed else None
+        has_barrier = beta or spec.shift is not None or METHODS[spec.method].needs_barrier
+        return NormalVols.NEVER if has_barrier else NormalVols.IF_ANY_QUOTE_NEEDS
     if not (isinstance(spec, SabrSpec | CevSpec) and isinstance(kind, SabrFamily)):
         return NormalVols.NEVER
     if spec.shift is not None or kind.methods[spec.method].needs_barrier:
@@ -114,6 +129,8 @@ def fit_and_report(calibration: Calibration) -> tuple[Fitted | PricingError, lis
         raise bad_field(error.code, error.message, "model", *error.path) from None
     except PricingError as error:  # a surface fails as a whole
         return error, [failure(None, error, [], smile_notices(market, ids))]
+    if isinstance(fitted, FittedCube):
+        return fitted, [result_of_cube(fitted, ids, extras)]
     if fitted.surface is None:
         return fitted, results_by_smile(fitted, ids, extras)
     result = result_of_surface(fitted, ids, extras)

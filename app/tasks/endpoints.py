@@ -169,6 +169,14 @@ def _fx() -> tuple[Task, type]:
     return Task(FxRequest, plan_fx), FxReply
 
 
+@_route("caps", "Strip flat cap vols to a market of caplet smiles")
+def _caps() -> tuple[Task, type]:
+    from app.tasks.caps.planning import plan_caps
+    from schemas.caps import CapsReply, CapsRequest
+
+    return Task(CapsRequest, plan_caps), CapsReply
+
+
 @_route("import", "Read a market from a CSV, TSV, xlsx, xls or ods file")
 def _import() -> tuple[Task, type]:
     from app.tasks.importing import plan_import, read_upload
@@ -195,4 +203,5 @@ ENDPOINTS = (
     _compare,
     _trees,
     _fx,
+    _caps,
 )

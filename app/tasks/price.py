@@ -1,14 +1,15 @@
 """/v1/price and /v1/density."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from app.adapters.model_type import Priced, quoted_range_of
+from app.adapters.model_type import Priced
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, blaming, too_large
-from app.tasks.shared.documents import GREEK_SOLVES, priced_at
+from app.tasks.shared.cms_values import cms_values
+from app.tasks.shared.documents import GREEK_SOLVES
 from app.tasks.shared.payoff_terms import KINDS, payoff_notices, payoff_terms, terms_of
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import (
@@ -19,6 +20,7 @@ from app.tasks.shared.reply_fields import (
     greek_notices,
     messages,
 )
+from app.tasks.shared.swaptions import located
 from pricing.book.payoffs import Terms, replicate
 from pricing.compiled import Floats, floats
 from pricing.fx.deltas import strikes_of_deltas
@@ -27,9 +29,11 @@ from pricing.smile.variance import variance_swap
 from pricing.vanilla.vols import NORMAL
 from schemas import limits
 from schemas.pricing import DensityRequest, PriceReply, PriceRequest
+from schemas.sabr import SabrDocument
 
 # Finding the strikes of deltas reads the smile this many times.
 DELTA_SOLVES = 10
+CMS_SOLVES = 4  # and a CMS rate, with its greeks, takes this many times as long as options
 VARIANCE_SOLVES = 6  # and a variance swap this many
 
 
@@ -41,16 +45,19 @@ def plan_price(request: PriceRequest) -> Plan:
         )
     count = len(request.strikes or request.deltas)
     count += sum(len(payoff.points) for payoff in request.payoffs)
-    if count == 0 and "variance_swap" not in request.include:
+    if count == 0 and "variance_swap" not in request.include and request.cms is None:
         raise bad_field(
             "missing_field", "Give at least one strike, or `deltas` or `payoffs`.", "strikes"
         )
     if count > limits.STRIKES:
         raise too_large(limits.STRIKES, "strikes and payoff points", "payoffs")
+    if request.cms and count > limits.CMS_STRIKES:
+        raise too_large(limits.CMS_STRIKES, "strikes and payoff points with `cms`", "strikes")
     solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)
     seconds = (solve + 1e-6 * count) * (GREEK_SOLVES if "greeks" in request.include else 1)
     seconds += (1e-3 + VARIANCE_SOLVES * solve) * ("variance_swap" in request.include)
     seconds += (2e-3 + DELTA_SOLVES * solve) * bool(request.deltas)
+    seconds += (2e-3 + CMS_SOLVES * seconds) * bool(request.cms)
     return Plan(seconds, [partial(_price, request)])
 
 
@@ -60,13 +67,18 @@ def plan_density(request: DensityRequest) -> Plan:
 
 
 def _price(request: PriceRequest) -> bytes:
-    priced = priced_at(request.model, request.expiry).in_vols(request.vol_type)
+    where = located(request.model, request.expiry, request)
+    priced, with_greeks = where.priced.in_vols(request.vol_type), "greeks" in request.include
     smile, discount, convention = priced.smile, priced.discount, priced.convention
     if request.deltas:
         request = _at_strikes_of_deltas(request, priced)
     strikes, count = floats(request.strikes), len(request.strikes)
     book = replicate(_terms(request, strikes), count + len(request.payoffs), smile)
-    prices = discount * book.values(smile)
+    cms = None
+    if request.cms:
+        where, discount = where._replace(priced=priced), request.cms.discount
+        cms = cms_values(request.cms, where, book, request.tenor, with_greeks)
+    prices = cms.rows[0] if cms else discount * book.values(smile)
     log_prices, black_vols = smile.log_prices(strikes), smile.vols(strikes, smile.black)
     notices = priced.notices + payoff_notices(book, prices, smile)
     notices += black_vol_notices(black_vols, log_prices, strikes, smile.forward, smile.black.shift)
@@ -83,14 +95,18 @@ def _price(request: PriceRequest) -> bytes:
     }
     if request.payoffs:
         reply["payoffs"] = {"prices": prices[count:].tolist()}
-    if "greeks" in request.include:
-        rows = book.greeks(smile, discount, convention)
+    if where.sabr:
+        reply["model"] = cast(SabrDocument, where.sabr)
+    if cms:
+        reply["cms"], notices = cms.rate, notices + cms.notices
+    if with_greeks:
+        rows = cms.rows[1:] if cms else book.greeks(smile, discount, convention)
         notices += greek_notices(smile, rows, book.first_strikes(), convention)
         reply["greeks"] = greek_columns(rows[:, :count], priced)
         if request.payoffs:
             reply["payoffs"]["greeks"] = greek_columns(rows[:, count:], priced)
     if "variance_swap" in request.include:
-        swap = variance_swap(smile, convention, quoted_range_of(smile, request.model))
+        swap = variance_swap(smile, convention, where.quoted_range)
         reply["variance_swap"] = {"vol": swap.vol, "share_extrapolated": swap.share_extrapolated}
         notices += swap.notices + _outside_quoted_expiries(request, smile.expiry)
     reply["warnings"] = messages(notices)
@@ -98,7 +114,7 @@ def _price(request: PriceRequest) -> bytes:
 
 
 def _outside_quoted_expiries(request: PriceRequest, expiry: float) -> list[Notice]:
-    expiries = [each.expiry for each in request.model.quoted_strikes or ()]
+    expiries = [each.expiry for each in vars(request.model).get("quoted_strikes") or ()]
     if not expiries or expiries[0] * (1.0 - 1e-9) <= expiry <= expiries[-1] * (1.0 + 1e-9):
         return []
     message = (
@@ -122,7 +138,7 @@ def _at_strikes_of_deltas(request: PriceRequest, priced: Priced) -> PriceRequest
         factor = priced.discount * priced.forward_per_spot
     strikes = strikes_of_deltas(
         priced.smile,
-        np.where([kind.endswith("put") for kind in types], -np.abs(deltas), deltas),
+        np.where([kind.endswith(("put", "receiver")) for kind in types], -np.abs(deltas), deltas),
         delta_factor=factor,
         premium_adjusted=request.premium_adjusted,
         convention=priced.convention,
@@ -146,6 +162,6 @@ def _terms(request: PriceRequest, strikes: Floats) -> Terms:
 
 
 def _density(request: DensityRequest) -> bytes:
-    priced = priced_at(request.model, request.expiry)
+    priced = located(request.model, request.expiry, request).priced
     with blaming("model"):
         return encode(density_view(priced.smile, priced.notices)[0])

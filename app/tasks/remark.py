@@ -128,8 +128,9 @@ def _marked(document: SabrDocument, smile: SabrSmile, marks: Marks, old_vol: flo
         "shift": document.shift,
         "params": asdict(smile.params),
     }
-    if document.compounding:  # a new expiry is the same period, seen on another day
-        model["compounding"]["start"] += smile.expiry - document.expiry
+    if period := document.compounding:  # a new expiry is the same period, seen on another day
+        start = period.start + (smile.expiry - document.expiry)
+        model["compounding"] = {"start": start, "decay": period.decay}
     if marks.spot:
         model["spot"] = marks.spot
     kind = convention.name

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pricing.compiled import Floats
 from pricing.notices import Notice
 from pricing.rates.cms import CmsPricer
 from pricing.smile.caveats import negative_density_notices
@@ -18,8 +19,10 @@ _CONTROL = (
 )
 
 
-def cms_notices(pricer: CmsPricer, quoted: tuple[float, float] | None) -> list[Notice]:
-    """List the caveats on every CMS value from a smile that was `quoted` between two strikes."""
+def cms_notices(
+    pricer: CmsPricer, quoted: tuple[float, float] | None, prices: Floats
+) -> list[Notice]:
+    """List the caveats on a CMS rate and some options' prices, given where the quotes ended."""
     smile, notices = pricer.smile, _wing_notices(pricer, quoted)
     for wing, bound in zip(pricer.wings, pricer.bounds, strict=True):
         if wing.is_broken:
@@ -32,12 +35,13 @@ def cms_notices(pricer: CmsPricer, quoted: tuple[float, float] | None) -> list[N
     notices += negative_density_notices(
         smile, strikes[smile.prices(strikes) > 1e-4 * smile.atm_price()]
     )
-    if (chance := pricer.negative_weight_probability()) > MOST_NEGATIVE_WEIGHT:
-        notices.append(negative_weight_notice(pricer, chance))
+    chance = pricer.negative_weight_probability()
+    if chance > MOST_NEGATIVE_WEIGHT or (chance and (prices < -1e-9 * pricer.deviation).any()):
+        notices.append(_negative_weight_notice(pricer, chance))
     return notices
 
 
-def negative_weight_notice(pricer: CmsPricer, chance: float) -> Notice:
+def _negative_weight_notice(pricer: CmsPricer, chance: float) -> Notice:
     """Say that the linear model has been taken past where it makes sense."""
     message = (
         f"The smile has a {chance:.2%} chance of ending beyond "

@@ -48,7 +48,9 @@ def read_caps(request: CapsRequest) -> CapGrid:
     for number, cap in enumerate(request.caps):
         if len(cap.quotes) != len(cap.strikes):
             message = f"It has {len(cap.quotes)} entries for {len(cap.strikes)} strikes."
-            raise bad_field("length_mismatch", f"{message} Give one each.", "caps", number, "quotes")
+            raise bad_field(
+                "length_mismatch", f"{message} Give one each.", "caps", number, "quotes"
+            )
         last = int(np.abs(ends - cap.maturity).argmin())
         if abs(ends[last] - cap.maturity) <= MATURITY_SLACK * (ends[last] - periods[last].fixing):
             _read_cap(request, number, last + 1, grid)

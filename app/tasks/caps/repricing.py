@@ -56,5 +56,6 @@ def _fit_notices(results: list[Result]) -> list[Notice]:
             message = f"The caps that it is in have no `misses`. {result['error']['message']}"
             named.append((repr(result["id"]), Notice("smile_failed", message)))
         elif result["status"] == "poor_fit":
-            named.append((repr(result["id"]), Notice(**result["warnings"][0])))
+            verdict = result["warnings"][0]
+            named.append((repr(result["id"]), Notice(verdict["code"], verdict["message"])))
     return one_of_each_code(named)

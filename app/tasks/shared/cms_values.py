@@ -11,7 +11,7 @@ from pricing.book.payoffs import Replication
 from pricing.compiled import Floats, floats
 from pricing.notices import Notice
 from pricing.rates.cms import CmsPricer, FixedLeg, annuity_slope
-from pricing.rates.cms_caveats import cms_notices, negative_weight_notice
+from pricing.rates.cms_caveats import cms_notices
 from pricing.smile.greeks import GREEKS
 from pricing.smile.smile import Smile
 from schemas.cms import Cms, CmsRate
@@ -54,9 +54,15 @@ def cms_values(
     }
     if with_greeks:
         reply["greeks"] = dict(zip(GREEKS, rate[1:].tolist(), strict=True))
-    notices = _schedule_notices(cms, priced.smile.expiry, tenor) + cms_notices(pricer, quoted)
-    if (legs[0] < -1e-12 * pricer.deviation).any() and pricer.slope:
-        notices.append(negative_weight_notice(pricer, chance))
+    notices = _schedule_notices(cms, priced.smile.expiry, tenor)
+    notices += cms_notices(pricer, quoted, legs[0])
+    absent = ["vanna", "volga"]  # some models have neither
+    if any(math.isnan(v) for name, v in zip(GREEKS, rate[1:], strict=False) if name not in absent):
+        message = (
+            "Some of the CMS rate's greeks are null, since a price or a vol does not exist at a "
+            "far strike after a small move. Try the other `vol_type`, or give `cms.bounds`."
+        )
+        notices.append(Notice("no_greek", message))
     return CmsValues(cms.discount * rows, reply, notices)
 
 

@@ -1,11 +1,13 @@
 """Fits, as the results of a calibration reply."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from app.adapters.model_type import Fitted
+from app.adapters.sabr_cube import FittedCube
 from app.tasks.shared.reply_fields import (
     dropped_view,
     greek_columns,
@@ -69,6 +71,26 @@ def result_of_surface(fitted: Fitted, ids: list[Label], extras: Extras) -> Resul
     ):
         report.add_to_verdict(f"The worst quote is in smile {smile_name(ids, worst)}.")
     return _success(None, fitted, 0, smiles, smile_notices(market, ids, caveats) + notices)
+
+
+def result_of_cube(fitted: FittedCube, ids: list[Label], extras: Extras) -> Result:
+    """Give a cube's one result, in which each smile says how it fared."""
+    market, fit, smiles = fitted.market, fitted.fit, _fitted_smiles(fitted, ids)
+    for number, (smile, tenor) in enumerate(zip(smiles, fit.tenors.tolist(), strict=True)):
+        smile["tenor"] = tenor
+        smile["status"] = "poor_fit" if number in fitted.review.poor else "ok"
+    for number in fit.nodes.smiles.values():
+        smiles[number]["filled"] = number in fit.rejected
+    for number, error in market.errors.items():
+        smiles[number].update({"expiry": None, "forward": None, "discount": None})
+        smiles[number].update({"status": "failed", "error": messages([error])[0]})
+    priceable = replace(market, errors=market.errors | fitted.review.unpriced)
+    by_smile = _add_extras(smiles, replace(fitted, market=priceable), extras.include)
+    caveats = [(number, notice) for number, own in by_smile.items() for notice in own]
+    for number in fit.smile_sources.values() if "error_bars" in extras.include else ():
+        own = _add_error_bars({number: smiles[number]}, fitted, number, extras)
+        caveats += [(number, notice) for notice in own]
+    return _success(None, fitted, 0, smiles, smile_notices(market, ids, caveats))
 
 
 def failure(

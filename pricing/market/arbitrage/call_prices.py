@@ -10,6 +10,12 @@ from pricing.market.one_underlying import check_one_underlying
 from pricing.market.quotes import Market
 from pricing.notices import InputError, Notice
 
+_DIFFERENT_SWAPS = Notice(
+    "calendar_not_checked",
+    "Smiles with a tenor are each on a swap or a period of their own, so each was checked alone. A "
+    "total variance that falls from one to the next is no arbitrage.",
+)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Book:
@@ -36,6 +42,8 @@ def book_of(market: Market) -> Book:
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
     notices, is_surface = _as_one_underlying(terms[numbers])
+    if market.tenors is not None and np.isfinite(market.tenors[numbers]).any():
+        notices, is_surface = [_DIFFERENT_SWAPS] if len(numbers) > 1 else [], False
     rows = np.zeros((7, market.indices.size))
     by_expiry: dict[float, list[Ints]] = {}
     for number in numbers:

@@ -144,7 +144,8 @@ def _smile_matrices(fits: SabrFits, grid: Grid, sources: dict[Node, int]) -> Flo
     lowest = market.strikes[fitted[edges[numbers]]] - forwards
     highest = market.strikes[fitted[edges[numbers + 1] - 1]] - forwards
     matrices = np.zeros((4, *grid.shape))
-    matrices[:, *_indices(sources)] = rhos, nus, lowest, highest
+    rows, columns = _indices(sources)
+    matrices[:, rows, columns] = rhos, nus, lowest, highest
     return matrices
 
 
