@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -20,6 +20,7 @@ from pricing.models.sabr.methods import METHODS
 from pricing.models.sabr_cube.fitting import CubeFit, fit_cube
 from pricing.models.sabr_cube.grid import Grid, filling_of
 from pricing.models.sabr_cube.model import Point, QuotedOffsets, SabrCube
+from pricing.models.sabr_cube.nodes import CubeMarket
 from pricing.models.sabr_cube.review import CubeReview, review_cube
 from pricing.notices import InputError, Notice
 from pricing.vanilla.vols import NORMAL, VolConvention
@@ -64,6 +65,7 @@ class CubeType(ModelType[CubeSpec, CubeDocument]):
         }
 
     def fit(self, spec: CubeSpec, market: Market, spot: float | None) -> FittedCube:
+        assert isinstance(market, CubeMarket)  # as `with_tenors` makes it
         options = SabrOptions(
             method=METHODS[spec.method],
             settings=method_settings(METHODS, spec),
@@ -124,14 +126,14 @@ def _years(tenor: float | str) -> float:
         return math.nan
 
 
-def with_tenors(market: Market, given: wire.Market) -> Market:
+def with_tenors(market: Market, given: wire.Market) -> CubeMarket:
     """Return a market with its smiles' tenors. One that lacks a tenor fails, or all are refused."""
     tenors = floats([tenor_of(smile) for smile in given.smiles])
     lacking = [n for n in np.flatnonzero(np.isnan(tenors)).tolist() if n not in market.errors]
     if lacking and len(lacking) + len(market.errors) == len(market):
         raise bad_field("missing_field", _NO_TENOR, "market", "smiles", lacking[0], "tenor")
     market.errors.update(dict.fromkeys(lacking, InputError("missing_field", _NO_TENOR, "tenor")))
-    return replace(market, tenors=tenors)
+    return CubeMarket.of(market, tenors)
 
 
 def cube_of(document: CubeDocument) -> SabrCube:

@@ -95,9 +95,9 @@ def calibration_of(
         what = "smiles when `include` has densities"
         raise too_large(limits.SMILES_WITH_DENSITIES, what, "market", "smiles")
     market = cleaned_market(given, Weighting(options.weighting), _normal_vols(spec))
+    market = within_limits(market, options.min_delta, options.max_deviations)
     if isinstance(spec, CubeSpec):
         market = with_tenors(market, given)
-    market = within_limits(market, options.min_delta, options.max_deviations)
     ids, extras = [smile.id for smile in given.smiles], Extras(include, options.error_source)
     return Calibration(spec, market, given.spot, ids, options.weighting, extras)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricing.compiled import Floats, Ints
+from pricing.market.dividends import Dividend
 from pricing.market.layout import DISCOUNT, EXPIRY, FORWARD, SHIFT
 from pricing.market.one_underlying import check_one_underlying
 from pricing.market.quotes import Market
@@ -38,11 +39,12 @@ class Book:
         return np.maximum(-self.strikes, 0.0)
 
 
-def book_of(market: Market) -> Book:
+def book_of(market: Market, of_swaps: bool = False) -> Book:
+    """Lay a market out for checking. Smiles `of_swaps` share no underlying."""
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
-    notices, is_surface = _as_one_underlying(terms[numbers])
-    if market.tenors is not None and np.isfinite(market.tenors[numbers]).any():
+    notices, is_surface = _as_one_underlying(terms[numbers], market.dividends)
+    if of_swaps:
         notices, is_surface = [_DIFFERENT_SWAPS] if len(numbers) > 1 else [], False
     rows = np.zeros((7, market.indices.size))
     by_expiry: dict[float, list[Ints]] = {}
@@ -83,10 +85,12 @@ def book_of(market: Market) -> Book:
     )
 
 
-def _as_one_underlying(terms: Floats) -> tuple[list[Notice], bool]:
+def _as_one_underlying(terms: Floats, dividends: tuple[Dividend, ...]) -> tuple[list[Notice], bool]:
     try:
         if (terms[:, FORWARD] >= 1e-15).all() and not terms[:, SHIFT].any():
-            notices = check_one_underlying([(row[EXPIRY], row[FORWARD]) for row in terms.tolist()])
+            notices = check_one_underlying(
+                [(row[EXPIRY], row[FORWARD]) for row in terms.tolist()], dividends
+            )
             if not any(notice.code == "irregular_forwards" for notice in notices):
                 return [], True
     except InputError:

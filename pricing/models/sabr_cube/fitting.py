@@ -12,7 +12,7 @@ from pricing.models.sabr.base import barrier_of
 from pricing.models.sabr.fitting import SabrFits, SabrOptions, fit_sabr
 from pricing.models.sabr_cube.grid import Filling, Grid, Node, filling_of
 from pricing.models.sabr_cube.model import Point, QuotedOffsets, SabrCube
-from pricing.models.sabr_cube.nodes import Nodes, nodes_of
+from pricing.models.sabr_cube.nodes import CubeMarket, Nodes, nodes_of
 from pricing.notices import PricingError
 
 # Stands in a market's errors while the smiles are fitted, so that lone ATM quotes are passed over.
@@ -44,10 +44,9 @@ class CubeFit:
         )
 
 
-def fit_cube(market: Market, options: SabrOptions) -> CubeFit:
-    """Fit a cube to a market that has tenors. A smile of one quote gives only an ATM vol."""
-    market, tenors = market.copy(), market.tenors
-    assert tenors is not None
+def fit_cube(quoted: CubeMarket, options: SabrOptions) -> CubeFit:
+    """Fit a cube to a market. A smile of one quote gives only an ATM vol."""
+    market, tenors = quoted.copy(), quoted.tenors
     nodes = nodes_of(market, tenors)
     options = _with_one_backbone(options, market, nodes)
     to_fit = market.copy()

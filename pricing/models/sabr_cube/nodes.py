@@ -1,7 +1,7 @@
 """Sorting a market's smiles into the nodes of a cube, and reading its ATM matrix from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -14,6 +14,18 @@ from pricing.vanilla.vols import NORMAL, VolConvention
 
 # Holes are filled one by one, so smiles that are scattered over a vast grid are refused.
 MOST_NODES, MOST_LINES = 10_000, 500
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CubeMarket(Market):
+    """A market whose smiles are each on a swap of their own."""
+
+    tenors: Floats  # in years, by smile
+
+    @classmethod
+    def of(cls, market: Market, tenors: Floats) -> "CubeMarket":
+        """Give a market its smiles' tenors."""
+        return cls(**{f.name: getattr(market, f.name) for f in fields(Market)}, tenors=tenors)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
