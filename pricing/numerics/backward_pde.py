@@ -299,7 +299,7 @@ def value_in_cell(nodes: Floats, values: Floats, lane: int, cell: int, level: fl
     slope = (values[cell + 1, lane] - values[cell, lane]) / (right - left)
     line = values[cell, lane] + slope * (level - left)
     if cell == 0 or cell == nodes.shape[0] - 2:
-        return line
+        return float(line)
     first, last = nodes[cell - 1, lane], nodes[cell + 2, lane]
     sooner = (slope - (values[cell, lane] - values[cell - 1, lane]) / (left - first)) / (
         right - first
@@ -311,7 +311,7 @@ def value_in_cell(nodes: Floats, values: Floats, lane: int, cell: int, level: fl
     gentler = sooner if abs(sooner) < abs(later) else later
     if abs(bend) > 3.0 * abs(gentler):
         bend = gentler
-    return line + bend * (level - left) * (level - right)
+    return float(line + bend * (level - left) * (level - right))
 
 
 @lean_kernel
