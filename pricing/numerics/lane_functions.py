@@ -73,7 +73,9 @@ def expm1(x: Lanes) -> Lanes:
     """exp(x) - 1."""
     small, first, second = _exp_parts(x)
     scale = first * second
-    result: Lanes = where(x < 700.0, small * scale + (scale - 1.0), (small * first + first) * second)
+    result: Lanes = where(
+        x < 700.0, small * scale + (scale - 1.0), (small * first + first) * second
+    )
     return result
 
 
@@ -88,7 +90,9 @@ def log(x: Lanes) -> Lanes:
     square = ratio * ratio
     near = excess - ratio * (excess - square * polynomial(square, _ATANH_SERIES))
     finite = exponent * _LOG_TWO_HEAD + (near + exponent * _LOG_TWO_TAIL)
-    result: Lanes = where(x > 0.0, where(x < math.inf, finite, x), where(x == 0.0, -math.inf, math.nan))
+    result: Lanes = where(
+        x > 0.0, where(x < math.inf, finite, x), where(x == 0.0, -math.inf, math.nan)
+    )
     return result
 
 

@@ -135,7 +135,9 @@ def spread(_: Any, value: Any) -> Any:
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """Choose lane by lane. It also takes a bool and two floats, so a formula can serve both."""
     if mask != _MASK:
-        return types.float64(types.bool_, types.float64, types.float64), _emitting(ir.IRBuilder.select)
+        return types.float64(types.bool_, types.float64, types.float64), _emitting(
+            ir.IRBuilder.select
+        )
     choose = _emitting(lambda builder, mask, a, b: builder.select(_truth(builder, mask), a, b))
     return _LANES(_MASK, _LANES, _LANES), choose
 
@@ -223,7 +225,9 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
         terms = [_repeat(builder, term) for term in cgutils.unpack_tuple(builder, packed)]
         square = times(builder, x, x)
         even, odd = (
-            reduce(lambda total, term: plus(builder, times(builder, total, square), term), half[::-1])
+            reduce(
+                lambda total, term: plus(builder, times(builder, total, square), term), half[::-1]
+            )
             for half in (terms[::2], terms[1::2])
         )
         return plus(builder, times(builder, odd, x), even)
