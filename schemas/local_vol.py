@@ -8,36 +8,46 @@ from schemas.common import Request, check_increasing, check_one_each
 from schemas.limits import SLICE_POINTS, Many
 from schemas.surface import Slice, Slices, SurfaceDocument, SurfaceSpec
 
+_LogMoneyness = Annotated[float, Field(ge=-700.0, le=700.0)]
+
 
 class LocalVolSlice(Slice):
-    """Linear between its points and flat outside them."""
+    """The local vol up to one expiry: linear between its points and flat outside them."""
 
-    log_moneyness: Annotated[
-        Many[Annotated[float, Field(ge=-700.0, le=700.0)]],
-        Field(min_length=1, max_length=SLICE_POINTS),
-    ]
+    log_moneyness: Annotated[Many[_LogMoneyness], Field(min_length=1, max_length=SLICE_POINTS)]
     """log(S / F(t))."""
     vols: Many[Annotated[float, Field(ge=1e-8, le=1e4)]]
+    quoted_range: tuple[_LogMoneyness, _LogMoneyness] | None = None
+    """The log moneyness of the lowest and highest quotes, beyond which prices are `extrapolated`.
+    If absent, the first and last points. It changes no price."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_increasing(self.log_moneyness, "log_moneyness")
         check_one_each(self.vols, "vols", len(self.log_moneyness), "log_moneyness")
+        if self.quoted_range and self.quoted_range[0] > self.quoted_range[1]:
+            raise ValueError("`quoted_range` must give the lower log moneyness first.")
         return self
 
 
 class LocalVolParams(Request):
+    """The slices of a local vol surface, by increasing expiry."""
+
     slices: Slices[LocalVolSlice]
 
 
 class LocalVolSpec(SurfaceSpec):
+    """A request to fit a local vol surface."""
+
     type: Literal["local_vol"]
     method: None = None
     smoothing: Annotated[float, Field(ge=0.0, le=1e9)] | None = None
-    """A multiple of the automatic smoothing: 0 fits as closely as it can, 10 is much smoother."""
+    """A multiple of the noise found in the quotes: 0 fits as closely as it can, 10 is smoother."""
 
 
 class LocalVolDocument(SurfaceDocument):
+    """A local vol surface."""
+
     type: Literal["local_vol"]
     method: None = None
     params: LocalVolParams

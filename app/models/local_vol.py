@@ -27,20 +27,31 @@ _INFO: ModelInfo = {
 
 
 class LocalVol(SurfaceType[LocalVolSpec, LocalVolDocument]):
+    """The adapter of the `local_vol` model."""
+
     info = _INFO
 
     def fit_surface(
         self, spec: LocalVolSpec, quoted: SurfaceMarket
     ) -> tuple[SurfaceFit[LocalVolSurface], object]:
         fit = fit_local_vol(quoted, 1.0 if spec.smoothing is None else spec.smoothing)
-        return fit, {"slices": [piece._asdict() for piece in fit.surface.slices]}
+        ranges = fit.surface.quoted_ranges
+        slices = [
+            piece._asdict() | {"quoted_range": ranges[piece.expiry]} for piece in fit.surface.slices
+        ]
+        return fit, {"slices": slices}
 
     def surface_on(self, document: LocalVolDocument, curve: Curve) -> LocalVolSurface:
         slices = (
             Slice(piece.expiry, floats(piece.log_moneyness), floats(piece.vols))
             for piece in document.params.slices
         )
-        return LocalVolSurface(slices=tuple(slices), curve=curve)
+        ranges = {
+            piece.expiry: piece.quoted_range
+            for piece in document.params.slices
+            if piece.quoted_range
+        }
+        return LocalVolSurface(slices=tuple(slices), curve=curve, quoted_ranges=ranges)
 
     def seconds_to_fit(self, spec: LocalVolSpec, market: Market) -> float:
         return 1e-2 + 4e-3 * len(market)

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -21,8 +22,12 @@ SHORTEST_SHARE = 1.0 / 32.0
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LocalVolSurface(Surface):
+    """Slices of local vol, and the solves of the forward equation that price them."""
+
     slices: tuple[Slice, ...]
     curve: Curve
+    # By a slice's expiry, the log moneyness of its outermost quotes, where that is known.
+    quoted_ranges: Mapping[float, tuple[float, float]] = field(default_factory=dict)
     unmoved: "LocalVolSurface | None" = field(default=None, repr=False)
     is_rolled: bool = False
     # The solves so far: at the slices' expiries and their doublings, and for moved surfaces.
@@ -127,6 +132,8 @@ class LocalVolSurface(Surface):
 
 @dataclass(frozen=True, kw_only=True)
 class LocalVolSmile(LatticeSmile):
+    """A local vol surface at one expiry."""
+
     surface: LocalVolSurface
     forward: float
     expiry: float
@@ -161,15 +168,20 @@ class LocalVolSmile(LatticeSmile):
         slices = self.surface.slices
         return outside_slices(self.expiry, slices[0].expiry, slices[-1].expiry)
 
+    def quoted_range(self) -> tuple[float, float]:
+        """A slice that does not record its quotes is taken to have had them at its points."""
+        expiry, points, _ = self.surface.slice_at(self.expiry)
+        low, high = self.surface.quoted_ranges.get(expiry, (points[0], points[-1]))
+        return self.forward * math.exp(low), self.forward * math.exp(high)
+
     def strike_notices(self, strikes: Floats) -> list[Notice]:
-        points = self.surface.slice_at(self.expiry).log_moneyness
-        low, high = self.forward * np.exp(points[[0, -1]])
+        low, high = self.quoted_range()
         outside = (strikes < low * (1.0 - 1e-9)) | (strikes > high * (1.0 + 1e-9))
         if not outside.any():
             return []
         message = (
-            f"At expiry {self.expiry:.6g} the local vol is given for strikes {low:.6g} to "
-            f"{high:.6g}, and is assumed flat out to {listing(strikes[outside].tolist())}. "
+            f"At expiry {self.expiry:.6g} the local vol is known for strikes {low:.6g} to "
+            f"{high:.6g}, and is extrapolated to {listing(strikes[outside].tolist())}. "
             "Calibrate to wider quotes to do better."
         )
         return [Notice("extrapolated", message)]
