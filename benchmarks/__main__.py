@@ -19,7 +19,7 @@ SUITES = (
 )
 
 if __name__ == "__main__":
-    from app.warmup import warm_up
+    from app.workers.warmup import warm_up
 
     warm_up()
     for name in sys.argv[1:] or SUITES:

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import psutil
 
-from app.endpoints import ENDPOINTS
+from app.tasks.endpoints import ENDPOINTS
 from benchmarks.harness import body_of, header, milliseconds, poster, race, row, swaption_cube
 from tests.requests import ndjson
 from tests.servers import running_server

@@ -9,7 +9,7 @@ from benchmarks.harness import header, milliseconds, race, ratio_header, ratio_r
 from benchmarks.surfaces import DAY_COUNT, TODAY, once
 from pricing.models.sabr.base import SabrParams
 from pricing.models.sabr.methods import METHODS
-from pricing.risk.density import density
+from pricing.smile.density import density
 from pricing.vanilla.vols import BLACK
 from tests.support import DATA, outside_data
 

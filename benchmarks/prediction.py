@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import find_peaks
 from scipy.special import ndtr
 
-from app.models.registry import MODEL_TYPES
+from app.adapters.registry import MODEL_TYPES
 from benchmarks.harness import header, real_market, row
 from tests.support import call, fit_all, price
 

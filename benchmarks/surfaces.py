@@ -17,7 +17,7 @@ from benchmarks.harness import (
     row,
 )
 from pricing.calibration.parameters import Constraints
-from pricing.calibration.surface import one_surface
+from pricing.calibration.surface_market import one_surface
 from pricing.market.cleaning import clean
 from pricing.market.quotes import RawSmile, Weighting
 from pricing.models.heston.fitting import fit_heston

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from schemas.common import Correlation, CorrelationBound, NonNegative, Positive, Request
 from schemas.heston import Size, SizeBounds
-from schemas.surface import Slice, Slices, SurfaceDocument, SurfaceSpec
+from schemas.surface_models import Slice, Slices, SurfaceDocument, SurfaceSpec
 
 UnitBeta = Annotated[float, Field(ge=0.0, le=1.0, allow_inf_nan=False)]
 Method = Literal["pde", "effective_medium"]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.common import Correlation, CorrelationBound, Reply, Request
-from schemas.surface import SurfaceDocument, SurfaceSpec
+from schemas.surface_models import SurfaceDocument, SurfaceSpec
 
 Size = Annotated[float, Field(ge=0.0, le=1e4, allow_inf_nan=False)]
 SizeBounds = tuple[Size | None, Size | None] | None

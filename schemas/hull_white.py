@@ -6,7 +6,7 @@ from pydantic import Field
 
 from schemas.common import Correlation, CorrelationBound, Request
 from schemas.heston import Size, SizeBounds
-from schemas.surface import SurfaceDocument, SurfaceSpec
+from schemas.surface_models import SurfaceDocument, SurfaceSpec
 
 Variance = Annotated[float, Field(ge=1e-15, le=1e4, allow_inf_nan=False)]
 Rate = Annotated[float, Field(ge=-1e4, le=1e4, allow_inf_nan=False)]

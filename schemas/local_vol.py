@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from schemas.common import Request, check_increasing, check_one_each
 from schemas.limits import SLICE_POINTS, Many
-from schemas.surface import Slice, Slices, SurfaceDocument, SurfaceSpec
+from schemas.surface_models import Slice, Slices, SurfaceDocument, SurfaceSpec
 
 _LogMoneyness = Annotated[float, Field(ge=-700.0, le=700.0)]
 

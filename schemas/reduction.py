@@ -20,7 +20,7 @@ from schemas.heston import HestonDocument, Size
 from schemas.hull_white import Rate
 from schemas.limits import BASKET_LEGS, Many
 from schemas.sabr import SabrDocument
-from schemas.surface import Slice, Slices
+from schemas.surface_models import Slice, Slices
 
 Matrix = Annotated[
     Many[Annotated[Many[CorrelationBound], Field(max_length=BASKET_LEGS)]],

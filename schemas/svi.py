@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.common import CorrelationBound, Reply, Request, Years
-from schemas.surface import Slice, Slices, SurfaceDocument, SurfaceSpec
+from schemas.surface_models import Slice, Slices, SurfaceDocument, SurfaceSpec
 
 _LARGEST = 1e12
 _Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST, allow_inf_nan=False)]

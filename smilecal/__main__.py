@@ -1,6 +1,6 @@
 """The `smilecal` command, also as `python -m smilecal` for where scripts are not on the path."""
 
-from app.cli import cli
+from app.cli.main import cli
 
 __all__ = ["cli"]
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from app.parsing import parse
-from app.problems import Problem
+from app.protocol.parsing import parse
+from app.protocol.problems import Problem
 from schemas.pricing import DensityRequest
 from smilecal._density import Density, Numbers
 from smilecal._results import Exotic, Risk, positions_of

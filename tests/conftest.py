@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from app.warmup import warm_up
+from app.workers.warmup import warm_up
 from tests.servers import running_server
 
 settings.register_profile(

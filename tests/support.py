@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from app.endpoints import ENDPOINTS, IMPORT
-from app.problems import Problem
+from app.protocol.problems import Problem
+from app.tasks.endpoints import ENDPOINTS, IMPORT
 from app.tasks.importing import with_query
-from app.tasks.plan import attempt, outcome_of
+from app.tasks.shared.plan import attempt, outcome_of
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

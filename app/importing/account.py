@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from app.problems import Problem, bad_fields
+from app.protocol.problems import Problem, bad_fields
 from pricing.notices import listing
 from schemas.common import FieldError, Message
 from schemas.importing import SkippedRows

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from app.adapters.markets import PER_UNIT
 from app.importing.account import unreadable
 from app.importing.cells import BP, PERCENT, Number, text_of
 from app.importing.expiries import Group
@@ -11,7 +12,6 @@ from app.importing.headings import PRICE_ROLES, VOL_ROLES, Role, side_of, unit_i
 from app.importing.records import Record
 from app.importing.source import Source, typical
 from app.importing.strikes import Strike, strike_of
-from app.tasks.market import PER_UNIT
 from schemas.common import OptionType, QuoteType
 
 _NORMAL = re.compile(r"(?<!log)(?<!log[- ])normal|bachelier|\bbp ?vol|\bnvol", re.IGNORECASE)

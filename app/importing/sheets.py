@@ -17,7 +17,7 @@ import orjson
 from app.importing import workbook_reader
 from app.importing.account import Account, unreadable
 from app.importing.cells import Cell, tidy
-from app.problems import too_large
+from app.protocol.problems import too_large
 from schemas import limits
 
 _MARKS = (

@@ -12,7 +12,7 @@ from app.importing.prices import forward_in_coin, pairs_of, settle_sides, settle
 from app.importing.quotes import Quote, per_unit_of, quote_roles, quote_type_of, quotes_of
 from app.importing.source import Source, typical
 from app.importing.strikes import ladder_of
-from app.problems import too_large
+from app.protocol.problems import too_large
 from schemas import limits
 from schemas.common import OptionType, QuoteType
 

@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from app.problems import bad_field
-from app.tasks.market import cleaned_market
-from app.tasks.plan import Plan, encode
-from app.tasks.views import dropped_view, messages, smile_notices
-from pricing.arbitrage.book import Book, book_of
-from pricing.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
-from pricing.arbitrage.repair import repaired_vols
+from app.adapters.markets import cleaned_market
+from app.protocol.problems import bad_field
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
 from pricing.compiled import Floats
+from pricing.market.arbitrage.call_prices import Book, book_of
+from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
+from pricing.market.arbitrage.repair import repaired_vols
 from pricing.market.quotes import Market, NormalVols, Weighting
 from pricing.notices import PricingError
 from schemas import market as wire

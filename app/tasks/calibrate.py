@@ -4,15 +4,15 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-from app.models.base import Fitted
-from app.models.registry import MODEL_TYPES
-from app.models.sabr import SabrFamily
-from app.problems import bad_field, too_large
-from app.tasks.market import cleaned_market
-from app.tasks.plan import Plan, encode
+from app.adapters.markets import cleaned_market
+from app.adapters.model_type import Fitted
+from app.adapters.registry import MODEL_TYPES
+from app.adapters.sabr import SabrFamily
+from app.protocol.problems import bad_field, too_large
 from app.tasks.price import GREEK_SOLVES
-from app.tasks.results import Extras, failure, result_of_surface, results_by_smile
-from app.tasks.views import smile_notices
+from app.tasks.shared.fit_results import Extras, failure, result_of_surface, results_by_smile
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import smile_notices
 from pricing.market.quotes import Market, NormalVols, Weighting
 from pricing.notices import InputError, PricingError
 from schemas import limits

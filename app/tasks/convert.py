@@ -4,10 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from app.problems import bad_field
-from app.tasks.market import PER_UNIT
-from app.tasks.plan import Plan, encode
-from app.tasks.views import at_strikes, black_vol_notices, call_flags, check_length, messages
+from app.adapters.markets import PER_UNIT
+from app.protocol.problems import bad_field
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import (
+    at_strikes,
+    black_vol_notices,
+    call_flags,
+    check_length,
+    messages,
+)
 from pricing.compiled import Flags, Floats, floats
 from pricing.market.checks.cross_check import contradictions
 from pricing.market.checks.findings import BELOW_INTRINSIC

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.models.sabr import sabr_document
-from app.problems import bad_fields
-from app.tasks.market import PER_UNIT, years_to
-from app.tasks.plan import Plan, encode
-from app.tasks.views import messages, one_of_each_code, smile_name
-from pricing.arbitrage.book import book_of
-from pricing.arbitrage.detection import arbitrages_at_mid
+from app.adapters.markets import PER_UNIT, years_to
+from app.adapters.sabr import sabr_document
+from app.protocol.problems import bad_fields
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages, one_of_each_code, smile_name
 from pricing.compiled import floats
 from pricing.fx.conventions import BrokerQuotes, FxTerms
 from pricing.fx.pillars import ROUNDING, PillarSmile, pillar_smile, sabr_through
+from pricing.market.arbitrage.call_prices import book_of
+from pricing.market.arbitrage.detection import arbitrages_at_mid
 from pricing.market.cleaning import clean
 from pricing.market.quotes import QuoteType, RawSmile
 from pricing.notices import InputError, Notice, PricingError

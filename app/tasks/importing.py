@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from app.parsing import parse_query
-from app.tasks.market import checked_market
-from app.tasks.plan import Plan, encode
-from app.tasks.views import messages, one_of_each_code, smile_name
+from app.adapters.markets import checked_market
+from app.protocol.parsing import parse_query
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages, one_of_each_code, smile_name
 from pricing.market.checks.cross_check import contradictions
 from pricing.market.quotes import NormalVols, Weighting
 from pricing.notices import Notice

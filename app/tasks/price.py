@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from app.models.base import Priced
-from app.models.registry import MODEL_TYPES
-from app.problems import bad_field, blaming, too_large
-from app.tasks.payoffs import KINDS, payoff_notices, payoff_terms, terms_of
-from app.tasks.plan import Plan, encode
-from app.tasks.views import (
+from app.adapters.model_type import Priced
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import bad_field, blaming, too_large
+from app.tasks.shared.payoff_terms import KINDS, payoff_notices, payoff_terms, terms_of
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import (
     black_vol_notices,
     check_length,
     density_view,

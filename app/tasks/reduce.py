@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.models.sabr import sabr_document
-from app.problems import bad_field, blaming
-from app.tasks.plan import Plan, encode
+from app.adapters.sabr import sabr_document
+from app.protocol.problems import bad_field, blaming
 from app.tasks.price import priced_at
-from app.tasks.views import messages
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages
 from pricing.compiled import Floats, floats
 from pricing.models.dynamic_sabr.model import DynamicSabrSmile
-from pricing.models.sabr.base import barrier_of
-from pricing.models.sabr.pde import PdeSmile
-from pricing.notices import Notice, needs_shift
-from pricing.reduction import one_factor
-from pricing.reduction.basket import (
+from pricing.models.reduction import one_factor
+from pricing.models.reduction.basket import (
     Legs,
     basket_cumulants,
     cross_rate_cumulants,
     implied_correlations,
 )
-from pricing.reduction.recipe import Cumulants, effective_sabr, trust_notices
+from pricing.models.reduction.recipe import Cumulants, effective_sabr, trust_notices
+from pricing.models.sabr.base import barrier_of
+from pricing.models.sabr.pde import PdeSmile
+from pricing.notices import Notice, needs_shift
 from schemas import reduction as wire
 from schemas.dynamic_sabr import DynamicSabrDocument
 from schemas.heston import HestonDocument

@@ -6,24 +6,24 @@ from itertools import pairwise
 
 import numpy as np
 
-from app.models.registry import MODEL_TYPES
-from app.problems import bad_field, blaming, too_large
-from app.tasks.market import cleaned_market
-from app.tasks.plan import Plan, encode
-from app.tasks.underlying import at_times, tree_inputs, underlying_of
-from app.tasks.views import messages, smile_notices
-from pricing.calibration.surface import one_surface
+from app.adapters.markets import cleaned_market
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import bad_field, blaming, too_large
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages, smile_notices
+from app.tasks.shared.underlying import at_times, tree_inputs, underlying_of
+from pricing.calibration.surface_market import one_surface
 from pricing.compiled import Floats, floats
+from pricing.exotics.trees.building import TreeKind, repricing_notices
+from pricing.exotics.trees.inputs import TreeInputs, quoted_vols
 from pricing.market.checks.carry import rate_notices, spot_notices
 from pricing.market.quotes import Weighting
-from pricing.models.surface import Curve
 from pricing.notices import Notice
-from pricing.trees.building import TreeKind, repricing_notices
-from pricing.trees.inputs import TreeInputs, quoted_vols
+from pricing.smile.surface import Curve
 from schemas import limits
 from schemas.market import Market
 from schemas.models import ModelDocument
-from schemas.surface import SurfaceDocument
+from schemas.surface_models import SurfaceDocument
 from schemas.trees import TreeOptions, TreeRequest
 
 USUAL_STEPS = 50

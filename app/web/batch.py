@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Receive, Scope, Send
 
-from app.endpoints import CALIBRATE
-from app.garbage import collect_soon
-from app.metrics import BATCH_LINES
-from app.problems import Problem
-from app.settings import Settings
-from app.tasks.plan import encode
+from app.protocol.problems import Problem
+from app.runtime.garbage import collect_soon
+from app.runtime.metrics import BATCH_LINES
+from app.runtime.settings import Settings
+from app.tasks.endpoints import CALIBRATE
+from app.tasks.shared.plan import encode
 from app.web.bodies import body_pieces
 from app.web.lifetime import client_leaves, time_limit
 from app.web.spool import Spool

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable
 
 from starlette.requests import Request
 
-from app.problems import Problem, too_large
+from app.protocol.problems import Problem, too_large
 
 _PIECE = 2**18
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS

@@ -9,8 +9,8 @@ from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.garbage import collect_soon
-from app.problems import Problem, internal_error
+from app.protocol.problems import Problem, internal_error
+from app.runtime.garbage import collect_soon
 from app.web.replies import problem_response
 
 _OPEN_PATHS = ("/", "/healthz", "/readyz", "/docs", "/openapi.json")

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
 
-from app.problems import Problem
+from app.protocol.problems import Problem
 
 _Result = TypeVar("_Result")
 

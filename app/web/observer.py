@@ -8,7 +8,7 @@ from collections.abc import Container
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.metrics import REQUEST_SECONDS, REQUESTS
+from app.runtime.metrics import REQUEST_SECONDS, REQUESTS
 
 # A caller's own id goes into a header and the log, so only plain ones are taken.
 _PLAIN_ID = re.compile(rb"[A-Za-z0-9._:-]{1,128}")

@@ -12,8 +12,8 @@ from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import TypeAdapter
 
-from app.endpoints import CALIBRATE, ENDPOINTS, IMPORT, Endpoint
-from app.problems import MEDIA_TYPE
+from app.protocol.problems import MEDIA_TYPE
+from app.tasks.endpoints import CALIBRATE, ENDPOINTS, IMPORT, Endpoint
 from app.web.batch import NDJSON
 from app.web.guard import needs_key
 from schemas.calibration import BatchLine

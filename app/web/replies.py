@@ -3,8 +3,8 @@
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from app.problems import MEDIA_TYPE, Problem
-from app.tasks.plan import Chunks, encode
+from app.protocol.problems import MEDIA_TYPE, Problem
+from app.tasks.shared.plan import Chunks, encode
 
 _JOINED_UP_TO = 2**18
 

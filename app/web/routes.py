@@ -8,13 +8,13 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.routing import Route
 
-from app.endpoints import ENDPOINTS, IMPORT
-from app.metrics import POOL_SIZE
-from app.models.registry import MODEL_TYPES
-from app.problems import Problem
-from app.settings import Settings
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import Problem
+from app.runtime.metrics import POOL_SIZE
+from app.runtime.settings import Settings
+from app.tasks.endpoints import ENDPOINTS, IMPORT
 from app.tasks.importing import with_query
-from app.tasks.plan import Task
+from app.tasks.shared.plan import Task
 from app.web.batch import BatchRoute
 from app.web.bodies import read_body
 from app.web.lifetime import time_limit, unless_client_leaves

@@ -8,7 +8,7 @@ import asyncio
 import os
 from typing import IO
 
-from app.problems import Problem, too_large
+from app.protocol.problems import Problem, too_large
 
 _BLOCK = 2**16
 

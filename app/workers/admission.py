@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from app.metrics import POOL_REQUESTS
-from app.problems import Problem
+from app.protocol.problems import Problem
+from app.runtime.metrics import POOL_REQUESTS
 
 # Bodies in memory may add up to this many of the largest allowed.
 LARGEST_BODIES = 4

@@ -22,7 +22,7 @@ def main() -> None:
     channel, inbox = socket.socket(fileno=int(sys.argv[1])), SimpleQueue[bytes]()
     threading.Thread(target=_listen, args=(channel, inbox), daemon=True).start()
 
-    from app.tasks.plan import outcome_of
+    from app.tasks.shared.plan import outcome_of
 
     while True:
         reply = pickle.dumps(outcome_of(pickle.loads(inbox.get())), pickle.HIGHEST_PROTOCOL)

@@ -9,8 +9,8 @@ from uuid import uuid4
 
 from distributed import Client, KilledWorker
 
-from app.problems import Problem
-from app.tasks.plan import seal
+from app.protocol.problems import Problem
+from app.tasks.shared.plan import seal
 from app.workers.cluster_worker import run_task
 from app.workers.pool import MOST_ATTEMPTS, Output, crashed
 

@@ -12,8 +12,8 @@ from typing import Any
 
 from distributed import Worker, get_worker
 
-from app.problems import Problem
-from app.tasks.plan import Sealed, outcome_of
+from app.protocol.problems import Problem
+from app.tasks.shared.plan import Sealed, outcome_of
 from app.workers.local import LocalPool, ensure_compiled
 
 log = logging.getLogger("smilecal")

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Literal
 
-from app.problems import Problem
-from app.tasks.plan import (
+from app.protocol.problems import Problem
+from app.tasks.shared.plan import (
     Chunks,
     Plan,
     Task,
@@ -16,9 +16,9 @@ from app.tasks.plan import (
     finish_for_sharing,
     outcome_of,
 )
-from app.warmup import is_compiled, warm_up
 from app.workers.local import ensure_compiled
 from app.workers.pool import Pool
+from app.workers.warmup import is_compiled, warm_up
 
 # The event loop parses bodies up to this size, and does work up to this long.
 IN_PLACE_BYTES, IN_PLACE_SECONDS = 16_384, 1.5e-3

@@ -7,13 +7,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 
 import httpx
 
-from app.endpoints import CALIBRATE, ENDPOINTS, IMPORT
-from app.models.registry import MODEL_TYPES
-from app.problems import Problem
-from app.settings import usable_cores
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import Problem
+from app.runtime.settings import usable_cores
+from app.tasks.endpoints import CALIBRATE, ENDPOINTS, IMPORT
 from app.tasks.importing import with_query
-from app.tasks.plan import Task, encode, outcome_of
-from app.warmup import compiling_on_demand
+from app.tasks.shared.plan import Task, encode, outcome_of
+from app.workers.warmup import compiling_on_demand
 from schemas.calibration import BatchLine
 
 _TASKS = {endpoint.path: endpoint.task for endpoint in ENDPOINTS}

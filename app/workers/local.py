@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from app.metrics import WORKER_RESTARTS
-from app.problems import Problem
-from app.warmup import compile_kernels, is_compiled, warm_up
+from app.protocol.problems import Problem
+from app.runtime.metrics import WORKER_RESTARTS
 from app.workers.child import step_back
 from app.workers.pool import MOST_ATTEMPTS, Output, crashed
 from app.workers.process import Process, WorkerLostError, worker_process
+from app.workers.warmup import compile_kernels, is_compiled, warm_up
 
 # Abandoned work may run on for this long, since a new worker takes seconds to warm.
 GRACE_SECONDS = 0.5

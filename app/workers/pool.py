@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
-from app.problems import Problem
+from app.protocol.problems import Problem
 
 Output = TypeVar("Output")
 # Work is given up after it has lost this many workers.

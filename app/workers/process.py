@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from app.problems import Problem
+from app.protocol.problems import Problem
 from app.workers import child
 
 

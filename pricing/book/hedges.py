@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats
-from pricing.risk.greeks import GREEKS, SPOT_GREEKS
+from pricing.smile.greeks import GREEKS, SPOT_GREEKS
 
 # An exposure counts as out of reach once earlier ones leave less than this share of it to trade.
 INDEPENDENT = 1e-6

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Flags, Floats, Ints
-from pricing.models.smile import Smile
 from pricing.numerics.special import SQRT_TWO_PI
-from pricing.risk.greeks import GREEKS, greeks
+from pricing.smile.greeks import GREEKS, greeks
+from pricing.smile.smile import Smile
 from pricing.vanilla.conversion import option_prices
 from pricing.vanilla.vols import VolConvention
 

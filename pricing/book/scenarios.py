@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from pricing.compiled import Floats
-from pricing.models.smile import Dynamics, Move, Smile
 from pricing.notices import PricingError
-from pricing.risk.marking import with_atm_vol
+from pricing.smile.atm_level import with_atm_vol
+from pricing.smile.smile import Dynamics, Move, Smile
 from pricing.vanilla.vols import VolConvention
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from pricing.calibration.report import FitReport
-from pricing.calibration.surface import SurfaceFit
+from pricing.calibration.surface_market import SurfaceFit
 from pricing.compiled import Floats, Ints, kernel
 from pricing.market.layout import ASK, BID, EXPIRY, FORWARD, IS_NORMAL, QUOTE, SHIFT, STRIKE, WEIGHT
 from pricing.market.quotes import Market
-from pricing.models.smile import Smile
 from pricing.notices import Notice
-from pricing.risk.caveats import absorption_notices, cut_tail, heavy_tail, negative_density_notices
+from pricing.smile.caveats import absorption_notices, cut_tail, heavy_tail, negative_density_notices
+from pricing.smile.smile import Smile
 
 # A quote within this many deviations of the forward is at the money. It is missed if the model is
 # farther than this share of its vol from it, or from its spread if it has one.

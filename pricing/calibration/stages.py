@@ -14,7 +14,7 @@ import numpy as np
 from pricing.compiled import Floats, Ints
 from pricing.market.layout import WEIGHT
 from pricing.market.quotes import Market
-from pricing.models.smile import Smile
+from pricing.smile.smile import Smile
 
 # Of each parameter's scale. Second differences then keep about four digits, and first ones eight.
 STEP = 1e-4

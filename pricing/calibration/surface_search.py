@@ -17,11 +17,11 @@ from pricing.calibration.search import (
     search_by_bumping,
 )
 from pricing.calibration.stages import Stage
-from pricing.calibration.surface import SurfaceFit, SurfaceMarket
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.calibration.vol_errors import MONEYNESS, pillar_of, rough_black_vols
 from pricing.compiled import Floats, floats
 from pricing.market.layout import QUOTE, WEIGHT
-from pricing.models.surface import Surface
+from pricing.smile.surface import Surface
 
 # A search ends when a step would lower the cost by less than this share of it.
 ROUGH_TOLERANCE, TOLERANCE = 1e-3, 1e-7

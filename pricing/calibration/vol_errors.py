@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricing.calibration.surface import SurfaceMarket
+from pricing.calibration.surface_market import SurfaceMarket
 from pricing.compiled import Floats, lean_kernel
 from pricing.market.layout import IS_NORMAL, QUOTE, SHIFT, STRIKE, WEIGHT
 from pricing.vanilla.vols import log_vega, vol_of_log_price

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expm1, log1p
 
 from pricing.compiled import Complexes, Floats
-from pricing.models.diffusion import Diffusion
+from pricing.smile.diffusion import Diffusion
 
 _STEP = 0.01
 _ANGLES = np.arange(0.0, 13.0, _STEP)  # the integral's variable is the sinh of these

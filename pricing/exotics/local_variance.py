@@ -18,10 +18,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pricing.compiled import Floats, floats
-from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.local_vol.lattice import cell_variances
-from pricing.models.smile import Move, Smile
 from pricing.notices import PricingError
+from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.smile import Move, Smile
 from pricing.vanilla.vols import NORMAL
 
 # The implied vols are sampled at about this many times, and out to this many ATM deviations.
@@ -149,13 +149,18 @@ class _Dupire:
         log_prices = smile.log_prices(forward + moves)
         shape = np.log(convention.vols(log_prices, forward + moves, forward, time) / atm_vol)
         middle = places.size // 2
-        sizes = log_prices - log_prices[middle] - (0.0 if convention.normal else np.minimum(places, 0))
+        sizes = (
+            log_prices - log_prices[middle] - (0.0 if convention.normal else np.minimum(places, 0))
+        )
         sound = np.isfinite(shape) & (sizes > math.log(FAINTEST))
         sound &= convention.normal | (np.abs(places) < 25.0)
         first = middle + 1 - max(int(np.cumprod(sound[middle::-1]).sum()), 2)
         last = middle - 1 + max(int(np.cumprod(sound[middle:]).sum()), 2)
         # Beyond, the wings go on smoothly, since a later or earlier smile may reach farther.
-        for end, inner, outside in ((first, first + 1, slice(first)), (last, last - 1, slice(last, None))):
+        for end, inner, outside in (
+            (first, first + 1, slice(first)),
+            (last, last - 1, slice(last, None)),
+        ):
             slope = (shape[end] - shape[inner]) / (end - inner)
             shape[outside] = shape[end] + slope * (np.arange(shape.size)[outside] - end)
         return atm_vol, np.nan_to_num(shape), (_DEVIATIONS[first + 1], _DEVIATIONS[last - 1])

@@ -29,11 +29,11 @@ from pricing.exotics.walk import (
     add_paths,
     walk_of,
 )
-from pricing.models.diffusion import Scheme
-from pricing.models.smile import Move, Smile
 from pricing.notices import PricingError
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.numerics.time_grid import subdivided
+from pricing.smile.diffusion import Scheme
+from pricing.smile.smile import Move, Smile
 
 FEWEST_REPLICATES = 48
 # The default count of steps, for up to this many paths and before any refinement.

@@ -15,9 +15,9 @@ from pricing.compiled import Floats, floats
 from pricing.exotics.grid import Grid, grid_for
 from pricing.exotics.local_variance import LocalVariance, local_variance
 from pricing.exotics.product import Product, Underlying, nearest
-from pricing.models.smile import Move
 from pricing.numerics.backward_pde import Barriers, Lanes, Steps, step_back
 from pricing.numerics.special import SQRT_TWO_PI
+from pricing.smile.smile import Move
 
 # The default error, as a share of the ATM option's price or of the payout.
 USUAL_TOLERANCE = 5e-6

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricing.compiled import Floats
 from pricing.exotics.product import Product
-from pricing.trees.tree import NEGLIGIBLE, Tree
+from pricing.exotics.trees.tree import NEGLIGIBLE, Tree
 
 AVERAGE_POINTS = 201
 # A tree needs this many steps from one monitoring date to the next to tell them apart.

@@ -10,7 +10,7 @@ import numpy as np
 
 from pricing.compiled import Floats, Ints, floats
 from pricing.market.dividends import Dividend
-from pricing.models.smile import Move, Smile
+from pricing.smile.smile import Move, Smile
 from pricing.vanilla.vols import VolConvention
 
 

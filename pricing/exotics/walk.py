@@ -8,8 +8,8 @@ import numpy as np
 from pricing.compiled import Floats, floats, kernel, lean_kernel
 from pricing.exotics.product import Product, Underlying
 from pricing.exotics.schemes import heston_path, local_vol_path, sabr_path
-from pricing.models.diffusion import Scheme
 from pricing.numerics.special import normal_cdf
+from pricing.smile.diffusion import Scheme
 
 # What is summed, undiscounted: the payoff; the last level, the mean of the fixings and (for Heston)
 # their geometric mean; options with the product's strike on the first and last of those; and the

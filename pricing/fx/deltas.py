@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from pricing.compiled import Floats, Ints, floats
-from pricing.models.smile import Smile
 from pricing.notices import PricingError, listing
+from pricing.smile.smile import Smile
 from pricing.vanilla.vols import VolConvention
 
 # Where strikes are first looked for, in ATM deviations from the forward.

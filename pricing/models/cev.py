@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import exprel, gammaincc, logsumexp
 
 from pricing.compiled import Floats
-from pricing.models.diffusion import Diffusion
 from pricing.models.sabr.base import WIDE_BETAS, SabrSmile
 from pricing.models.sabr.explicit import ExplicitSmile
 from pricing.models.sabr.ray import RaySmile
 from pricing.notices import Notice, not_martingale
 from pricing.numerics.bessel import log_bessel_factor
 from pricing.numerics.special import LOG_SQRT_TWO_PI
+from pricing.smile.diffusion import Diffusion
 from pricing.vanilla.vols import NORMAL, VolConvention
 
 

@@ -110,7 +110,16 @@ def step_back(lanes: Lanes, variances: Floats, steps: Steps, barriers: Barriers)
             _sweep(below, above, pivots, known, floors, first, last, upward, carried, solved)
             if both:
                 _sweep(
-                    below, above, other_pivots, known, floors, first, last, not upward, carried, other
+                    below,
+                    above,
+                    other_pivots,
+                    known,
+                    floors,
+                    first,
+                    last,
+                    not upward,
+                    carried,
+                    other,
                 )
                 _take_larger(solved, other)
         _hold(values, held, sooner)
@@ -168,7 +177,9 @@ def _couple(
             if lower < 0.0 or upper < 0.0:
                 below[i, j] = above[i, j] = 0.0
                 if _ONE <= i < count - _ONE:
-                    gaps = math.sqrt(-weights[2, i, j] / weights[3, i, j])  # the upper over the lower
+                    gaps = math.sqrt(
+                        -weights[2, i, j] / weights[3, i, j]
+                    )  # the upper over the lower
                     below[i, j] = max(lower - upper * gaps, 0.0)
                     above[i, j] = max(upper - lower / gaps, 0.0)
     _hold(below, held, 0.0)
@@ -290,8 +301,12 @@ def value_in_cell(nodes: Floats, values: Floats, lane: int, cell: int, level: fl
     if cell == 0 or cell == nodes.shape[0] - 2:
         return line
     first, last = nodes[cell - 1, lane], nodes[cell + 2, lane]
-    sooner = (slope - (values[cell, lane] - values[cell - 1, lane]) / (left - first)) / (right - first)
-    later = ((values[cell + 2, lane] - values[cell + 1, lane]) / (last - right) - slope) / (last - left)
+    sooner = (slope - (values[cell, lane] - values[cell - 1, lane]) / (left - first)) / (
+        right - first
+    )
+    later = ((values[cell + 2, lane] - values[cell + 1, lane]) / (last - right) - slope) / (
+        last - left
+    )
     bend = sooner + (later - sooner) * (level - first) / (last - first)
     gentler = sooner if abs(sooner) < abs(later) else later
     if abs(bend) > 3.0 * abs(gentler):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from app.client import Client, SmilecalError
-from app.endpoints import ENDPOINTS, IMPORT
+from app.tasks.endpoints import ENDPOINTS, IMPORT
 from tests.requests import SWAPTION
 from tests.support import ROOT, call
 

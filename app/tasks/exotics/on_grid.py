@@ -3,17 +3,17 @@
 import math
 from functools import partial
 
-from app.models.registry import MODEL_TYPES
-from app.problems import bad_field
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import bad_field
 from app.tasks.exotics.products import formula_notices, local_vol_dynamics
-from app.tasks.plan import Plan, encode
-from app.tasks.views import messages
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages
 from pricing.compiled import floats
 from pricing.exotics.local_variance import SAMPLED_TIMES, local_variance
 from pricing.exotics.on_grid import GridPricer, Solution
 from pricing.exotics.product import Product, Underlying
 from pricing.notices import Notice
-from pricing.risk.caveats import smile_caveats
+from pricing.smile.caveats import smile_caveats
 from schemas.exotics import ExoticPrice, PdeEngine
 from schemas.models import ModelDocument
 
@@ -42,7 +42,11 @@ def plan_on_grid(
 
 
 def _price(
-    underlying: Underlying, product: Product, tolerance: float | None, with_greeks: bool, notices: list[Notice]
+    underlying: Underlying,
+    product: Product,
+    tolerance: float | None,
+    with_greeks: bool,
+    notices: list[Notice],
 ) -> bytes:
     variance = local_variance(underlying.smile)
     pricer = GridPricer(underlying=underlying, product=product, variance=variance)
@@ -72,7 +76,9 @@ def _price(
             "vol_type": "normal" if underlying.convention.normal else "black",
         }
         if not math.isfinite(delta + gamma + vega):
-            message = "A greek is null, since the model has no ATM vol to move. Check its parameters."
+            message = (
+                "A greek is null, since the model has no ATM vol to move. Check its parameters."
+            )
             notices.append(Notice("no_greek", message))
     reply["warnings"] = messages(notices + gap_notices)
     return encode(reply)

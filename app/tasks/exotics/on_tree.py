@@ -3,19 +3,19 @@
 import math
 from functools import partial
 
-from app.problems import blaming, too_large
+from app.protocol.problems import blaming, too_large
 from app.tasks.exotics.products import formula_notices, local_vol_dynamics
-from app.tasks.plan import Plan, encode
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages
+from app.tasks.shared.underlying import tree_inputs
 from app.tasks.trees import seconds_to_build, tree_kind
-from app.tasks.underlying import tree_inputs
-from app.tasks.views import messages
 from pricing.exotics.local_variance import local_variance
 from pricing.exotics.on_grid import GridPricer
 from pricing.exotics.on_tree import STEPS_PER_DATE, is_dense, tree_price
 from pricing.exotics.product import Product, Underlying
+from pricing.exotics.trees.building import repricing_notices
 from pricing.notices import Notice, PricingError
-from pricing.risk.caveats import smile_caveats
-from pricing.trees.building import repricing_notices
+from pricing.smile.caveats import smile_caveats
 from schemas import limits
 from schemas.exotics import ExoticPrice, TreeEngine
 from schemas.models import ModelDocument

@@ -6,7 +6,7 @@ from functools import partial
 
 import orjson
 
-from app.problems import Problem, bad_field, too_large
+from app.protocol.problems import Problem, bad_field, too_large
 from app.tasks.exotics.on_grid import plan_on_grid
 from app.tasks.exotics.on_tree import plan_on_tree
 from app.tasks.exotics.products import product_notices, product_of
@@ -16,14 +16,22 @@ from app.tasks.exotics.simulated import (
     check_work,
     plan_simulation,
 )
-from app.tasks.plan import Plan, encode, outcome_of
-from app.tasks.underlying import underlying_of
-from app.tasks.views import messages
+from app.tasks.shared.plan import Plan, encode, outcome_of
+from app.tasks.shared.reply_fields import messages
+from app.tasks.shared.underlying import underlying_of
 from pricing.exotics.monte_carlo import Simulation
 from pricing.exotics.product import Underlying
 from pricing.notices import Notice, listing
 from schemas import limits
-from schemas.exotics import CompareRequest, Engine, ExoticsRequest, MonteCarlo, PdeEngine, Pricing, TreeEngine
+from schemas.exotics import (
+    CompareRequest,
+    Engine,
+    ExoticsRequest,
+    MonteCarlo,
+    PdeEngine,
+    Pricing,
+    TreeEngine,
+)
 from schemas.models import ModelDocument
 
 

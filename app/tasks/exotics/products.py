@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.problems import bad_field
+from app.protocol.problems import bad_field
 from pricing.compiled import floats
 from pricing.exotics.product import Product, Underlying
 from pricing.notices import Notice
 from pricing.numerics.special import SQRT_TWO_PI
-from pricing.risk.caveats import negative_density_notices
+from pricing.smile.caveats import negative_density_notices
 from schemas import exotics as wire
 
 
@@ -76,7 +76,9 @@ def formula_notices(product: Product, underlying: Underlying) -> list[Notice]:
     smile = underlying.smile
     reach = SQRT_TWO_PI * smile.atm_price() * np.linspace(-3.0, 3.0, 25)
     levels = floats([product.lower, product.upper, product.strike if product.side else math.nan])
-    return negative_density_notices(smile, np.append(smile.forward + reach, levels[np.isfinite(levels)]))
+    return negative_density_notices(
+        smile, np.append(smile.forward + reach, levels[np.isfinite(levels)])
+    )
 
 
 def _asian(plain: Product, given: wire.Asian) -> Product:

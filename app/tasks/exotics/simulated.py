@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from app.problems import bad_field, too_large
+from app.protocol.problems import bad_field, too_large
 from app.tasks.calibrate import PART_SECONDS
-from app.tasks.plan import Plan, encode
-from app.tasks.views import messages
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages
 from pricing.compiled import floats
 from pricing.exotics.monte_carlo import Outcome, Simulation, vanilla_price
 from pricing.notices import Notice

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 
 from app.tasks.risk.valuation import HoldingRisk
-from app.tasks.views import one_of_each_code
+from app.tasks.shared.reply_fields import one_of_each_code
 from pricing.notices import Notice, listing
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.problems import bad_field, too_large
-from app.tasks.payoffs import KINDS, payoff_terms, terms_of
+from app.protocol.problems import bad_field, too_large
+from app.tasks.shared.payoff_terms import KINDS, payoff_terms, terms_of
 from pricing.book.payoffs import Terms
 from pricing.compiled import Ints
 from schemas import limits

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.models.base import Fitted
-from app.models.registry import MODEL_TYPES
-from app.models.surface import priced_on, shared_convention
+from app.adapters.model_type import Fitted
+from app.adapters.registry import MODEL_TYPES
+from app.adapters.surface_type import priced_on, shared_convention
 from app.tasks.calibrate import Calibration, fit_and_report
-from app.tasks.plan import encode
 from app.tasks.risk.holdings import Holding
 from app.tasks.risk.valuation import HoldingRisk, Wishes, unvalued, value
+from app.tasks.shared.plan import encode
 from pricing.book.payoffs import Replication
 from pricing.calibration.sensitivity import quote_sensitivities
 from pricing.calibration.stages import Model

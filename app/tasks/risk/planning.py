@@ -4,16 +4,16 @@ import math
 from collections.abc import Hashable
 from functools import partial
 
-from app.models.registry import MODEL_TYPES
-from app.problems import bad_field, too_large
+from app.adapters.registry import MODEL_TYPES
+from app.protocol.problems import bad_field, too_large
 from app.tasks.calibrate import PART_SECONDS, calibration_of
-from app.tasks.plan import Part, Plan
 from app.tasks.price import GREEK_SOLVES
 from app.tasks.risk.holdings import Holding, holdings_of
 from app.tasks.risk.parts import value_documents, value_market
 from app.tasks.risk.totals import Layout, add_up
 from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
-from pricing.risk.greeks import SPOT_GREEKS
+from app.tasks.shared.plan import Part, Plan
+from pricing.smile.greeks import SPOT_GREEKS
 from schemas import limits
 from schemas.risk import RiskRequest
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import orjson
 
-from app.tasks.plan import encode
 from app.tasks.risk.book_warnings import book_notices
 from app.tasks.risk.parts import Outcome
 from app.tasks.risk.valuation import HoldingRisk, Wishes, ladder
-from app.tasks.views import messages
+from app.tasks.shared.plan import encode
+from app.tasks.shared.reply_fields import messages
 from pricing.book.hedges import Hedge
 from pricing.compiled import Floats
 from pricing.notices import Notice
-from pricing.risk.greeks import GREEKS, SPOT_GREEKS, spot_greeks
+from pricing.smile.greeks import GREEKS, SPOT_GREEKS, spot_greeks
 from schemas.risk import GreekTotals, HedgeReply, Scenario, ScenarioRequest, SmileRisk
 
 

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.models.base import Priced
-from app.tasks.payoffs import payoff_notices
+from app.adapters.model_type import Priced
 from app.tasks.risk.holdings import Holding
-from app.tasks.views import absent_greeks, greek_notices
+from app.tasks.shared.payoff_terms import payoff_notices
+from app.tasks.shared.reply_fields import absent_greeks, greek_notices
 from pricing.book.hedges import Hedge, hedge
 from pricing.book.payoffs import Replication, replicate
 from pricing.book.scenarios import log_prices_after
 from pricing.compiled import Floats
-from pricing.models.smile import Smile
 from pricing.notices import Notice, PricingError
-from pricing.risk.greeks import GREEKS
+from pricing.smile.greeks import GREEKS
+from pricing.smile.smile import Smile
 from schemas.common import Label, VolType
 from schemas.risk import DeltaName, DynamicsName, HedgedGreek, ScenarioRequest
 

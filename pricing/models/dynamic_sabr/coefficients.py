@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import exprel
 
 from pricing.compiled import Floats
-from pricing.reduction.recipe import Cumulants
+from pricing.models.reduction.recipe import Cumulants
 
 
 class Slice(NamedTuple):

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pricing.calibration.parameters import Constraints, ParameterSpace, parameter_space
-from pricing.calibration.surface import SurfaceFit, SurfaceMarket
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.calibration.surface_search import SurfaceSearch, atm_vols
 from pricing.compiled import Floats, Ints, floats
 from pricing.models.dynamic_sabr.coefficients import Slice

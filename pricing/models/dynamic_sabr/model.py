@@ -9,16 +9,16 @@ from itertools import count
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.dynamic_sabr.coefficients import Backbone, History, Slice, local_variances
 from pricing.models.local_vol import lattice
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.models.local_vol.model import SHORTEST_SHARE
+from pricing.models.reduction.recipe import effective_sabr
 from pricing.models.sabr.universal import UniversalSmile
-from pricing.models.smile import Dynamics, Move, Smile
-from pricing.models.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 from pricing.notices import Notice, PricingError
-from pricing.reduction.recipe import effective_sabr
+from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.smile import Dynamics, Move, Smile
+from pricing.smile.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 
 # The first slice has this many equal steps. Later steps multiply the time by at most the ratio.
 FIRST_STEPS, STEP_RATIO = 4, 1.25

@@ -20,7 +20,7 @@ from pricing.calibration.search import (
     residual_scales,
 )
 from pricing.calibration.stages import Stage
-from pricing.calibration.surface import SurfaceFit, SurfaceMarket
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.calibration.vol_errors import (
     MARKET_VOL,
     MONEYNESS,

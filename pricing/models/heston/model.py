@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.heston.contours import heston_log_prices
 from pricing.models.heston.transform import HestonParams, expected_variance
-from pricing.models.smile import Dynamics, Move, Smile
-from pricing.models.surface import Curve, Surface
+from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.smile import Dynamics, Move, Smile
+from pricing.smile.surface import Curve, Surface
 
 PRICE_TOLERANCE = 1e-15
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from pricing.calibration.parameters import Constraints, parameter_space
-from pricing.calibration.surface import SurfaceFit, SurfaceMarket
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.calibration.surface_search import SurfaceSearch, atm_vols
 from pricing.compiled import Floats, floats
 from pricing.models.hull_white.model import HullWhiteParams, HullWhiteSmile, HullWhiteSurface

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import logsumexp, ndtr
 
 from pricing.compiled import Floats
-from pricing.models.diffusion import Diffusion
 from pricing.models.sabr.base import SabrParams
 from pricing.models.sabr.two_factor import TwoFactorSmile
-from pricing.models.smile import Dynamics, Move, Smile
-from pricing.models.surface import Curve, Surface
 from pricing.notices import Notice
 from pricing.numerics.special import SQRT_TWO_PI
+from pricing.smile.diffusion import Diffusion
+from pricing.smile.smile import Dynamics, Move, Smile
+from pricing.smile.surface import Curve, Surface
 from pricing.vanilla.vols import BLACK
 
 # Gauss-Hermite nodes for each of the leading Karhunen-Loeve modes of the variance's noise.

@@ -12,7 +12,7 @@ import numpy as np
 from pricing.calibration.parameters import Constraints, parameter_space
 from pricing.calibration.report import FitReport, report_fits
 from pricing.calibration.search import empty_optima
-from pricing.calibration.surface import SurfaceFit, SurfaceMarket
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.compiled import Floats
 from pricing.models.local_vol.humps import unsupported_humps
 from pricing.models.local_vol.model import LocalVolSurface

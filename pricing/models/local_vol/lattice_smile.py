@@ -7,7 +7,7 @@ import numpy as np
 
 from pricing.compiled import Floats, floats
 from pricing.models.local_vol.lattice import State, read
-from pricing.models.smile import Smile
+from pricing.smile.smile import Smile
 
 # Below this price, as a share of the lesser of strike and forward, the lattice is too coarse and
 # the tail is continued by its asymptotic form.

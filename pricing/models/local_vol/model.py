@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from pricing.compiled import Floats
-from pricing.models.diffusion import Diffusion, Scheme
 from pricing.models.local_vol.lattice import Slice, State, advanced, initial_state, pieces_for
 from pricing.models.local_vol.lattice_smile import LatticeSmile
-from pricing.models.smile import Dynamics, Move
-from pricing.models.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 from pricing.notices import Notice, listing
+from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.smile import Dynamics, Move
+from pricing.smile.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 
 # One lattice serves every expiry down to this share of the first. Below it, it must shrink too.
 SHORTEST_SHARE = 1.0 / 32.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.surface import SurfaceMarket
+from pricing.calibration.surface_market import SurfaceMarket
 from pricing.calibration.vol_errors import (
     MARKET_VOL,
     MONEYNESS,

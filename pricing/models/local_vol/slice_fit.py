@@ -183,5 +183,3 @@ def _forward_vol(state: State, expiry: float, atm_vol: float) -> float:
     spent = (2.0 * ndtri(0.5 + 0.5 * min(atm_price, 0.999))) ** 2
     variance = (atm_vol**2 * expiry - spent) / (expiry - state.expiry)
     return math.sqrt(min(max(variance, 0.25 * atm_vol**2), 4.0 * atm_vol**2))
-
-

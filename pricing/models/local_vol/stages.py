@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from pricing.calibration.stages import STEP, Quoted, Setting, Stage
-from pricing.calibration.surface import SurfaceMarket
+from pricing.calibration.surface_market import SurfaceMarket
 from pricing.compiled import Floats
 from pricing.models.local_vol.lattice import Slice
 from pricing.models.local_vol.model import LocalVolSurface
@@ -68,7 +68,9 @@ def _stage(
 
     # Where a first fit's misfit set the noise, the smoothing moves with that fit's cost. The cost
     # is a minimum, so its derivatives are those with that fit's vols held.
-    def probed(probe: SliceFit, prior: Prior, factor: float, earlier: LocalVolSurface | None) -> Floats:
+    def probed(
+        probe: SliceFit, prior: Prior, factor: float, earlier: LocalVolSurface | None
+    ) -> Floats:
         errors = quotes.errors(quotes.vols_of(model_of(earlier, probe.log_vols)))
         own = at_noise(prior, factor * probe.noise, earlier, probe.log_vols)
         return np.concatenate([roots * errors, own])
@@ -93,7 +95,10 @@ def _stage(
         deviation, bend = problem.quotes.outline
         wider, more_bent = (
             Prior.of(points, outline, problem.memory)
-            for outline in (Outline(deviation * (1.0 + STEP), bend), Outline(deviation, bend + STEP))
+            for outline in (
+                Outline(deviation * (1.0 + STEP), bend),
+                Outline(deviation, bend + STEP),
+            )
         )
         slopes = np.zeros((2, quoted.market.indices.size))
         slopes[:, problem.quotes.columns] = _outline_slopes(problem.quotes)

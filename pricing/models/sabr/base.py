@@ -5,9 +5,9 @@ from dataclasses import astuple, dataclass, replace
 from typing import ClassVar
 
 from pricing.compiled import floats
-from pricing.models.diffusion import Diffusion, Scheme
-from pricing.models.smile import Dynamics, Move, Smile
 from pricing.notices import InputError, needs_shift
+from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.smile import Dynamics, Move, Smile
 from pricing.vanilla.vols import NORMAL, VolConvention
 
 # For the methods that go beyond 0 to 1. Jordan and Tier (2011) fit index options with -4.3.

@@ -10,7 +10,7 @@ from pricing.compiled import Floats, Ints, floats
 from pricing.market.quotes import Quotes
 from pricing.models.sabr.formula_fit import is_good
 from pricing.models.sabr.formula_search import ALPHA, BETA, alpha_pivot
-from pricing.models.smile import Smile
+from pricing.smile.smile import Smile
 
 # Further starts for a fit that is not good, as rho and nu sqrt(expiry).
 RESTARTS = ((-0.7, 2.0), (0.5, 0.7))

@@ -21,7 +21,7 @@ from pricing.models.sabr.formula_search import ALPHA, BETA, NU, RHO
 from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile, formula_vol, strike_terms
 from pricing.notices import Notice, PricingError
 from pricing.numerics.special import SQRT_TWO_PI
-from pricing.risk.caveats import absorption_notices, heavy_tail, negative_density_notices
+from pricing.smile.caveats import absorption_notices, heavy_tail, negative_density_notices
 from pricing.vanilla.vols import log_price_of_vol
 
 # A smile of more quotes than this is a listed chain, whose shape no three parameters follow.

@@ -15,9 +15,8 @@ import numpy as np
 from pricing.calibration.parameters import Constraints, parameter_space
 from pricing.calibration.report import FitReport, report_fits
 from pricing.calibration.search import empty_optima
-from pricing.calibration.surface import SurfaceFit, SurfaceMarket
+from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.compiled import Floats, floats
-from pricing.models.quoted_strikes import quoted_by_expiry
 from pricing.models.svi.arbitrage import butterflies, crossings
 from pricing.models.svi.chain_search import WIDTH, Descent, descend
 from pricing.models.svi.model import SviSurface
@@ -27,6 +26,7 @@ from pricing.models.svi.sensitivity import raw_std_errors, svi_stages
 from pricing.models.svi.slices import Raw, Slice
 from pricing.notices import Notice, listing
 from pricing.numerics.least_squares import Stop
+from pricing.smile.quoted_strikes import quoted_by_expiry
 
 # Each round's stiffness of the walls, and the share of a slice's cost at which its search ends.
 _ROUNDS = ((1e-6, 1e-2), (1e-4, 1e-2), (1e-2, 1e-3), (1.0, 1e-4))

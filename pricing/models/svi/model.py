@@ -14,14 +14,14 @@ from itertools import pairwise
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.models.diffusion import Diffusion, Scheme
-from pricing.models.quoted_strikes import QuotedStrikes, quoted_range_at
-from pricing.models.smile import Dynamics, Move, Smile
-from pricing.models.surface import Curve, Surface
 from pricing.models.svi.arbitrage import Breach, blends_safely, butterflies, crossings
 from pricing.models.svi.blend import Blend
 from pricing.models.svi.slices import Raw, Slice
 from pricing.notices import Notice, listing
+from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.quoted_strikes import QuotedStrikes, quoted_range_at
+from pricing.smile.smile import Dynamics, Move, Smile
+from pricing.smile.surface import Curve, Surface
 from pricing.vanilla.vols import BLACK, VolConvention
 
 _TODAY = Slice(0.0, Raw(0.0, 0.0, 0.0, 0.0, 1.0))

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pricing.calibration.search import residual_scales
-from pricing.calibration.surface import SurfaceMarket
+from pricing.calibration.surface_market import SurfaceMarket
 from pricing.calibration.vol_errors import (
     MARKET_VOL,
     MONEYNESS,

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import solve_banded
 
 from pricing.calibration.stages import Stage
-from pricing.calibration.surface import SurfaceMarket
+from pricing.calibration.surface_market import SurfaceMarket
 from pricing.compiled import Floats, Ints, floats
 from pricing.market.layout import WEIGHT
 from pricing.models.svi.chain_search import WIDTH, Rows, normal_equations

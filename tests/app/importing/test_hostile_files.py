@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.problems import Problem
+from app.protocol.problems import Problem
 from tests.app.importing.test_layouts import DATED, IN_COIN, SAME_CHAIN, SAME_CUBE, SAME_GRID
 from tests.support import call, import_file
 

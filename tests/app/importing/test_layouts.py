@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from odf import opendocument, table, text
 
-from app.problems import Problem
+from app.protocol.problems import Problem
 from tests.support import codes, import_file
 
 EXPIRIES, STRIKES = ("2030-03-15", "2030-06-21"), (950.0, 1000.0, 1050.0, 1100.0)

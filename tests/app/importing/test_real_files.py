@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.problems import Problem
+from app.protocol.problems import Problem
 from tests.support import call, codes, import_file, outside_data, outside_file
 
 

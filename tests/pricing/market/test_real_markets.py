@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from app.tasks.market import checked_market
+from app.adapters.markets import checked_market
 from pricing.market.checks.cross_check import contradictions
 from pricing.market.checks.findings import CODES
 from pricing.market.quotes import NormalVols, Weighting

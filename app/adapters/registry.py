@@ -1,0 +1,16 @@
+"""Every model type, by the name that requests use."""
+
+from typing import Any
+
+from app.adapters.dynamic_sabr import DynamicSabr
+from app.adapters.heston import Heston
+from app.adapters.hull_white import HullWhite
+from app.adapters.local_vol import LocalVol
+from app.adapters.model_type import ModelType
+from app.adapters.sabr import CEV, SABR
+from app.adapters.svi import Svi
+
+MODEL_TYPES: dict[str, ModelType[Any, Any]] = {
+    kind.info["type"]: kind
+    for kind in (SABR, CEV, Heston(), LocalVol(), DynamicSabr(), HullWhite(), Svi())
+}

@@ -1,0 +1,174 @@
+"""SABR in the service, and CEV, which is SABR with no vol of vol."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from app.adapters.model_type import (
+    Fitted,
+    ModelType,
+    Priced,
+    constraints_of,
+    convention_of,
+    one_expiry,
+    parameter_infos,
+    vol_fields,
+)
+from pricing.market.layout import IS_NORMAL
+from pricing.market.quotes import Market
+from pricing.models import cev
+from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
+from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
+from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile
+from pricing.models.sabr.methods import METHODS
+from pricing.models.sabr.review import review_fits
+from pricing.notices import InputError
+from pricing.smile.quoted_strikes import quoted_by_smile
+from pricing.vanilla.vols import VolConvention
+from schemas.cev import CevDocument, CevSpec
+from schemas.sabr import SabrDocument, SabrSpec
+
+Spec = SabrSpec | CevSpec
+Document = SabrDocument | CevDocument
+_SETTINGS = ("cap", "boundary_correction")
+_ALPHA = "Today's vol, in units of (forward + shift)^(1 - beta)."
+
+
+@dataclass
+class SabrFamily(ModelType[Spec, Document]):
+    """The first of `methods` is the default."""
+
+    name: str
+    description: str
+    methods: Mapping[str, type[SabrSmile]]
+    parameters: Mapping[str, str]
+    holds_beta: bool
+
+    def __post_init__(self) -> None:
+        default = next(iter(self.methods))
+        bounds = default_bounds(self.methods[default])
+        self.info = {
+            "type": self.name,
+            "description": self.description,
+            "fits": "each_smile",
+            "default_method": default,
+            "methods": [
+                {"name": name, "description": m.description, "arbitrage_free": m.arbitrage_free}
+                for name, m in self.methods.items()
+            ],
+            "parameters": parameter_infos(self.parameters, bounds),
+        }
+
+    def fit(self, spec: Spec, market: Market, spot: float | None) -> Fitted:
+        options = SabrOptions(
+            method=self.methods[spec.method],
+            settings=self._settings(spec),
+            constraints=constraints_of(spec.fixed, spec.bounds, spec.initial),
+            shift=spec.shift,
+            match_atm=spec.match_atm,
+            in_prices=spec.objective == "price",
+            holds_beta=self.holds_beta,
+        )
+        fits = fit_sabr(market, options)
+        reports = review_fits(fits, market)
+        terms, values = market.terms[:, : IS_NORMAL + 1].tolist(), fits.optima.values.tolist()
+        documents, extras = {}, {**options.settings, **({"spot": spot} if spot else {})}
+        quoted = quoted_by_smile(fits.market)
+        for number in reports:
+            forward, expiry, discount, shift, normal = terms[number]
+            documents[number] = {
+                "type": self.name,
+                "method": spec.method,
+                "expiry": expiry,
+                "forward": forward,
+                "discount": discount,
+                "shift": fits.shifts[number],
+                "params": dict(zip(self.parameters, values[number], strict=False)),
+                **vol_fields(VolConvention(normal > 0.0, shift), fits.shifts[number]),
+                "quoted_strikes": [quoted[number]._asdict()],
+                **extras,
+            }
+        return Fitted(
+            market=fits.market,
+            spot=spot,
+            model_vols=fits.model_vols,
+            documents=documents,
+            reports=reports,
+            smile=fits.smile,
+            stages=fits.stages,
+        )
+
+    def smile(self, document: Document) -> SabrSmile:
+        method, params = self.methods[document.method], vars(document.params)
+        for name, value in params.items():
+            check_parameter(method, name, value, "params")
+        return method(
+            params=SabrParams(**{"rho": 0.0, "nu": 0.0} | params),
+            forward=document.forward,
+            expiry=document.expiry,
+            shift=document.shift,
+            **self._settings(document),
+        )
+
+    def pricer(self, document: Document) -> Callable[[float | None], Priced]:
+        smile = self.smile(document)
+        convention = convention_of(smile, document)
+        return one_expiry(
+            Priced(
+                smile=smile, discount=document.discount, convention=convention, spot=document.spot
+            )
+        )
+
+    def seconds_to_fit(self, spec: Spec, market: Market) -> float:
+        method = self.methods[spec.method]
+        if not issubclass(method, FormulaSmile) or spec.objective == "price":
+            return (2e-3 + 5.0 * method.seconds) * len(market)
+        # Only a formula in the quotes' own kind of vol is fitted wholly in compiled code.
+        normal = market.terms[:, IS_NORMAL].tolist()
+        if method.formula == LOGNORMAL_2002:
+            compiled = not any(normal) and spec.shift is None
+        else:
+            compiled = all(normal)
+        per_smile = 2e-3 if not compiled else 2e-4 if spec.match_atm else 2e-5
+        return per_smile * len(market) + 2e-6 * market.indices.size
+
+    def seconds_to_solve(self, model: Spec | Document) -> float:
+        return self.methods[model.method].seconds
+
+    def _settings(self, model: Spec | Document) -> dict[str, Any]:
+        given = {name: value for name in _SETTINGS if (value := vars(model).get(name))}
+        for name in given:
+            takers = [key for key, m in self.methods.items() if name in (f.name for f in fields(m))]
+            if model.method not in takers:
+                message = f"`{name}` is for method `{'` or `'.join(takers)}`. Leave it out."
+                raise InputError("conflicting_constraints", message, name)
+        return given
+
+
+SABR = SabrFamily(
+    "sabr",
+    "dF = A (F + shift)^beta dW, dA = nu A dZ, dW dZ = rho dt, A(0) = alpha.",
+    METHODS,
+    {
+        "alpha": _ALPHA,
+        "beta": "The backbone's exponent. Held unless `bounds` names it.",
+        "rho": "The correlation of the forward with its vol.",
+        "nu": (
+            f"The vol of vol. A fit keeps nu sqrt(expiry) within {MOST_TOTAL_NU:g} unless bounded."
+        ),
+    },
+    holds_beta=True,
+)
+CEV = SabrFamily(
+    "cev",
+    "dF = alpha (F + shift)^beta dW.",
+    cev.METHODS,
+    {"alpha": _ALPHA, "beta": "The backbone's exponent."},
+    holds_beta=False,
+)
+
+
+def sabr_document(smile: SabrSmile, method: str, discount: float) -> dict[str, Any]:
+    terms = {"expiry": smile.expiry, "forward": smile.forward, "discount": discount}
+    model = {"type": "sabr", "method": method, **terms, "shift": smile.shift}
+    return model | {"params": asdict(smile.params)}

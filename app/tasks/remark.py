@@ -1,0 +1,180 @@
+"""/v1/remark, /v1/interpolate and /v1/beta."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from functools import partial
+
+import numpy as np
+
+from app.adapters.sabr import SABR
+from app.protocol.problems import bad_field
+from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.reply_fields import messages
+from pricing.compiled import floats
+from pricing.models.sabr.base import SabrSmile
+from pricing.models.sabr.remarking import between, fit_backbone, remarked
+from pricing.notices import Notice, PricingError, listing
+from pricing.smile.caveats import smile_caveats
+from pricing.vanilla.vols import VolConvention
+from schemas.marking import BetaReply, BetaRequest, InterpolateRequest, Marks, RemarkRequest
+from schemas.sabr import SabrDocument
+
+# Solving for alpha takes about this many prices.
+_SOLVES = 10
+# Above this correlation of successive residuals, the standard error is much too small.
+PERSISTENT = 0.5
+
+
+def plan_remark(request: RemarkRequest) -> Plan:
+    return Plan(_seconds(request.model), [partial(_remark, request)])
+
+
+def plan_interpolate(request: InterpolateRequest) -> Plan:
+    documents = sorted(request.models, key=lambda document: document.expiry)
+    expiries = [document.expiry for document in documents]
+    if len(set(expiries)) < len(expiries):
+        message = "Two documents have the same expiry. Send those of one underlying."
+        raise bad_field("not_one_underlying", message, "models")
+    if not expiries[0] <= request.expiry <= expiries[-1]:
+        message = (
+            f"The documents run from {expiries[0]:.6g} to {expiries[-1]:.6g} years. Give an expiry "
+            "between them, or use /v1/remark."
+        )
+        raise bad_field("wrong_expiry", message, "expiry")
+    after = max(bisect_left(expiries, request.expiry), 1)
+    early, late = documents[after - 1 : after + 1]
+    own = {"expiry": True, "forward": True, "discount": True, "spot": True}
+    own |= {"vol_type": True, "vol_shift": True, "quoted_strikes": True}
+    kinds = [d.model_dump(exclude=own | {"params": {"alpha", "rho", "nu"}}) for d in (early, late)]
+    if kinds[0] != kinds[1]:
+        message = "The two documents differ in method, shift or beta. Fit them alike."
+        raise bad_field("conflicting_constraints", message, "models")
+    return Plan(_seconds(early), [partial(_interpolate, request, early, late)])
+
+
+def plan_beta(request: BetaRequest) -> Plan:
+    return Plan(2e-6 * len(request.points), [partial(_beta, request)])
+
+
+def _seconds(document: SabrDocument) -> float:
+    return _SOLVES * SABR.seconds_to_solve(document)
+
+
+@contextmanager
+def _blaming(otherwise: str) -> Iterator[None]:
+    try:
+        yield
+    except PricingError as error:
+        field = error.field if error.field in ("atm_vol", "points") else otherwise
+        raise bad_field(error.code, error.message, field) from None
+
+
+def _remark(request: RemarkRequest) -> bytes:
+    with _blaming("model"):
+        old = SABR.smile(request.model)
+    convention = _convention(request.model, request)
+    forward = old.forward if request.forward is None else request.forward
+    vol = request.atm_vol or old.atm_vol(convention)
+    with _blaming("forward"):
+        smile = remarked(old, forward, request.expiry or old.expiry, vol, convention)
+    spot = request.model.spot
+    if spot and old.forward > 0.0 < forward:
+        spot *= forward / old.forward
+    document = request.model.model_copy(update={"spot": spot})
+    return _marked(document, smile, request, old.atm_vol(convention))
+
+
+def _interpolate(request: InterpolateRequest, early: SabrDocument, late: SabrDocument) -> bytes:
+    with _blaming("models"):
+        ends = SABR.smile(early), SABR.smile(late)
+        kind = early if early.vol_type else late
+        convention = _convention(kind, request)
+        smile = between(*ends, request.expiry, request.forward, request.atm_vol, convention)
+    share = (request.expiry - early.expiry) / (late.expiry - early.expiry)
+    discount = early.discount * (late.discount / early.discount) ** share
+    document = early.model_copy(
+        update={"discount": discount, "vol_type": kind.vol_type, "vol_shift": kind.vol_shift}
+    )
+    return _marked(document, smile, request, ends[0].atm_vol(convention))
+
+
+def _convention(document: SabrDocument, marks: Marks) -> VolConvention:
+    return SABR.pricer(document)(None).in_vols(marks.vol_type).convention
+
+
+def _marked(document: SabrDocument, smile: SabrSmile, marks: Marks, old_vol: float) -> bytes:
+    convention = _convention(document, marks)
+    vol, notices = smile.atm_vol(convention), smile_caveats(smile)
+    if not 0.2 < vol / old_vol < 5.0:
+        message = (
+            f"The {convention.name} ATM vol goes from {old_vol:.6g} to {vol:.6g}. Check that "
+            "`atm_vol` is in decimals, and of the kind that `vol_type` says."
+        )
+        notices.append(Notice("suspicious_units", message))
+    # The marked smile was not fitted to the old quotes.
+    model = document.model_dump(exclude_defaults=True, exclude={"quoted_strikes"}) | {
+        "method": document.method,
+        "expiry": smile.expiry,
+        "forward": smile.forward,
+        "discount": marks.discount or document.discount,
+        "shift": document.shift,
+        "params": asdict(smile.params),
+    }
+    if marks.spot:
+        model["spot"] = marks.spot
+    kind = convention.name
+    return encode({"model": model, "atm_vol": vol, "vol_type": kind, "warnings": messages(notices)})
+
+
+def _beta(request: BetaRequest) -> bytes:
+    points, notices = request.points, []
+    levels = floats([point.forward for point in points]) + request.shift
+    vols, weights = floats([p.atm_vol for p in points]), floats([p.weight for p in points])
+    days = floats([point.date and point.date.toordinal() for point in points])
+    if request.half_life:
+        if np.isnan(days).any():
+            where = ("points", int(np.isnan(days).argmax()), "date")
+            raise bad_field("missing_field", "`half_life` needs every point's `date`.", *where)
+        weights *= 0.5 ** ((days.max() - days) / (365.0 * request.half_life))
+    if (unusable := ~((levels > 0.0) & (vols > 0.0))).any():
+        message = (
+            f"Points {listing(np.flatnonzero(unusable).tolist())} were left out: the vol, and the "
+            "forward plus `shift`, must be positive. Mend them, or raise the shift."
+        )
+        notices.append(Notice("missing_quote", message))
+    used = np.flatnonzero(~unusable & (weights > 0.0))
+    if used.size < 3:
+        message = "It takes three points of positive weight, vol, and forward plus `shift`."
+        raise bad_field("too_few_quotes", message, "points")
+    if not np.isnan(days).any():
+        used = used[days[used].argsort(kind="stable")]
+    with _blaming("points"):
+        line = fit_backbone(levels[used], vols[used], weights[used], request.quote_type[0] == "n")
+    if line.autocorrelation > PERSISTENT:
+        message = (
+            f"Successive residuals have correlation {line.autocorrelation:.2f}: the vol wanders on "
+            "its own, so beta is less certain than `std_error` says. Use a longer, sparser history."
+        )
+        notices.append(Notice("correlated_residuals", message))
+    if not 0.0 <= line.beta <= 1.0:
+        message = (
+            "Beta is outside 0 to 1. The regression also picks up the vol's correlation with the "
+            "forward, which SABR carries in rho. Hold beta at the nearer end."
+        )
+        notices.append(Notice("out_of_range", message))
+    expiries = [point.expiry for point in points if point.expiry]
+    if expiries and max(expiries) > 1.5 * min(expiries):
+        message = "The expiries vary widely, so the term structure is mixed in. Use one tenor."
+        notices.append(Notice("expiries_differ", message))
+    reply: BetaReply = {
+        "id": request.id,
+        "beta": line.beta,
+        "std_error": line.std_error,
+        "alpha": line.alpha,
+        "r_squared": line.r_squared,
+        "points_used": used.size,
+        "warnings": messages(notices),
+    }
+    return encode(reply)

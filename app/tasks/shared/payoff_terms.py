@@ -1,0 +1,41 @@
+"""A request's payoffs as terms, and the caveats on their values."""
+
+import numpy as np
+
+from app.tasks.shared.reply_fields import at_strikes
+from pricing.book import payoffs
+from pricing.book.payoffs import Replication, Terms, piecewise_linear
+from pricing.compiled import Floats
+from pricing.notices import Notice
+from pricing.smile.caveats import negative_density_notices, smile_caveats
+from pricing.smile.smile import Smile
+from schemas.payoffs import Payoff
+
+KINDS = {
+    "call": payoffs.CALL,
+    "put": payoffs.PUT,
+    "digital_call": payoffs.DIGITAL_CALL,
+    "digital_put": payoffs.DIGITAL_PUT,
+    "forward": payoffs.FORWARD,
+}
+_Row = tuple[int, int, float, float]
+
+
+def payoff_terms(payoff: Payoff, owner: int, quantity: float = 1.0) -> list[_Row]:
+    terms = piecewise_linear(payoff.points, payoff.values, payoff.slope_below, payoff.slope_above)
+    return [(owner, kind, strike, quantity * amount) for kind, strike, amount in terms]
+
+
+def terms_of(rows: list[_Row]) -> Terms:
+    owners, kinds, strikes, amounts = np.array(rows, float).reshape(-1, 4).T.copy()
+    return Terms(owners.astype(np.int64), kinds.astype(np.int64), strikes, amounts)
+
+
+def payoff_notices(book: Replication, values: Floats, smile: Smile) -> list[Notice]:
+    """List the caveats on these payoffs' values."""
+    notices = smile_caveats(smile) + smile.strike_notices(book.strikes)
+    if not smile.arbitrage_free:
+        notices += negative_density_notices(smile, book.exposed_strikes())
+    if (unpriced := ~np.isfinite(values)).any():
+        notices.append(smile.no_price_notice(at_strikes(book.first_strikes()[unpriced])))
+    return notices

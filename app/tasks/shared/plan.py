@@ -1,0 +1,114 @@
+"""A task turns a request into a plan: picklable parts whose outputs make up the reply."""
+
+import pickle
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar, cast
+
+import numpy as np
+import orjson
+from pydantic import BaseModel
+
+from app.protocol.parsing import parse
+from app.protocol.problems import Problem, bad_field, internal_error
+from pricing.notices import PricingError
+
+Part = Callable[[], bytes]
+Chunks = list[bytes]
+_Output = TypeVar("_Output")
+
+
+class Plan(NamedTuple):
+    """The reply is `head`, the parts' outputs joined by commas, and `tail`.
+
+    Or else `finish` makes it from those outputs, or makes a plan for more work.
+    """
+
+    seconds: float
+    parts: Sequence[Part]
+    head: bytes = b""
+    tail: bytes = b""
+    finish: "Callable[[Sequence[bytes]], bytes | Plan] | None" = None
+
+    def carry_out(self) -> Chunks:
+        outputs = [part() for part in self.parts]
+        if self.finish is None:
+            return self.assemble(outputs)
+        outcome = self.finish(outputs)
+        return outcome.carry_out() if isinstance(outcome, Plan) else [outcome]
+
+    def sealed(self) -> "Plan":
+        finish = self.finish and seal(self.finish)
+        return self._replace(parts=[seal(part) for part in self.parts], finish=finish)
+
+    def assemble(self, outputs: Sequence[bytes]) -> Chunks:
+        separated = [piece for output in outputs for piece in (b",", output)][1:]
+        return [self.head, *separated, self.tail]
+
+
+@dataclass(frozen=True, slots=True)
+class Sealed(Generic[_Output]):
+    """A pickled call. It passes through a server or a scheduler unopened, and unprinted."""
+
+    pickled: bytes = field(repr=False)
+
+    def __call__(self, *arguments: object) -> _Output:
+        return cast(_Output, pickle.loads(self.pickled)(*arguments))
+
+
+def seal(call: Callable[..., _Output]) -> Sealed[_Output]:
+    return Sealed(pickle.dumps(call, pickle.HIGHEST_PROTOCOL))
+
+
+class Task(NamedTuple):
+    schema: type[BaseModel]
+    plan: Callable[[Any], Plan]
+    read: Callable[[bytes], object] | None = None  # for a body that is not the schema's JSON
+
+    def plan_for(self, body: bytes) -> Plan:
+        return self.plan(self.read(body) if self.read else parse(self.schema, body))
+
+
+def attempt(task: Task, body: bytes, budget: float) -> Chunks | Plan:
+    """The reply if it takes no more than `budget` seconds, or else the plan for it."""
+    plan = task.plan_for(body)
+    return plan if plan.seconds > budget else plan.carry_out()
+
+
+def attempt_for_sharing(task: Task, body: bytes, budget: float) -> Chunks | Plan:
+    """The same in a worker, which hands a plan back only if other workers can help with it."""
+    plan = task.plan_for(body)
+    if plan.seconds <= budget or len(plan.parts) == 1:
+        return plan.carry_out()
+    return plan.sealed()
+
+
+def finish_for_sharing(
+    finish: Callable[[Sequence[bytes]], bytes | Plan], outputs: Sequence[bytes]
+) -> Chunks | Plan:
+    outcome = finish(outputs)
+    return outcome.sealed() if isinstance(outcome, Plan) else [outcome]
+
+
+def outcome_of(call: Callable[[], _Output]) -> _Output | Problem:
+    """How every call is run, wherever it runs."""
+    try:
+        # A number that does not exist is NaN until it becomes null; the tasks say why themselves.
+        with np.errstate(all="ignore"):
+            return call()
+    except Problem as problem:
+        return problem
+    except PricingError as error:
+        return bad_field(error.code, error.message, *error.path)
+    except ArithmeticError:
+        detail = (
+            "The numbers in this request are too large or too small to compute with. Check them."
+        )
+        return Problem(422, "out_of_range", detail)
+    except Exception as error:
+        return internal_error(error)
+
+
+def encode(reply: object) -> bytes:
+    """JSON, with null for NaN and the infinities."""
+    return orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)
