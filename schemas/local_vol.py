@@ -8,25 +8,21 @@ from schemas.common import Request, check_increasing, check_one_each
 from schemas.limits import SLICE_POINTS, Many
 from schemas.surface_models import Slice, Slices, SurfaceDocument, SurfaceSpec
 
-_LogMoneyness = Annotated[float, Field(ge=-700.0, le=700.0)]
-
 
 class LocalVolSlice(Slice):
     """The local vol up to one expiry: linear between its points and flat outside them."""
 
-    log_moneyness: Annotated[Many[_LogMoneyness], Field(min_length=1, max_length=SLICE_POINTS)]
+    log_moneyness: Annotated[
+        Many[Annotated[float, Field(ge=-700.0, le=700.0)]],
+        Field(min_length=1, max_length=SLICE_POINTS),
+    ]
     """log(S / F(t))."""
     vols: Many[Annotated[float, Field(ge=1e-8, le=1e4)]]
-    quoted_range: tuple[_LogMoneyness, _LogMoneyness] | None = None
-    """The log moneyness of the lowest and highest quotes, beyond which prices are `extrapolated`.
-    If absent, the first and last points. It changes no price."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_increasing(self.log_moneyness, "log_moneyness")
         check_one_each(self.vols, "vols", len(self.log_moneyness), "log_moneyness")
-        if self.quoted_range and self.quoted_range[0] > self.quoted_range[1]:
-            raise ValueError("`quoted_range` must give the lower log moneyness first.")
         return self
 
 

@@ -1,5 +1,6 @@
 """Local vol in the service."""
 
+from app.adapters.model_type import quoted_strikes_of
 from app.adapters.surface_type import SurfaceType
 from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.compiled import floats
@@ -35,23 +36,15 @@ class LocalVol(SurfaceType[LocalVolSpec, LocalVolDocument]):
         self, spec: LocalVolSpec, quoted: SurfaceMarket
     ) -> tuple[SurfaceFit[LocalVolSurface], object]:
         fit = fit_local_vol(quoted, 1.0 if spec.smoothing is None else spec.smoothing)
-        ranges = fit.surface.quoted_ranges
-        slices = [
-            piece._asdict() | {"quoted_range": ranges[piece.expiry]} for piece in fit.surface.slices
-        ]
-        return fit, {"slices": slices}
+        return fit, {"slices": [piece._asdict() for piece in fit.surface.slices]}
 
     def surface_on(self, document: LocalVolDocument, curve: Curve) -> LocalVolSurface:
         slices = (
             Slice(piece.expiry, floats(piece.log_moneyness), floats(piece.vols))
             for piece in document.params.slices
         )
-        ranges = {
-            piece.expiry: piece.quoted_range
-            for piece in document.params.slices
-            if piece.quoted_range
-        }
-        return LocalVolSurface(slices=tuple(slices), curve=curve, quoted_ranges=ranges)
+        quoted = quoted_strikes_of(document)
+        return LocalVolSurface(slices=tuple(slices), curve=curve, quoted=quoted)
 
     def seconds_to_fit(self, spec: LocalVolSpec, market: Market) -> float:
         return 1e-2 + 4e-3 * len(market)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.stages import Model, Quoted, Stage, restricted_inverse
+from pricing.calibration.stages import Model, Quoted, Setting, Stage, restricted_inverse
 from pricing.compiled import Floats
 from pricing.market.quotes import Market, Quotes
 
@@ -45,9 +45,10 @@ class _Adjoint(NamedTuple):
 def quote_sensitivities(
     market: Market, stages: list[Stage], value: Valuation, last_expiry: float, by_vega: bool
 ) -> Floats:
-    """By the stages' columns of the market, and 0 elsewhere. Nothing valued is after `last_expiry`.
+    """Return a value's slopes by the market's quotes, when the stages are fitted again.
 
-    `by_vega` says that the weights are vegas, and so move with the quotes.
+    Nothing valued is after `last_expiry`. `by_vega` says that the weights are vegas, and so move
+    with the quotes.
     """
     links: list[_Link] = []
     earlier_models: list[Model | None] = [None]
@@ -61,7 +62,10 @@ def quote_sensitivities(
             break
     result, later = np.zeros(market.indices.size), list[_Adjoint]()
     for link, earlier in zip(links[::-1], earlier_models[::-1], strict=True):
-        adjoint, result[link.quoted.columns] = _differentiate(link, earlier, later, value, by_vega)
+        adjoint, slopes = _differentiate(link, earlier, later, value, by_vega)
+        result[link.quoted.columns] += slopes
+        for setting in link.stage.settings():
+            result += _worth_of(setting, adjoint, earlier) * setting.slopes
         later.insert(0, adjoint)
     return result
 
@@ -116,6 +120,16 @@ def _differentiate(
         result += (response @ gradient) * stage.constraint_slopes
     length = float(np.abs(adjoint).max())
     return _Adjoint(link, adjoint @ steps / (length or 1.0), length), result
+
+
+def _worth_of(setting: Setting, adjoint: _Adjoint, earlier: Model | None) -> float:
+    """The change in the refitted value for the setting's small move."""
+    stage, changes = adjoint.link.stage, []
+    assert stage.penalties is not None
+    for penalties in (stage.penalties, setting.penalties):
+        here = penalties(earlier, stage.values)
+        changes.append(here @ (penalties(earlier, stage.values + adjoint.nudge) - here))
+    return adjoint.length * float(changes[0] - changes[1])
 
 
 def _value_gradient(link: _Link, value: Valuation) -> Floats:

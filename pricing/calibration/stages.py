@@ -21,19 +21,33 @@ STEP = 1e-4
 
 
 class Model(Protocol):
+    """Whatever a stage fits: it has a smile at each of its expiries."""
+
     def smile(self, expiry: float) -> Smile: ...
 
 
 class OneSmile(NamedTuple):
+    """The `Model` of a fit to a single smile."""
+
     only: Smile
 
     def smile(self, expiry: float) -> Smile:
         return self.only
 
 
+class Setting(NamedTuple):
+    """A figure in a stage's penalties that was itself read from the quotes."""
+
+    penalties: Callable[[Any, Floats], Floats]  # after a small move of it
+    slopes: Floats  # by all the market's columns, in units of that move
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Stage:
-    """Slopes are by the stage's quotes, in the order of its smiles."""
+    """One least-squares problem at its optimum.
+
+    Slopes are by the stage's quotes, in the order of its smiles.
+    """
 
     smiles: list[int]
     values: Floats
@@ -45,6 +59,7 @@ class Stage:
     in_prices: bool = False
     penalties: Callable[[Any, Floats], Floats] | None = None
     penalty_slopes: Floats | None = None  # of the log of their common factor
+    settings: Callable[[], list[Setting]] = list
     constraint: Callable[[Any], float] | None = None  # a figure of the model that is held
     constraint_slopes: Floats | None = None  # of the value that it is held at
     # For a fit of one stage that can differentiate its own optimum faster than bumps can. It takes

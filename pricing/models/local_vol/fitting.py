@@ -27,6 +27,7 @@ from pricing.models.local_vol.slice_fit import (
 )
 from pricing.models.local_vol.stages import local_vol_stages
 from pricing.notices import Notice, listing
+from pricing.smile.quoted_strikes import quoted_by_expiry
 
 # Smooth quotes can still hold arbitrage. Their noise is at least this share of their misfit.
 MISFIT_SHARE = 0.4
@@ -42,7 +43,7 @@ def fit_local_vol(quoted: SurfaceMarket, smoothing: float = 1.0) -> SurfaceFit[L
     surface = LocalVolSurface(
         slices=tuple(fit.vols for fit in fits),
         curve=quoted.curve,
-        quoted_ranges={quotes.expiry: quotes.quoted_range for quotes in slices},
+        quoted=quoted_by_expiry(quoted.market),
     )
     surface.remember([fits[0].start, *(fit.end for fit in fits)])
     model_vols = quoted.model_vols(surface)

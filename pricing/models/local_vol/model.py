@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,6 +12,7 @@ from pricing.models.local_vol.lattice import Slice, State, advanced, initial_sta
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.notices import Notice, listing
 from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.quoted_strikes import QuotedStrikes, quoted_range_at
 from pricing.smile.smile import Dynamics, Move
 from pricing.smile.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 
@@ -26,8 +26,7 @@ class LocalVolSurface(Surface):
 
     slices: tuple[Slice, ...]
     curve: Curve
-    # By a slice's expiry, the log moneyness of its outermost quotes, where that is known.
-    quoted_ranges: Mapping[float, tuple[float, float]] = field(default_factory=dict)
+    quoted: tuple[QuotedStrikes, ...] = ()
     unmoved: "LocalVolSurface | None" = field(default=None, repr=False)
     is_rolled: bool = False
     # The solves so far: at the slices' expiries and their doublings, and for moved surfaces.
@@ -169,10 +168,9 @@ class LocalVolSmile(LatticeSmile):
         return outside_slices(self.expiry, slices[0].expiry, slices[-1].expiry)
 
     def quoted_range(self) -> tuple[float, float]:
-        """A slice that does not record its quotes is taken to have had them at its points."""
-        expiry, points, _ = self.surface.slice_at(self.expiry)
-        low, high = self.surface.quoted_ranges.get(expiry, (points[0], points[-1]))
-        return self.forward * math.exp(low), self.forward * math.exp(high)
+        """A surface that does not record its quotes is taken to have had them at its points."""
+        low, high = self.forward * np.exp(self.surface.slice_at(self.expiry).log_moneyness[[0, -1]])
+        return quoted_range_at(self.surface.quoted, self.expiry) or (float(low), float(high))
 
     def strike_notices(self, strikes: Floats) -> list[Notice]:
         low, high = self.quoted_range()
