@@ -31,6 +31,9 @@ from pricing.smile.quoted_strikes import quoted_by_expiry
 
 # Smooth quotes can still hold arbitrage. Their noise is at least this share of their misfit.
 MISFIT_SHARE = 0.4
+# With less noise than this share of the vol, the search would chase the lattice's own error. It is
+# approached by steps of the second factor.
+CLOSEST_FIT, NOISE_STEP = 5e-6, 10.0
 _NO_PARAMETERS = parameter_space({}, Constraints())
 
 
@@ -74,10 +77,13 @@ def _fit_slice(
     seen = MISFIT_SHARE * fit.misfit
     if smoothing == 1.0 and seen <= noise:
         return fit
-    # A fit that chased noise is far from a smooth one, so these steps start out cautious.
-    refit = problem.solve(fit.log_vols, smoothing * max(seen, noise), damping=0.03)
-    probe = fit if seen > noise else None
-    return refit._replace(iterations=fit.iterations + refit.iterations, probe=probe)
+    probe, iterations = fit if seen > noise else None, fit.iterations
+    wanted = max(smoothing * max(seen, noise), CLOSEST_FIT)
+    while fit.noise != wanted:
+        # A close fit is far from a smooth one, so it is reached by stages, with cautious steps.
+        fit = problem.solve(fit.log_vols, max(wanted, fit.noise / NOISE_STEP), damping=0.03)
+        iterations += fit.iterations
+    return fit._replace(iterations=iterations, probe=probe if wanted > CLOSEST_FIT else None)
 
 
 def _report(quoted: SurfaceMarket, fits: list[SliceFit], model_vols: Floats) -> FitReport:

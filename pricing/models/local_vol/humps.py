@@ -20,9 +20,9 @@ from pricing.vanilla.vols import BLACK
 # A hump rises above its surroundings by this share of the highest, and is not within this much
 # probability of either end.
 PROMINENCE, TAIL = 0.02, 0.01
-# A density meets the quotes if it misses them by no more than this many times their noise. None is
-# asked to come closer than the second figure, as a share of the vol.
-NOISE_MULTIPLE, CLOSEST = 1.5, 1e-4
+# A density meets the quotes if its RMS miss is within their noise, or this share of their half
+# spread. None is asked to come closer than the second figure, as a share of the vol.
+WITHIN_SPREAD, CLOSEST = 0.5, 1e-4
 # The uniform densities end at up to about this many places, and this many modes are tried.
 ENDS, MODES = 80, 7
 
@@ -32,7 +32,7 @@ def unsupported_humps(fit: SliceFit, noise: float, forward: float) -> list[Notic
     peaks = _peaks(fit.end)
     if peaks.size < 2:
         return []
-    allowed = max(NOISE_MULTIPLE * noise, fit.problem.quotes.half_spread, CLOSEST)
+    allowed = max(noise, WITHIN_SPREAD * fit.problem.quotes.half_spread, CLOSEST)
     modes = [*peaks[:MODES].tolist(), *np.linspace(peaks[0], peaks[-1], MODES)[1:-1].tolist()]
     if not any(_one_humped_miss(fit, mode) <= allowed for mode in modes):
         return []

@@ -1,7 +1,8 @@
 """How one slice's prices move with its vols: the Jacobian that guides its fit.
 
-It is the exact derivative of a cheaper scheme, plain implicit steps on every third node. The fit
-itself is judged on the full one.
+It is the exact derivative of a cheaper scheme, plain implicit steps on every third node,
+extrapolated to zero step. The fit itself is judged on the full one, but it stops where this
+Jacobian sees no way down, and so moves with the quotes only as accurately as this is.
 """
 
 import math
@@ -30,7 +31,11 @@ def log_price_gradients(state: State, vols: Slice, steps: int, log_strikes: Floa
     window = slice(first, first + 2 * _STRIDE * pairs + 1)
     geometry = (nodes[window], log_nodes[window], half_widths[window])
     start = (state.probability[window], state.value[window])
-    return _gradients(*geometry, *start, vols.log_moneyness, vols.vols, root, steps, log_strikes)
+    coarse, fine = (
+        _gradients(*geometry, *start, vols.log_moneyness, vols.vols, root, count, log_strikes)
+        for count in (steps, 2 * steps)
+    )
+    return 2.0 * fine - coarse
 
 
 @kernel

@@ -84,7 +84,7 @@ class SliceProblem:
 
     def stiffness(self, noise: float) -> float:
         """The factor on the penalties."""
-        return max(noise, 1e-7) / math.sqrt(min(self.quotes.weights.size, INDEPENDENT_QUOTES))
+        return noise / math.sqrt(min(self.quotes.weights.size, INDEPENDENT_QUOTES))
 
     def guess(self) -> Floats:
         """Return log vols from which to start the search."""
@@ -129,7 +129,8 @@ class SliceProblem:
             vols, start, end, slopes = latest[0]
             accepted[:] = [(vols, start, end, math.hypot(*residuals.tolist()))]
             if not linearised or np.abs(x - linearised[0][0]).max() > STALE_AFTER:
-                gradients = log_price_gradients(start, vols, min(end.pieces + 3, 20), log_strikes)
+                steps = min(2 + end.pieces // 3, 7)
+                gradients = log_price_gradients(start, vols, steps, log_strikes)
                 jacobian = np.concatenate([gradients * slopes, penalty], axis=1)
                 linearised[:] = [(x.copy(), jacobian)]
             return linearised[0][1]
