@@ -15,6 +15,7 @@ from pricing.calibration.vol_errors import (
     rough_black_vols,
 )
 from pricing.compiled import Floats, Ints
+from pricing.market.dividends import Cut
 from pricing.market.layout import ASK, BID
 from pricing.market.screening import BLACK_VOLS
 
@@ -64,6 +65,7 @@ class SliceQuotes:
     half_spread: float  # of a quote of weight 1, as a share of `level`; 0 where there is none
     atm_vol: float
     outline: Outline
+    cuts: tuple[Cut, ...]  # the share's cash dividends
 
     @classmethod
     def of(cls, quoted: SurfaceMarket, number: int) -> "SliceQuotes":
@@ -90,6 +92,7 @@ class SliceQuotes:
             half_spread=math.sqrt(squares.mean()) / level if squares.size else 0.0,
             atm_vol=min(max(atm_vol, BLACK_VOLS[0]), BLACK_VOLS[1]),
             outline=Outline.of(log_strikes, log_vols, expiry),
+            cuts=quoted.curve.cash_cuts,
         )
 
     @property

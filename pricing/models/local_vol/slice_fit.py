@@ -117,7 +117,7 @@ class SliceProblem:
 
         def residuals_at(x: Floats) -> Floats:
             vols = Slice(expiry, prior.points, np.exp(x))
-            start = before.end if before else initial_state(vols, expiry)
+            start = before.end if before else initial_state(vols, expiry, quotes.cuts)
             end = advanced(start, vols, expiry, ROUGH_PIECES if rough else None)
             residuals, slopes = _residuals(
                 pillar, read(end, moneyness)[0], expiry, scales, x, penalty, target
