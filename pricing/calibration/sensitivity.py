@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.stages import Model, Quoted, Setting, Stage, restricted_inverse
+from pricing.calibration.stages import Model, Options, Quoted, Stage, restricted_inverse
 from pricing.compiled import Floats
 from pricing.market.quotes import Market, Quotes
 
 # The value of what expires after the first time and up to the second.
-Valuation = Callable[[Model, float, float], float]
+_Valuation = Callable[[Model, float, float], float]
 
 
 class _Link(NamedTuple):
@@ -43,13 +43,26 @@ class _Adjoint(NamedTuple):
 
 
 def quote_sensitivities(
-    market: Market, stages: list[Stage], value: Valuation, last_expiry: float, by_vega: bool
+    market: Market, stages: list[Stage], book: list[Options], by_vega: bool
 ) -> Floats:
-    """Return a value's slopes by the market's quotes, when the stages are fitted again.
+    """Return a book's slopes by the market's quotes, when the stages are fitted again.
 
-    Nothing valued is after `last_expiry`. `by_vega` says that the weights are vegas, and so move
-    with the quotes.
+    `by_vega` says that the weights are vegas, and so move with the quotes.
     """
+    if own_method := stages[0].chain_sensitivities:
+        weight_slopes = np.zeros(market.indices.size)
+        for number in market.usable() if by_vega else ():
+            weight_slopes[market.span(number)] = _log_vega_slopes(market.smile(number))
+        return own_method(book, weight_slopes)
+
+    def value(model: Model, after: float, until: float) -> float:
+        return sum(
+            float(amounts @ model.smile(expiry).prices(strikes))
+            for expiry, strikes, amounts in book
+            if after < expiry <= until
+        )
+
+    last_expiry = max(options.expiry for options in book)
     links: list[_Link] = []
     earlier_models: list[Model | None] = [None]
     for stage in stages:
@@ -62,16 +75,13 @@ def quote_sensitivities(
             break
     result, later = np.zeros(market.indices.size), list[_Adjoint]()
     for link, earlier in zip(links[::-1], earlier_models[::-1], strict=True):
-        adjoint, slopes = _differentiate(link, earlier, later, value, by_vega)
-        result[link.quoted.columns] += slopes
-        for setting in link.stage.settings():
-            result += _worth_of(setting, adjoint, earlier) * setting.slopes
+        adjoint, result[link.quoted.columns] = _differentiate(link, earlier, later, value, by_vega)
         later.insert(0, adjoint)
     return result
 
 
 def _differentiate(
-    link: _Link, earlier: Model | None, later: list[_Adjoint], value: Valuation, by_vega: bool
+    link: _Link, earlier: Model | None, later: list[_Adjoint], value: _Valuation, by_vega: bool
 ) -> tuple[_Adjoint, Floats]:
     stage, quoted, steps = link.stage, link.quoted, link.stage.steps()
     count, size = quoted.columns.size, len(steps)
@@ -114,25 +124,13 @@ def _differentiate(
     if by_vega:
         weight_slopes = np.concatenate([_log_vega_slopes(quotes) for quotes in quoted.smiles])
         result -= moved[:count] * residuals[:count] * weight_slopes
-    if stage.penalty_slopes is not None:
-        result -= 2.0 * (moved[count:] @ residuals[count:]) * stage.penalty_slopes
     if stage.constraint_slopes is not None:
         result += (response @ gradient) * stage.constraint_slopes
     length = float(np.abs(adjoint).max())
     return _Adjoint(link, adjoint @ steps / (length or 1.0), length), result
 
 
-def _worth_of(setting: Setting, adjoint: _Adjoint, earlier: Model | None) -> float:
-    """The change in the refitted value for the setting's small move."""
-    stage, changes = adjoint.link.stage, []
-    assert stage.penalties is not None
-    for penalties in (stage.penalties, setting.penalties):
-        here = penalties(earlier, stage.values)
-        changes.append(here @ (penalties(earlier, stage.values + adjoint.nudge) - here))
-    return adjoint.length * float(changes[0] - changes[1])
-
-
-def _value_gradient(link: _Link, value: Valuation) -> Floats:
+def _value_gradient(link: _Link, value: _Valuation) -> Floats:
     """By the parameters of a fit's only stage, and 0 for those on a bound."""
     stage, gradient = link.stage, np.zeros(link.stage.values.size)
 
@@ -144,7 +142,7 @@ def _value_gradient(link: _Link, value: Valuation) -> Floats:
     return gradient
 
 
-def _knock_on(model: Model, later: list[_Adjoint], value: Valuation) -> float:
+def _knock_on(model: Model, later: list[_Adjoint], value: _Valuation) -> float:
     """The later stages' part of the Lagrangian, whose changes are those of the refitted value."""
     total = 0.0
     for link, nudge, length in later:

@@ -35,11 +35,12 @@ class OneSmile(NamedTuple):
         return self.only
 
 
-class Setting(NamedTuple):
-    """A figure in a stage's penalties that was itself read from the quotes."""
+class Options(NamedTuple):
+    """Calls and puts of one expiry, which a model's fit moves alike. Amounts are discounted."""
 
-    penalties: Callable[[Any, Floats], Floats]  # after a small move of it
-    slopes: Floats  # by all the market's columns, in units of that move
+    expiry: float
+    strikes: Floats
+    amounts: Floats
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,14 +59,14 @@ class Stage:
     until: float = math.inf  # later stages do not change expiries up to this
     in_prices: bool = False
     penalties: Callable[[Any, Floats], Floats] | None = None
-    penalty_slopes: Floats | None = None  # of the log of their common factor
-    settings: Callable[[], list[Setting]] = list
     constraint: Callable[[Any], float] | None = None  # a figure of the model that is held
     constraint_slopes: Floats | None = None  # of the value that it is held at
     # For a fit of one stage that can differentiate its own optimum faster than bumps can. It takes
     # a value's gradient by `values` and each quote's slope of log weight, and gives the value's
     # slopes by the quotes.
     pull_back: Callable[[Floats, Floats], Floats] | None = None
+    # Likewise for a whole chain, from the options held. Slopes are by all the market's columns.
+    chain_sensitivities: Callable[[list[Options], Floats], Floats] | None = None
 
     @property
     def free(self) -> Ints:

@@ -15,7 +15,7 @@ from app.tasks.risk.valuation import HoldingRisk, Wishes, unvalued, value
 from app.tasks.shared.plan import encode
 from pricing.book.payoffs import Replication
 from pricing.calibration.sensitivity import quote_sensitivities
-from pricing.calibration.stages import Model
+from pricing.calibration.stages import Options
 from pricing.compiled import Floats
 from pricing.market.layout import STRIKE
 from pricing.notices import Notice, PricingError
@@ -127,13 +127,9 @@ def _sensitivities(
 
 
 def _of_fit(fitted: Fitted, fit: int, book: _Book, by_vega: bool) -> Floats:
-    expiries = [own.expiry or math.nan for own, _, _ in book]
-
-    def worth(model: Model, after: float, until: float) -> float:
-        return sum(
-            discount * float(payoffs.values(model.smile(expiry))[: own.holding.positions].sum())
-            for expiry, (own, payoffs, discount) in zip(expiries, book, strict=True)
-            if after < expiry <= until
-        )
-
-    return quote_sensitivities(fitted.market, fitted.stages(fit), worth, max(expiries), by_vega)
+    held = []
+    for own, payoffs, discount in book:
+        legs = payoffs.owners < own.holding.positions  # the rest are hedge instruments
+        amounts = discount * payoffs.amounts[legs]
+        held.append(Options(own.expiry or math.nan, payoffs.strikes[legs], amounts))
+    return quote_sensitivities(fitted.market, fitted.stages(fit), held, by_vega)

@@ -26,6 +26,7 @@ from pricing.models.local_vol.slice_fit import (
     SliceProblem,
 )
 from pricing.models.local_vol.stages import local_vol_stages
+from pricing.models.local_vol.targets import Targets
 from pricing.notices import Notice, listing
 from pricing.smile.quoted_strikes import quoted_by_expiry
 
@@ -41,8 +42,9 @@ def fit_local_vol(quoted: SurfaceMarket, smoothing: float = 1.0) -> SurfaceFit[L
     """Fit a slice to each expiry. `smoothing` multiplies the noise found in the quotes."""
     slices = [SliceQuotes.of(quoted, number) for number in range(len(quoted.curve.expiries))]
     noise, fits = QuoteNoise(slices), list[SliceFit]()
-    for quotes, share in zip(slices, noise.shares.tolist(), strict=True):
-        fits.append(_fit_slice(quotes, fits[-1] if fits else None, share, smoothing))
+    for number, share in enumerate(noise.shares.tolist()):
+        problem = _problem(slices[number], slices[number + 1 :], fits[-1] if fits else None)
+        fits.append(_fit_slice(problem, share, smoothing))
     surface = LocalVolSurface(
         slices=tuple(fit.vols for fit in fits),
         curve=quoted.curve,
@@ -63,15 +65,23 @@ def fit_local_vol(quoted: SurfaceMarket, smoothing: float = 1.0) -> SurfaceFit[L
     )
 
 
-def _fit_slice(
-    quotes: SliceQuotes, before: SliceFit | None, noise: float, smoothing: float
-) -> SliceFit:
+def _problem(
+    quotes: SliceQuotes, later: list[SliceQuotes], before: SliceFit | None
+) -> SliceProblem:
     points = slice_points(quotes.log_strikes, quotes.outline.deviation)
     memory = before.vols.expiry / quotes.expiry if before else 0.0
-    prior = Prior.of(points, quotes.outline, memory)
-    problem = SliceProblem(quotes=quotes, prior=prior, memory=memory, before=before)
+    return SliceProblem(
+        quotes=quotes,
+        targets=Targets.of(quotes, later),
+        prior=Prior.of(points, quotes.outline, memory),
+        memory=memory,
+        before=before,
+    )
+
+
+def _fit_slice(problem: SliceProblem, noise: float, smoothing: float) -> SliceFit:
     guess = problem.guess()
-    if before is None:
+    if problem.before is None:
         guess = problem.solve(guess, noise, rough=True).log_vols
     fit = problem.solve(guess, noise)
     seen = MISFIT_SHARE * fit.misfit
@@ -83,7 +93,7 @@ def _fit_slice(
         # A close fit is far from a smooth one, so it is reached by stages, with cautious steps.
         fit = problem.solve(fit.log_vols, max(wanted, fit.noise / NOISE_STEP), damping=0.03)
         iterations += fit.iterations
-    return fit._replace(iterations=iterations, probe=probe if wanted > CLOSEST_FIT else None)
+    return fit._replace(iterations=iterations, probe=probe, noise_is_held=wanted == CLOSEST_FIT)
 
 
 def _report(quoted: SurfaceMarket, fits: list[SliceFit], model_vols: Floats) -> FitReport:

@@ -98,6 +98,21 @@ class Prior(NamedTuple):
         before = np.log(np.interp(self.points, earlier.log_moneyness, earlier.vols))
         return np.concatenate([self.own_target, before @ self.matrix[:, self.own_target.size :]])
 
+    def residuals(self, log_vols: Floats, earlier: Slice | None) -> Floats:
+        """Return the penalties on these log vols, in units of the noise."""
+        residuals: Floats = log_vols @ self.matrix - self.target(earlier)
+        return residuals
+
+    def target_slopes(self, earlier: Slice | None) -> Floats:
+        """Return the derivatives of `target`, a row for each log vol of the slice before."""
+        if earlier is None:
+            return np.zeros((0, self.own_target.size))
+        _, points, vols = earlier
+        parts = np.array([np.interp(self.points, points, row) for row in np.diag(vols)])
+        slopes: Floats = parts / parts.sum(axis=0) @ self.matrix
+        slopes[:, : self.own_target.size] = 0.0
+        return slopes
+
 
 def _wing_slopes(places: Floats, outline: Outline) -> Floats:
     powers = np.interp(np.abs(places), *WING_POWERS)

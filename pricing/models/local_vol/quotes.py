@@ -22,7 +22,8 @@ from pricing.market.screening import BLACK_VOLS
 # The smile's scale and shape are read within about this many deviations of the money.
 CENTRE = 1.5
 # This settles the parabola where the quotes are too few, or too close together, to do so.
-_RIDGE = np.array([0.0, 1e-4, 1e-3])
+_RIDGE = np.diag([0.0, 1e-4, 1e-3])
+_HANKEL = np.add.outer(np.arange(3), np.arange(3))
 
 
 class Outline(NamedTuple):
@@ -31,24 +32,23 @@ class Outline(NamedTuple):
     deviation: float  # of the log forward at expiry
     bend: float  # 0 for a flat smile
 
-    @classmethod
-    def of(cls, log_strikes: Floats, log_vols: Floats, expiry: float) -> "Outline":
-        """Read them from a parabola, a z + b z^2 in deviations z, through the log vols.
 
-        By Hagan et al. (2002), eq. 3.1a, SABR's nu^2 T is 9 a^2 + 6 b. The bend is the length of
-        those two terms, so that a frown does not cancel a skew.
-        """
-        distances = log_strikes / (np.exp(log_vols) * math.sqrt(expiry))
-        weights = 1.0 / (1.0 + (distances / CENTRE) ** 2) ** 3
-        weights /= weights.sum()
-        mean = weights @ log_vols
-        deviation = max(math.exp(mean), BLACK_VOLS[0]) * math.sqrt(expiry)
-        powers = np.vander(log_strikes / deviation, 3, increasing=True)
-        weighted = powers.T * weights
-        normal = weighted @ powers
-        normal += np.diag(_RIDGE + 1e-9 * normal.diagonal())
-        _, skew, bend = np.linalg.solve(normal, weighted @ (log_vols - mean)).tolist()
-        return cls(deviation, math.hypot(9.0 * skew**2, 6.0 * bend))
+def outlines(log_strikes: Floats, log_vols: Floats, expiry: float) -> Floats:
+    """Find the two figures of an `Outline` for each row of log vols.
+
+    They come from a parabola, a z + b z^2 in deviations z. By Hagan et al. (2002), eq. 3.1a, SABR's
+    nu^2 T is 9 a^2 + 6 b. The bend is the length of those two terms, lest a frown cancel a skew.
+    """
+    root = math.sqrt(expiry)
+    weights = (1.0 + (log_strikes / (np.exp(log_vols) * root * CENTRE)) ** 2) ** -3
+    weights /= weights.sum(axis=1, keepdims=True)
+    means = (weights * log_vols).sum(axis=1, keepdims=True)
+    deviations = np.maximum(np.exp(means), BLACK_VOLS[0]) * root
+    powers, units = np.vander(log_strikes, 5, increasing=True), deviations ** -np.arange(5.0)
+    normal = (weights @ powers * units)[:, _HANKEL] * (1.0 + 1e-9 * np.eye(3)) + _RIDGE
+    right = ((weights * (log_vols - means)) @ powers * units)[:, :3, None]
+    _, skews, curvatures = np.linalg.solve(normal, right)[:, :, 0].T
+    return np.column_stack([deviations, np.hypot(9.0 * skews**2, 6.0 * curvatures)])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -91,7 +91,7 @@ class SliceQuotes:
             level=level,
             half_spread=math.sqrt(squares.mean()) / level if squares.size else 0.0,
             atm_vol=min(max(atm_vol, BLACK_VOLS[0]), BLACK_VOLS[1]),
-            outline=Outline.of(log_strikes, log_vols, expiry),
+            outline=Outline(*outlines(log_strikes, log_vols[None], expiry)[0].tolist()),
             cuts=quoted.curve.cash_cuts,
         )
 
@@ -105,3 +105,12 @@ class SliceQuotes:
     def quoted_range(self) -> tuple[float, float]:
         """The lowest and highest log moneyness."""
         return float(self.log_strikes[0]), float(self.log_strikes[-1])
+
+    def outline_slopes(self) -> Floats:
+        """Return the derivatives of the outline's two figures, a row each, by the quotes."""
+        step, count, moved = 1e-7, self.log_vols.size, []
+        for first in range(0, count, 256):  # in portions, to bound the memory
+            bumps = step * np.eye(min(count - first, 256), count, first)
+            moved.append(outlines(self.log_strikes, self.log_vols + bumps, self.expiry))
+        slopes: Floats = (np.concatenate(moved) - self.outline).T / (step * self.vols)
+        return slopes

@@ -13,6 +13,7 @@ from pricing.calibration.vol_errors import (
     vol_and_slope,
 )
 from pricing.compiled import Flags, Floats, kernel
+from pricing.models.local_vol.jacobian import log_price_gradients, window_for
 from pricing.models.local_vol.lattice import (
     Slice,
     State,
@@ -22,7 +23,7 @@ from pricing.models.local_vol.lattice import (
 )
 from pricing.models.local_vol.prior import Prior
 from pricing.models.local_vol.quotes import SliceQuotes
-from pricing.models.local_vol.sensitivity import log_price_gradients
+from pricing.models.local_vol.targets import Targets
 from pricing.notices import PricingError
 from pricing.numerics.least_squares import FIRST_DAMPING, ITERATIONS, STOP, minimise
 
@@ -53,6 +54,7 @@ class SliceFit(NamedTuple):
     problem: "SliceProblem"
     noise: float  # as a share of the vols, like all noise here
     probe: "SliceFit | None" = None  # a first fit, whose misfit set the noise of this one
+    noise_is_held: bool = False  # at its least, whatever the quotes
 
     @property
     def at_bound(self) -> bool:
@@ -67,6 +69,7 @@ class SliceProblem:
     """The fit of one slice, whose variables are the logs of its vols."""
 
     quotes: SliceQuotes
+    targets: Targets
     prior: Prior
     memory: float  # the share of its expiry that earlier slices cover
     before: SliceFit | None
@@ -101,14 +104,19 @@ class SliceProblem:
         )
         return guess
 
+    def misses(self, end: State) -> tuple[Floats, Floats, Floats]:
+        """Return the targets' residuals, their slopes by the log prices, and the prices."""
+        targets = self.targets
+        prices = read(end, targets.pillar[MONEYNESS])[0]
+        found = _misses(targets.pillar, prices, end.expiry, targets.scales, targets.is_ceiling)
+        return *found, prices
+
     def solve(
         self, guess: Floats, noise: float, rough: bool = False, damping: float = FIRST_DAMPING
     ) -> SliceFit:
         """Fit the slice to quotes with this noise."""
-        quotes, prior, before = self.quotes, self.prior, self.before
-        pillar, expiry, log_strikes = quotes.pillar, quotes.expiry, quotes.log_strikes
-        scales = np.sqrt(quotes.weights / quotes.weights.size) / quotes.level
-        stiffness, moneyness = self.stiffness(noise), pillar[MONEYNESS]
+        prior, before, expiry = self.prior, self.before, self.quotes.expiry
+        log_strikes, stiffness = self.targets.log_strikes, self.stiffness(noise)
         penalty = stiffness * prior.matrix
         target = stiffness * prior.target(before.vols if before else None)
         latest: list[tuple[Slice, State, State, Floats]] = []
@@ -117,23 +125,20 @@ class SliceProblem:
 
         def residuals_at(x: Floats) -> Floats:
             vols = Slice(expiry, prior.points, np.exp(x))
-            start = before.end if before else initial_state(vols, expiry, quotes.cuts)
+            start = before.end if before else initial_state(vols, expiry, self.quotes.cuts)
             end = advanced(start, vols, expiry, ROUGH_PIECES if rough else None)
-            residuals, slopes = _residuals(
-                pillar, read(end, moneyness)[0], expiry, scales, x, penalty, target
-            )
+            misses, slopes, _ = self.misses(end)
             latest[:] = [(vols, start, end, slopes)]
-            return residuals
+            return np.concatenate([misses, x @ penalty - target])
 
         def jacobian_at(x: Floats, residuals: Floats) -> Floats:
             vols, start, end, slopes = latest[0]
-            accepted[:] = [(vols, start, end, math.hypot(*residuals.tolist()))]
+            accepted[:] = [(vols, start, end, math.sqrt(residuals @ residuals))]
             if not linearised or np.abs(x - linearised[0][0]).max() > STALE_AFTER:
-                steps = min(2 + end.pieces // 3, 7)
-                gradients = log_price_gradients(start, vols, steps, log_strikes)
-                jacobian = np.concatenate([gradients * slopes, penalty], axis=1)
-                linearised[:] = [(x.copy(), jacobian)]
-            return linearised[0][1]
+                window = window_for(start, vols, log_strikes)
+                gradients = log_price_gradients(start, vols, end.pieces, log_strikes, window)
+                linearised[:] = [(x.copy(), gradients)]
+            return np.concatenate([linearised[0][1] * slopes, penalty], axis=1)
 
         lower, upper = (np.full(guess.size, bound) for bound in self.bounds)
         search = minimise(
@@ -157,24 +162,14 @@ class SliceProblem:
 
 
 @kernel
-def _residuals(
-    pillar: Floats,
-    prices: Floats,
-    expiry: float,
-    scales: Floats,
-    x: Floats,
-    penalty: Floats,
-    target: Floats,
+def _misses(
+    pillar: Floats, prices: Floats, expiry: float, scales: Floats, is_ceiling: Flags
 ) -> tuple[Floats, Floats]:
-    """Those of the quotes, then of the penalties; and the former's slopes by the log prices."""
-    residuals, slopes = np.empty(prices.size + target.size), np.empty(prices.size)
+    residuals, slopes = np.zeros(prices.size), np.zeros(prices.size)
     for i in range(prices.size):
         vol, slope = vol_and_slope(pillar, i, math.log(prices[i]), expiry)
-        residuals[i], slopes[i] = (vol - pillar[MARKET_VOL, i]) * scales[i], slope * scales[i]
-    for k in range(target.size):
-        residuals[prices.size + k] = -target[k]
-        for j in range(x.size):
-            residuals[prices.size + k] += x[j] * penalty[j, k]
+        if vol > pillar[MARKET_VOL, i] or not is_ceiling[i]:
+            residuals[i], slopes[i] = (vol - pillar[MARKET_VOL, i]) * scales[i], slope * scales[i]
     return residuals, slopes
 
 
