@@ -19,7 +19,8 @@ from pricing.market.quotes import Market
 from pricing.models import cev
 from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
-from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile
+from pricing.models.sabr.expansions import LOGNORMAL_2002
+from pricing.models.sabr.formulas import FormulaSmile
 from pricing.models.sabr.methods import METHODS
 from pricing.models.sabr.review import review_fits
 from pricing.notices import InputError

@@ -12,8 +12,6 @@ probabilities stay positive and keep their relative accuracy far into the tails,
 at the two ends they keep their sum and their mean.
 """
 
-import math
-
 import numpy as np
 
 from pricing.compiled import Floats, kernel, lean_kernel
@@ -125,30 +123,3 @@ def advance_tangents(
         for k in range(count):
             total[k] += row[k]
             row[k] = weight * row[k] - mass * exposed[k]
-
-
-@kernel
-def log_time_scales(
-    nodes: Floats, speed: Floats, growth: Floats, origin: int, clock: Floats
-) -> Floats:
-    """Diffuse a point mass for unit time in equal steps; log(V / (sigma^2 Q)) at interior nodes.
-
-    `speed` is each cell's width over sigma^2. In step n, sigma^2 is scaled by
-    exp(growth * clock[n]); the sigma in the result is the unscaled one.
-    """
-    inverse_gap = inverse_gaps(nodes)
-    probability, value = np.zeros(nodes.size), np.zeros(nodes.size)
-    inertia, inverse_pivot = np.empty(nodes.size), np.empty(nodes.size)
-    probability[origin] = 1.0
-    steady = True
-    for j in range(1, nodes.size - 1):
-        steady = steady and growth[j] == 0.0
-    for step in range(clock.size):
-        if step == 0 or not steady:
-            for j in range(1, nodes.size - 1):
-                inertia[j] = 2.0 * clock.size * speed[j] * math.exp(-growth[j] * clock[step])
-            factorise(inverse_gap, inertia, inverse_pivot)
-        advance(inverse_gap, inertia, inverse_pivot, probability, value)
-    for j in range(1, nodes.size - 1):
-        value[j] = math.log(value[j] * speed[j] / probability[j])
-    return value

@@ -19,6 +19,9 @@ from pricing.vanilla.vols import NORMAL, VolConvention
 if TYPE_CHECKING:
     from pricing.smile.smile_set import SmileSet
 
+# Where a density is a difference of prices, the step is this share of its points' spacing.
+DIFFERENCE_STEP = 0.03
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Move:
@@ -124,7 +127,7 @@ class Smile(ABC):
 
         `spacing` is a distance over which the density changes little.
         """
-        step = (strikes + 0.03 * spacing) - strikes
+        step = (strikes + DIFFERENCE_STEP * spacing) - strikes
         outward = np.where(strikes >= self.forward, 1.0, -1.0)
         around = np.concatenate([strikes - step, strikes, strikes + step])
         intrinsic = np.maximum(np.tile(outward, 3) * (self.forward - around), 0.0)

@@ -75,7 +75,7 @@ class HullWhiteSmile(Smile):
         )
 
     def diffusion(self) -> Diffusion:
-        return replace(self._sabr.diffusion(), vol_growth=self._sabr.vol_growth)
+        return self._sabr.diffusion()
 
     def moved(self, move: Move) -> "HullWhiteSmile":
         v0, mu, xi, rho = self.params

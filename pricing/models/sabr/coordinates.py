@@ -7,11 +7,16 @@ and the forward at 1. Without one, beta is 0, the forward is at 0 and alpha is 1
 import math
 from typing import NamedTuple
 
-from pricing.compiled import inline_kernel, kernel
-from pricing.numerics.special import exprel, logrel
+from pricing.compiled import inline_kernel, kernel, lean_kernel
+from pricing.numerics.lane_functions import exp, log, logrel
+from pricing.numerics.lane_functions import exprel as lane_exprel
+from pricing.numerics.lanes import Lanes, any_lane, least, where
+from pricing.numerics.special import exprel
 
 
 class Scaled(NamedTuple):
+    """A SABR model in these units. Inside the solver it holds one in each lane."""
+
     alpha: float
     beta: float
     rho: float
@@ -25,13 +30,13 @@ def smile_argument(zeta: float, rho: float) -> tuple[float, float]:
     """exp|x(zeta)| - 1 for x of Hagan et al. (2002), eq. 2.17c, and the square root in it.
 
     The printed form cancels at the money, for rho near 1 and for zeta far below 0. This one never
-    subtracts.
+    subtracts. It takes floats or lanes.
     """
     rho, zeta = rho * math.copysign(1.0, zeta), abs(zeta)
     gap = zeta - rho
     root = math.sqrt(gap * gap + (1.0 - rho) * (1.0 + rho))
-    top = root + gap if gap > 0.0 else 1.0 + rho
-    bottom = 1.0 - rho if gap > 0.0 else root - gap
+    top = where(gap > 0.0, root + gap, 1.0 + rho)
+    bottom = where(gap > 0.0, 1.0 - rho, root - gap)
     return zeta * (top + bottom) / (bottom * (1.0 + root)), root
 
 
@@ -61,25 +66,24 @@ def deviations_of_level(model: Scaled, level: float) -> float:
     return z / zeta_over_x(zeta, smile_argument(-zeta, model.rho)[0]) + beyond
 
 
-@kernel
-def level_of_deviations(model: Scaled, y: float) -> tuple[float, float, float]:
+@lean_kernel
+def level_of_deviations(model: Scaled, y: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The level (eq. D.4), and there the diffusion coefficient and Gamma (eq. 3.3) at time 0."""
-    angle = model.nu * y
-    up, down = 0.5 * (1.0 + model.rho), 0.5 * (1.0 - model.rho)
-    if angle < 0.0:
-        up, down = down, up
-    angle, beyond = abs(angle), 0.0
-    if model.cap < math.inf:
-        widest = math.log((model.cap + math.sqrt(model.cap**2 - 4.0 * up * down)) / (2.0 * up))
-        if angle > widest:
-            angle, y, beyond = widest, y * widest / angle, y * (1.0 - widest / angle) * model.cap
-    relative = exprel(angle)
+    rho = where(model.nu * y < 0.0, -model.rho, model.rho)
+    up, down = 0.5 * (1.0 + rho), 0.5 * (1.0 - rho)
+    angle, widest = abs(model.nu * y), model.cap
+    if any_lane(model.cap < math.inf):
+        widest = log((model.cap + math.sqrt(model.cap * model.cap - 4.0 * up * down)) / (2.0 * up))
+    within = where(angle > widest, widest / angle, 1.0)
+    beyond = where(angle > widest, y * (1.0 - within) * model.cap, 0.0)
+    angle = least(angle, widest)
+    relative = lane_exprel(angle)
     growth = 1.0 + angle * relative
-    z = y * relative * (up + down / growth) + beyond
-    diffusion = model.alpha * (up * growth + down / growth)
-    if not model.barrier:
-        return z, diffusion, 0.0
-    log_level = model.alpha * z * logrel((1.0 - model.beta) * model.alpha * z)
-    power = model.beta * log_level
-    gamma = model.beta * exprel(power) / exprel(log_level)
-    return math.exp(log_level), diffusion * math.exp(power), gamma
+    z = y * within * relative * (up + down / growth) + beyond
+    level, diffusion, gamma = z, model.alpha * (up * growth + down / growth), model.beta
+    if any_lane(model.barrier):
+        log_level = model.alpha * z * logrel((1.0 - model.beta) * model.alpha * z)
+        power = where(model.barrier, model.beta * log_level, 0.0)
+        level, diffusion = where(model.barrier, exp(log_level), z), diffusion * exp(power)
+        gamma = where(model.barrier, model.beta * lane_exprel(power) / lane_exprel(log_level), 0.0)
+    return level, diffusion, gamma

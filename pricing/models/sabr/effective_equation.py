@@ -10,19 +10,37 @@ deviations out. Both faults are mended on the decay length R = sqrt(V / Q), from
 
 The grid depends on the parameters alone, never on the strikes, and moves smoothly with them: each
 option has one price, and that price can be bumped.
+
+Models are solved side by side, one in each of the `Lanes`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, kernel
+from pricing.compiled import Floats, inline_kernel, kernel, lean_kernel
 from pricing.models.sabr.coordinates import Scaled, deviations_of_level, level_of_deviations
-from pricing.numerics.forward_pde import log_time_scales
-from pricing.numerics.price_curve import build_curve
-from pricing.numerics.special import exprel, logrel, loss_ratio
+from pricing.numerics.lane_functions import exp, expm1, log, loss_ratio
+from pricing.numerics.lane_pde import time_scales
+from pricing.numerics.lanes import (
+    WIDTH,
+    Column,
+    Lanes,
+    any_lane,
+    column,
+    greatest,
+    lane,
+    least,
+    load,
+    spread,
+    where,
+)
+from pricing.numerics.price_curve import CURVE_ROWS, DECAY_LENGTH, NODE, complete_curves
+from pricing.numerics.special import exprel
 
 CELLS_PER_SIDE = 112
+NODES = 2 * CELLS_PER_SIDE + 1
 # The grid ends at this many deviations, where prices underflow, or sooner at these levels.
 REACH = 42.0
 HIGHEST_LEVEL = math.exp(30.0)
@@ -30,6 +48,36 @@ LOWEST_LEVEL = 1.0 / HIGHEST_LEVEL
 # Time steps of the coarsest solve, and the difficulty past which each count gives way to the next.
 STEPS = (12, 36, 108)
 DIFFICULTY_LIMITS = (1.0, 4.0)
+# The solves that are extrapolated: every how many nodes, and how many times the steps.
+_SOLVES = ((1, 1), (2, 1), (2, 2), (2, 4))
+
+# Rows that follow a curve's own if there is room for them: the nodes in deviations, and the
+# diffusion in own time with its rate of growth.
+DEVIATIONS, DIFFUSION, GROWTH, ALL_ROWS = range(CURVE_ROWS, CURVE_ROWS + 4)
+
+
+class Coefficients(NamedTuple):
+    """One model's equation at the nodes of its grid, and its answer."""
+
+    deviations: Floats
+    levels: Floats
+    diffusion: Floats  # in own time
+    growth: Floats  # the rate at which its square grows
+    decay_lengths: Floats
+
+
+def solve(models: Floats) -> Floats:
+    """Solve for a price curve from each row of `Scaled` fields. Like difficulties go quickest."""
+    curves = np.empty((len(models), CURVE_ROWS, NODES))
+    _solve(_plans(models), curves)
+    return curves
+
+
+def coefficients(model: Scaled) -> Coefficients:
+    """Solve one model, for a method that builds on this equation."""
+    rows = np.empty((1, ALL_ROWS, NODES))
+    _solve(_plans(np.array([model], float)), rows)
+    return Coefficients(*rows[0, [DEVIATIONS, NODE, DIFFUSION, GROWTH, DECAY_LENGTH]])
 
 
 @kernel
@@ -51,163 +99,167 @@ def difficulty(model: Scaled) -> float:
     return 0.5 * own.nu**2 + 2.0 * own.alpha**2 * model.beta + 25.0 * drift
 
 
-@kernel
-def coefficients(model: Scaled) -> tuple[Floats, Floats, Floats, Floats]:
-    """The nodes in deviations and as levels; the diffusion in own time, and its rate of growth."""
-    own, _ = in_own_time(model)
-    to_lowest = deviations_of_level(own, LOWEST_LEVEL if model.barrier else -HIGHEST_LEVEL)
-    reaches_barrier = model.barrier and to_lowest > -REACH
-    y = _grid(max(to_lowest, -REACH), min(deviations_of_level(own, HIGHEST_LEVEL), REACH), own.nu)
+@inline_kernel
+def model_in_row(models: Floats, row: int) -> Scaled:
+    """Read a row of `Scaled` fields."""
+    fields = models[row]
+    return Scaled(fields[0], fields[1], fields[2], fields[3], fields[4] > 0.0, fields[5])
 
-    levels, diffusion, growth = np.zeros(y.size), np.ones(y.size), np.zeros(y.size)
-    for j in range(1 if reaches_barrier else 0, y.size):
-        levels[j], diffusion[j], gamma = level_of_deviations(own, y[j])
-        growth[j] = model.rho * model.nu * model.alpha * (gamma - model.beta)
-    return y, levels, diffusion, growth
+
+# Rows of the plans, which have a column for each model. The first six are the model in own time.
+_RATE, _STRETCH, _PULL, _DIFFICULTY, _CORE, _DOWN, _UP, _ABSORBS, _END_SHARE = range(6, 15)
 
 
 @kernel
-def solve_effective_equation(model: Scaled) -> Floats:
-    """The price curve at expiry, in the scaled units of `coordinates`."""
-    y, levels, diffusion, growth = coefficients(model)
-    rate, reaches_barrier = in_own_time(model)[1], model.barrier and levels[0] == 0.0
-    # A Brownian motion that the two ends have wholly absorbed would be no use as a yardstick.
-    variance = 1.0 / (1.0 + (y[-1] - y[0]) ** -2)
-    log_ratio = np.zeros(y.size)
+def _plans(models: Floats) -> Floats:
+    """Work out the numbers that a solve needs just once for each model."""
+    plans = np.empty((_END_SHARE + 1, models.shape[0]))
+    for i in range(models.shape[0]):
+        model = model_in_row(models, i)
+        own, rate = in_own_time(model)
+        to_lowest = deviations_of_level(own, LOWEST_LEVEL if model.barrier else -HIGHEST_LEVEL)
+        lowest, highest = max(to_lowest, -REACH), min(deviations_of_level(own, HIGHEST_LEVEL), REACH)
+        absorbs = model.barrier and to_lowest > -REACH
+        # The grid is finest within this many deviations, where the solution bends.
+        core = 1.0 / math.sqrt(1.0 / 1.5**2 + (own.nu / 4.0) ** 2 + 1.0 / (2.0 * lowest) ** 2)
+        plans[0, i], plans[1, i], plans[2, i], plans[3, i], plans[4, i], plans[5, i] = own
+        plans[_RATE, i], plans[_STRETCH, i] = rate, math.expm1(rate)
+        plans[_PULL, i], plans[_DIFFICULTY, i] = model.rho * model.nu * model.alpha, difficulty(model)
+        plans[_CORE, i], plans[_ABSORBS, i] = core, absorbs
+        plans[_DOWN, i], plans[_UP, i] = math.asinh(lowest / core), math.asinh(highest / core)
+        # R falls as level^beta at the barrier. This gives the last cell about its true mass.
+        plans[_END_SHARE, i] = max(1.0 - model.beta, 0.01) ** 1.65 if absorbs else 1.0
+    return plans
+
+
+@lean_kernel
+def _solve(plans: Floats, curves: Floats) -> None:
+    """Fill in as many rows of each model's curve as there is room for."""
+    count, plan = plans.shape[1], column(plans.shape[0])
+    rows, log_ratio = column(ALL_ROWS * NODES), column(NODES)
+    for first in range(0, count, WIDTH):
+        for field in range(plans.shape[0]):
+            plan[field] = load(plans[field], first, count)
+        _lay_out_grid(plan, rows)
+        # A Brownian motion that the two ends have wholly absorbed would be no use as a yardstick.
+        width = rows[DEVIATIONS * NODES + NODES - 1] - rows[DEVIATIONS * NODES]
+        variance = 1.0 / (1.0 + 1.0 / (width * width))
+        _find_log_ratio(plan, rows, variance, log_ratio)
+        _fill_decay_lengths(plan, rows, variance, log_ratio)
+        complete_curves(rows, NODES)
+        for row in range(curves.shape[1]):
+            for place in range(min(WIDTH, count - first)):
+                numbers = curves[first + place, row]
+                for j in range(NODES):
+                    numbers[j] = lane(rows[row * NODES + j], place)
+
+
+@lean_kernel
+def _lay_out_grid(plan: Column, rows: Column) -> None:
+    """Fill in the nodes, of which the forward is the middle one, and the coefficients there."""
+    own = Scaled(plan[0], plan[1], plan[2], plan[3], plan[4] > 0.0, plan[5])
+    for j in range(NODES):
+        out = j - CELLS_PER_SIDE
+        angle = plan[_DOWN if out < 0 else _UP] * (abs(out) / CELLS_PER_SIDE)
+        excess = expm1(abs(angle))
+        y = plan[_CORE] * math.copysign(0.5 * (excess + excess / (1.0 + excess)), angle)
+        level, diffusion, gamma = level_of_deviations(own, y)
+        rows[DEVIATIONS * NODES + j], rows[NODE * NODES + j] = y, level
+        rows[DIFFUSION * NODES + j] = diffusion
+        rows[GROWTH * NODES + j] = plan[_PULL] * (gamma - own.beta)
+    for row, at_barrier in ((NODE, 0.0), (DIFFUSION, 1.0), (GROWTH, 0.0)):
+        rows[row * NODES] = where(plan[_ABSORBS] > 0.0, at_barrier, rows[row * NODES])
+
+
+@lean_kernel
+def _find_log_ratio(plan: Column, rows: Column, variance: Lanes, result: Column) -> None:
+    """The log of (R / sigma)^2 over Brownian motion's, in the limit of no spacing.
+
+    It is extrapolated from one solve on all nodes and three on half of them.
+    """
+    nodes, speed, growth = column(NODES), column(NODES), column(NODES)
+    own, brownian, ratios = column(NODES), column(NODES), column(len(_SOLVES) * NODES)
+    y, correction = DEVIATIONS * NODES, column(CELLS_PER_SIDE + 1)
+    for j in range(NODES):
+        result[j] = spread(0.0)
     for tier in range(len(STEPS)):
-        share = _share_of_tier(tier, difficulty(model))
-        if share > 0.0:
-            part = _extrapolated_log_ratio(
-                y, levels, diffusion, growth, rate, variance, STEPS[tier]
-            )
-            for j in range(y.size):
-                log_ratio[j] += share * part[j]
-
-    length = np.empty(y.size)
-    for j in range(1, y.size - 1):
-        exact = _brownian_time_scale(y[j], y[0], y[-1], variance)
-        length[j] = diffusion[j] * math.sqrt(exact * math.exp(log_ratio[j]))
-    # R falls as level^beta at the barrier. This end value gives the last cell about its true mass.
-    length[0] = length[1] * (max(1.0 - model.beta, 0.01) ** 1.65 if reaches_barrier else 1.0)
-    length[-1] = length[-2]
-    _offset_chord_bias(levels, length)
-    return build_curve(levels, length, y.size // 2)
-
-
-@kernel
-def _grid(lowest: float, highest: float, nu: float) -> Floats:
-    """Deviations from the forward, which is the middle node; finest where the solution bends."""
-    core = 1.0 / math.sqrt(1.0 / 1.5**2 + (nu / 4.0) ** 2 + 1.0 / (2.0 * lowest) ** 2)
-    down, up = math.asinh(lowest / core), math.asinh(highest / core)
-    y = np.zeros(2 * CELLS_PER_SIDE + 1)
-    for j in range(1, CELLS_PER_SIDE + 1):
-        y[CELLS_PER_SIDE - j] = core * math.sinh(down * j / CELLS_PER_SIDE)
-        y[CELLS_PER_SIDE + j] = core * math.sinh(up * j / CELLS_PER_SIDE)
-    return y
+        share = _share_of_tier(tier, plan[_DIFFICULTY])
+        if not any_lane(share > 0.0):
+            continue
+        for number in range(len(_SOLVES)):
+            stride, multiple = _SOLVES[number]
+            size, steps = (NODES - 1) // stride + 1, STEPS[tier] * multiple
+            for is_brownian in (False, True):
+                for i in range(size):
+                    j = i * stride
+                    width = 0.5 * (rows[y + min(j + stride, NODES - 1)] - rows[y + max(j - stride, 0)])
+                    nodes[i] = rows[y + j] if is_brownian else rows[NODE * NODES + j]
+                    speed[i] = width / (variance if is_brownian else rows[DIFFUSION * NODES + j])
+                    growth[i] = spread(0.0) if is_brownian else rows[GROWTH * NODES + j]
+                scales = brownian if is_brownian else own
+                time_scales(nodes, speed, growth, plan[_RATE], plan[_STRETCH], size, steps, scales)
+            for i in range(1, size - 1):
+                ratios[number * NODES + i] = log(own[i] / brownian[i])
+        for i in range(1, CELLS_PER_SIDE):
+            single, double = ratios[NODES + i], ratios[2 * NODES + i]
+            in_time = (8.0 * ratios[3 * NODES + i] - 6.0 * double + single) / 3.0 - single
+            correction[i] = in_time + (ratios[2 * i] - single) / 3.0
+        correction[0], correction[CELLS_PER_SIDE] = correction[1], correction[CELLS_PER_SIDE - 1]
+        for j in range(1, NODES - 1):
+            limit = ratios[j] + 0.5 * (correction[j // 2] + correction[(j + 1) // 2])
+            result[j] += where(share > 0.0, share * limit, 0.0)
 
 
-@kernel
-def _share_of_tier(tier: int, hardness: float) -> float:
+@inline_kernel
+def _share_of_tier(tier: int, hardness: Lanes) -> Lanes:
     """Neighbouring step counts are blended, since a switch would put a jump into every greek."""
-    entered = 1.0 if tier == 0 else _ramp(hardness / DIFFICULTY_LIMITS[tier - 1])
-    left = 0.0 if tier == len(STEPS) - 1 else _ramp(hardness / DIFFICULTY_LIMITS[tier])
-    return entered - left
+    entered = spread(1.0) if tier == 0 else _ramp(hardness / DIFFICULTY_LIMITS[tier - 1])
+    left = spread(0.0) if tier == len(STEPS) - 1 else _ramp(hardness / DIFFICULTY_LIMITS[tier])
+    share: Lanes = entered - left
+    return share
 
 
-@kernel
-def _ramp(ratio: float) -> float:
-    x = min(max(2.0 * (ratio - 1.0), 0.0), 1.0)
-    return x**3 * (10.0 - 15.0 * x + 6.0 * x * x)
+@inline_kernel
+def _ramp(ratio: Lanes) -> Lanes:
+    x: Lanes = least(greatest(2.0 * (ratio - 1.0), 0.0), 1.0)
+    return x * x * x * (10.0 - 15.0 * x + 6.0 * x * x)
 
 
-@kernel
-def _extrapolated_log_ratio(
-    y: Floats,
-    levels: Floats,
-    diffusion: Floats,
-    growth: Floats,
-    rate: float,
-    variance: float,
-    steps: int,
-) -> Floats:
-    """`_log_ratio` in the limit of no spacing, from one solve on all nodes and three on half."""
-    solves = [
-        _log_ratio(y, levels, diffusion, growth, rate, variance, stride, steps * multiple)
-        for stride, multiple in ((1, 1), (2, 1), (2, 2), (2, 4))
-    ]
-    fine, single, double, quadruple = solves[0], solves[1], solves[2], solves[3]
-    correction = np.empty(single.size)
-    for j in range(1, single.size - 1):
-        in_time = (8.0 * quadruple[j] - 6.0 * double[j] + single[j]) / 3.0 - single[j]
-        correction[j] = in_time + (fine[2 * j] - single[j]) / 3.0
-    correction[0], correction[-1] = correction[1], correction[-2]
-    for j in range(1, fine.size - 1):
-        fine[j] += 0.5 * (correction[j // 2] + correction[(j + 1) // 2])
-    return fine
-
-
-@kernel
-def _log_ratio(
-    y: Floats,
-    levels: Floats,
-    diffusion: Floats,
-    growth: Floats,
-    rate: float,
-    variance: float,
-    stride: int,
-    steps: int,
-) -> Floats:
-    """The log of (R / sigma)^2 over Brownian motion's, both solved on every `stride`-th node."""
-    size = (y.size - 1) // stride + 1
-    nodes, speed, node_growth = np.empty(size), np.ones(size), np.zeros(size)
-    brownian_nodes, brownian_speed = np.empty(size), np.ones(size)
-    for i in range(size):
-        j = i * stride
-        nodes[i], brownian_nodes[i] = levels[j], y[j]
-        if 0 < i < size - 1:
-            width = 0.5 * (y[j + stride] - y[j - stride])
-            speed[i], brownian_speed[i] = width / diffusion[j], width / variance
-            node_growth[i] = growth[j]
-    calendar_time = np.empty(steps)
-    for step in range(steps):
-        own_time = (step + 0.5) / steps
-        calendar_time[step] = own_time * exprel(rate) * logrel(own_time * math.expm1(rate))
-    result = log_time_scales(nodes, speed, node_growth, size // 2, calendar_time)
-    brownian = log_time_scales(
-        brownian_nodes, brownian_speed, np.zeros(size), size // 2, calendar_time
-    )
-    for i in range(size):
-        result[i] -= brownian[i]
-    return result
-
-
-@kernel
-def _brownian_time_scale(y: float, lowest: float, highest: float, variance: float) -> float:
-    """V / (sigma^2 Q) for Brownian motion absorbed at both ends, by the method of images."""
-    deviation = math.sqrt(variance)
-    direct = abs(y) / deviation
-    value = density = 0.0
-    for period in range(-5, 6):
-        for sign in (1.0, -1.0):
-            source = 2.0 * period * (highest - lowest) + (1.0 - sign) * lowest
-            z = abs(y - source) / deviation
-            exponent = -0.5 * (z - direct) * (z + direct)
-            if exponent > -40.0:
-                weight = sign * math.exp(exponent)
-                density += weight
-                value += weight * loss_ratio(z)
-    return value / density
-
-
-@kernel
-def _offset_chord_bias(levels: Floats, length: Floats) -> None:
-    """Move each R by the mean gap between R and its chords, h^2 R'' / 12."""
-    bias = np.zeros(levels.size)
-    for j in range(2, levels.size - 2):
-        below, above = levels[j] - levels[j - 1], levels[j + 1] - levels[j]
+@lean_kernel
+def _fill_decay_lengths(plan: Column, rows: Column, variance: Lanes, log_ratio: Column) -> None:
+    y, nodes, last = DEVIATIONS * NODES, NODE * NODES, NODES - 1
+    length, bias = column(NODES), column(NODES)
+    for j in range(1, last):
+        exact = _brownian_time_scale(rows[y + j], rows[y], rows[y + last], variance)
+        length[j] = rows[DIFFUSION * NODES + j] * math.sqrt(exact * exp(log_ratio[j]))
+    length[0], length[last] = length[1] * plan[_END_SHARE], length[last - 1]
+    # Move each R by the mean gap between R and its chords, h^2 R'' / 12.
+    bias[0] = bias[1] = bias[last - 1] = bias[last] = spread(0.0)
+    for j in range(2, last - 1):
+        below, above = rows[nodes + j] - rows[nodes + j - 1], rows[nodes + j + 1] - rows[nodes + j]
         bend = (length[j + 1] - length[j]) * below - (length[j] - length[j - 1]) * above
         bias[j] = bend / (6.0 * (below + above) * length[j])
-    middle = levels.size // 2
+    middle = CELLS_PER_SIDE
     bias[middle] = 0.5 * (bias[middle - 1] + bias[middle + 1])  # R has a true kink there
-    for j in range(levels.size):
-        length[j] *= math.exp(-bias[j] / (1.0 + bias[j] ** 2))
+    for j in range(NODES):
+        rows[DECAY_LENGTH * NODES + j] = length[j] * exp(-bias[j] / (1.0 + bias[j] * bias[j]))
+
+
+@inline_kernel
+def _brownian_time_scale(y: Lanes, lowest: Lanes, highest: Lanes, variance: Lanes) -> Lanes:
+    """V / (sigma^2 Q) for Brownian motion absorbed at both ends, by the method of images."""
+    per_deviation = 1.0 / math.sqrt(variance)
+    direct = abs(y) * per_deviation
+    value: Lanes = spread(0.0)
+    density: Lanes = spread(0.0)
+    periods = 5 if any_lane(highest - lowest < 6.0) else 1  # on a wide grid the rest are too faint
+    for image in range(-2 * periods, 2 * periods + 2):
+        period, is_mirrored = image >> 1, image & 1
+        source = 2.0 * period * (highest - lowest) + 2.0 * is_mirrored * lowest
+        z = abs(y - source) * per_deviation
+        exponent = -0.5 * (z - direct) * (z + direct)
+        if any_lane(exponent > -40.0):
+            weight = where(exponent > -40.0, (1.0 - 2.0 * is_mirrored) * exp(exponent), 0.0)
+            density += weight
+            value += weight * loss_ratio(z)
+    return value / density

@@ -19,22 +19,20 @@ from pricing.calibration.search import Optima, empty_optima, record
 from pricing.calibration.stages import OneSmile, Stage
 from pricing.compiled import Floats, Ints, floats
 from pricing.market.atm import atm_vol, atm_vol_slopes
-from pricing.market.layout import EXPIRY, IS_NORMAL, QUOTE, SHIFT, WEIGHT
 from pricing.market.quotes import Market
-from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
+from pricing.models.sabr.base import SabrParams, SabrSmile, barrier_of, check_parameter
+from pricing.models.sabr.expansions import LOGNORMAL_2002, NORMAL_2014
 from pricing.models.sabr.explicit import ExplicitSmile
-from pricing.models.sabr.formula_fit import ATM_VOL, FORMULA, MODEL_SHIFT, SKIP, fit_formulas
+from pricing.models.sabr.formula_fit import SKIP, Plan, fit_formulas
 from pricing.models.sabr.formula_search import ALPHA, BETA, NU, SMALLEST_ALPHA
-from pricing.models.sabr.formulas import (
-    LOGNORMAL_2002,
-    NORMAL_2014,
-    FormulaSmile,
-    formula_convention,
-)
+from pricing.models.sabr.formulas import FormulaSmile, formula_convention
 from pricing.models.sabr.pde import PdeSmile
-from pricing.models.sabr.refinement import refine
+from pricing.models.sabr.pde_search import search_in_step
+from pricing.models.sabr.refinement import refine, search_in_turn
+from pricing.models.sabr.smile_problem import SmileProblem
 from pricing.notices import InputError, Notice, PricingError
 from pricing.numerics.least_squares import Stop
+from pricing.smile.smile_set import conventions_of, strikes_of, together
 
 # Alpha goes with a power of the forward, which a beta far outside 0 to 1 makes extreme.
 SMALLEST_WIDE_ALPHA = 1e-150
@@ -44,7 +42,7 @@ MOST_TOTAL_NU = 6.0
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SabrOptions:
-    """`settings` are the method's own fields, such as a cap."""
+    """How to fit SABR. `settings` are the method's own fields, such as a cap."""
 
     method: type[SabrSmile] = PdeSmile
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -65,17 +63,23 @@ class SabrFits:
     shifts: list[float | None]
     optima: Optima
     space: ParameterSpace
+    _smiles: dict[int, SabrSmile] = field(default_factory=dict, init=False)
 
     def smile(self, number: int) -> SabrSmile:
-        return self._smile_of(number, self.optima.values[number])
+        """Return one fitted smile: always the same object, so that its solve is shared."""
+        if number not in self._smiles:
+            self._smiles[number] = self._smile_of(number, self.optima.values[number])
+        return self._smiles[number]
 
     def reports(self) -> dict[int, FitReport]:
+        """Report on each fit that did not fail."""
         market = self.market
         return report_fits(
             market, market.starts, self.model_vols, self.optima, self.space, market.errors
         )
 
     def stages(self, number: int) -> list[Stage]:
+        """Describe one fit, for its quote sensitivities and error bars."""
         quotes, values = self.market.smile(number), self.optima.values[number]
         alpha, _, rho, nu = values.tolist()
         stage = Stage(
@@ -99,13 +103,14 @@ class SabrFits:
 
     def _smile_of(self, number: int, values: Floats) -> SabrSmile:
         alpha, beta, rho, nu = values.tolist()
-        forward, expiry = self.market.terms[number, : EXPIRY + 1].tolist()
+        forward, expiry = self.market.forwards.item(number), self.market.expiries.item(number)
         params = SabrParams(alpha=alpha, beta=beta, rho=rho, nu=nu)
         kind, settings, shift = self.options.method, self.options.settings, self.shifts[number]
         return kind(params=params, forward=forward, expiry=expiry, shift=shift, **settings)
 
 
 def default_bounds(method: type[SabrSmile]) -> dict[str, Interval]:
+    """Give the range of each parameter within which a method is defined."""
     return {
         "alpha": (SMALLEST_ALPHA if method.betas == (0.0, 1.0) else SMALLEST_WIDE_ALPHA, math.inf),
         "beta": method.betas,
@@ -115,10 +120,9 @@ def default_bounds(method: type[SabrSmile]) -> dict[str, Interval]:
 
 
 def fit_sabr(market: Market, options: SabrOptions) -> SabrFits:
+    """Fit each smile of a market. One that fails is entered in the result's `market.errors`."""
     market, kind = market.copy(), options.method
-    shifts = (
-        market.terms[:, SHIFT] if options.shift is None else np.full(len(market), options.shift)
-    )
+    shifts = market.shifts.copy() if options.shift is None else np.full(len(market), options.shift)
     space = _space(market, options, shifts)
     # With beta free the barrier must not vanish just as beta reaches 0.
     always_shifted = options.shift is not None or BETA in space.fitted
@@ -126,38 +130,32 @@ def fit_sabr(market: Market, options: SabrOptions) -> SabrFits:
     has_barrier |= always_shifted or kind.needs_barrier
     market = eligible(market, np.where(has_barrier, -shifts, -np.inf), max(len(space.fitted), 1))
 
-    plan = np.empty((len(market), 3))
-    plan[:, MODEL_SHIFT], plan[:, ATM_VOL] = shifts, math.nan
-    is_normal = market.terms[:, IS_NORMAL] > 0.0
     if issubclass(kind, FormulaSmile):
-        plan[:, FORMULA] = kind.formula
+        formulas = np.full(len(market), kind.formula)
     else:
-        plan[:, FORMULA] = np.where(has_barrier & ~is_normal, LOGNORMAL_2002, NORMAL_2014)
-    targets = _atm_vols(market) if options.match_atm else plan[:, ATM_VOL].copy()
-    plan[:, ATM_VOL] = targets
-    same_black = ~is_normal & (shifts == market.terms[:, SHIFT])
-    foreign = np.where(plan[:, FORMULA] == LOGNORMAL_2002, ~same_black, ~is_normal).nonzero()[0]
-    table = _in_formula_vols(market, plan, foreign.tolist()) if foreign.size else market.table
-    for number in market.errors:
-        plan[number, FORMULA] = SKIP
+        formulas = np.where(has_barrier & ~market.is_normal, LOGNORMAL_2002, NORMAL_2014)
+    targets = _atm_vols(market) if options.match_atm else np.full(len(market), math.nan)
+    plan = Plan(formulas=formulas, shifts=shifts, atm_vols=targets.copy())
+    same_black = ~market.is_normal & (shifts == market.shifts)
+    is_foreign = np.where(formulas == LOGNORMAL_2002, ~same_black, ~market.is_normal)
+    foreign = is_foreign.nonzero()[0].tolist()
+    converted = _in_formula_vols(market, plan, foreign) if foreign else market
+    formulas[list(market.errors)] = SKIP
 
-    optima, searched = (
-        empty_optima(len(market), 4),
-        space.searched(ALPHA if options.match_atm else None),
-    )
-    bounds = (space.lower, space.upper, space.initial, searched)
+    optima = empty_optima(len(market), 4)
+    searched = space.searched(ALPHA if options.match_atm else None)
     fits = SabrFits(
         options=options,
         market=market,
-        model_vols=fit_formulas(table, market.starts, market.terms, plan, *bounds, optima),
+        model_vols=fit_formulas(converted, plan, space, searched, optima),
         shifts=shifts.tolist() if always_shifted else [shift or None for shift in shifts.tolist()],
         optima=optima,
         space=space,
     )
     is_final = issubclass(kind, FormulaSmile) and not options.in_prices
-    for number in foreign.tolist() if is_final else range(len(market)):
-        if number not in market.errors:
-            _refine(fits, number, float(targets[number]), searched)
+    unfinished = foreign if is_final else range(len(market))
+    if numbers := [number for number in unfinished if number not in market.errors]:
+        _refine(fits, numbers, targets, searched)
     for number in (optima.stops == Stop.NO_VALID_START.value).nonzero()[0].tolist():
         market.errors[number] = _no_fit(kind, options.match_atm)
     return fits
@@ -176,7 +174,7 @@ def _space(market: Market, options: SabrOptions, shifts: Floats) -> ParameterSpa
     constraints = replace(constraints, fixed={**constraints.fixed, **held})
     space = parameter_space(default_bounds(options.method), constraints, len(market))
     if default_beta:
-        betas = np.where(shifts > 0.0, 0.5, 1.0 - market.terms[:, IS_NORMAL])
+        betas = np.where(shifts > 0.0, 0.5, 1.0 - market.is_normal)
         space.lower[:, BETA] = space.upper[:, BETA] = betas
         if "beta" in constraints.initial:
             for number in (betas != constraints.initial["beta"]).nonzero()[0].tolist():
@@ -186,7 +184,7 @@ def _space(market: Market, options: SabrOptions, shifts: Floats) -> ParameterSpa
                 )
                 market.warn(number, Notice("initial_ignored", message))
     if NU in space.fitted and constraints.bounds.get("nu", (None, None))[1] is None:
-        usual = MOST_TOTAL_NU / np.sqrt(market.terms[:, EXPIRY])
+        usual = MOST_TOTAL_NU / np.sqrt(market.expiries)
         space.upper[:, NU] = np.maximum(usual, 2.0 * space.lower[:, NU])
     return space
 
@@ -214,38 +212,58 @@ def _atm_vols(market: Market) -> Floats:
     return vols
 
 
-def _in_formula_vols(market: Market, plan: Floats, numbers: list[int]) -> Floats:
-    """The table, and in place the plan's ATM vols, with these smiles in their formula's vols."""
-    table = market.table.copy()
+def _in_formula_vols(market: Market, plan: Plan, numbers: list[int]) -> Market:
+    """The market, and in place the plan's ATM vols, with these smiles in their formula's vols."""
+    converted = replace(market, table=market.table.copy())
     for number in numbers:
         quotes, span = market.smile(number), market.span(number)
-        formula, shift, target = plan[number].tolist()
         where = (np.append(quotes.strikes, quotes.forward), quotes.forward, quotes.expiry)
-        log_prices = quotes.convention.log_prices(np.append(quotes.vols, target), *where)
-        vols = formula_convention(int(formula), shift).vols(log_prices, *where)
-        plan[number, ATM_VOL], exists = vols[-1], vols[:-1] > 0.0
-        table[QUOTE, span] = np.where(exists, vols[:-1], 0.0)
-        table[WEIGHT, span] *= exists
-        if not table[WEIGHT, span].any():
+        quoted = np.append(quotes.vols, plan.atm_vols[number])
+        convention = formula_convention(plan.formulas.item(number), plan.shifts.item(number))
+        vols = convention.vols(quotes.convention.log_prices(quoted, *where), *where)
+        plan.atm_vols[number], exists = vols[-1], vols[:-1] > 0.0
+        converted.vols[span] = np.where(exists, vols[:-1], 0.0)
+        converted.weights[span] *= exists
+        if not converted.weights[span].any():
             message = "The quotes are worth more than a barrier so near allows. Raise the `shift`."
             market.errors.setdefault(number, PricingError("needs_shift", message, "shift"))
-    return table
+    return converted
 
 
-def _refine(fits: SabrFits, number: int, target: float, searched: Ints) -> None:
-    market, space, quotes = fits.market, fits.space, fits.market.smile(number)
-    start, lower, upper = fits.optima.values[number], space.lower[number], space.upper[number]
-    smile_of = partial(fits._smile_of, number)
-    level = quotes.forward + (fits.shifts[number] or 0.0)
-    box = (space.initial, lower, upper, searched)
-    optimum = refine(smile_of, quotes, fits.options.in_prices, level, target, start, *box)
-    record(fits.optima, number, optimum)
-    smile = fits.smile(number)
-    vols = fits.model_vols[market.span(number)] = smile.vols(quotes.strikes, quotes.convention)
-    if not np.all(vols > 0.0):
-        fits.optima.stops[number] = Stop.NO_VALID_START.value
-    for notice in smile.notices():
-        market.warn(number, notice)
+def _refine(fits: SabrFits, numbers: list[int], atm_vols: Floats, searched: Ints) -> None:
+    """Replace the formula's fits of these smiles by the method's own."""
+    market, options = fits.market, fits.options
+    if options.method is PdeSmile and not (options.match_atm or options.in_prices):
+        search = partial(search_in_step, searched=searched, cap=options.settings.get("cap", math.inf))
+    else:
+        search = partial(search_in_turn, searched=searched, in_prices=options.in_prices)
+    problems = [_problem(fits, number, atm_vols.item(number)) for number in numbers]
+    optima = refine(problems, initial=fits.space.initial, search=search)
+    for number, optimum in zip(numbers, optima, strict=True):
+        record(fits.optima, number, optimum)
+    smiles, strikes = [fits.smile(number) for number in numbers], strikes_of(market, numbers)
+    vols = together(smiles).vols(strikes, conventions_of(market, numbers))
+    for number, smile, span in zip(numbers, smiles, strikes.spans(), strict=True):
+        fits.model_vols[market.span(number)] = vols[span]
+        if not vols[span].min() > 0.0:
+            fits.optima.stops[number] = Stop.NO_VALID_START.value
+        for notice in smile.notices():
+            market.warn(number, notice)
+
+
+def _problem(fits: SabrFits, number: int, atm_vol: float) -> SmileProblem:
+    upper, shift = fits.space.upper[number], fits.shifts[number]
+    barrier = barrier_of(upper[BETA], shift)
+    return SmileProblem(
+        quotes=fits.market.smile(number),
+        smile_of=partial(fits._smile_of, number),
+        start=fits.optima.values[number].copy(),
+        lower=fits.space.lower[number],
+        upper=upper,
+        shift=shift or 0.0,
+        barrier=-math.inf if barrier is None else barrier,
+        atm_vol=atm_vol,
+    )
 
 
 def _no_fit(kind: type[SabrSmile], match_atm: bool) -> PricingError:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricing.calibration.parameters import ParameterSpace
 from pricing.calibration.search import CLEARLY_BETTER, Optima, fill_residual_scales
 from pricing.compiled import Floats, Ints, kernel, lean_kernel
 from pricing.market.layout import EXPIRY, FORWARD, QUOTE, STRIKE, WEIGHT
+from pricing.market.quotes import Market
 from pricing.models.sabr.formula_search import (
     ALPHA,
     BEST_VOL,
@@ -32,14 +34,19 @@ from pricing.numerics.least_squares import (
     standard_errors,
 )
 
-# Columns of a plan, which has a row for each smile. A smile whose formula is SKIP is left out, and
-# its ATM vol is NaN unless alpha is to be solved from it.
-FORMULA, MODEL_SHIFT, ATM_VOL = range(3)
 SKIP = -1
 # Further starts, as rho and nu sqrt(expiry), for when the first ends at nu 0 or above this
 # cost: a root mean square error of 2% of the vols.
 RESTARTS = ((-0.6, 0.3), (0.6, 0.3), (-0.6, 1.2), (0.6, 1.2), (0.0, 0.05))
 GOOD_COST = 0.02**2
+
+
+class Plan(NamedTuple):
+    """How each smile of a market is to be fitted."""
+
+    formulas: Ints  # SKIP for a smile to leave out
+    shifts: Floats  # the model's
+    atm_vols: Floats  # in the formula's kind of vol; NaN unless alpha is to be solved from them
 
 
 class _Scratch(NamedTuple):
@@ -54,24 +61,31 @@ class _Scratch(NamedTuple):
     jacobian: Floats
 
 
-@kernel
 def fit_formulas(
+    market: Market, plan: Plan, space: ParameterSpace, searched: Ints, optima: Optima
+) -> Floats:
+    """Fit each smile's formula, fill in `optima`, and return the model's vols."""
+    quotes = (market.table, market.starts, market.terms)
+    return _fit_all(*quotes, plan, space.lower, space.upper, space.initial, searched, optima)
+
+
+@kernel
+def _fit_all(
     table: Floats,
     starts: Ints,
     terms: Floats,
-    plan: Floats,
+    plan: Plan,
     lower: Floats,
     upper: Floats,
     initial: Floats,
     searched: Ints,
     optima: Optima,
 ) -> Floats:
-    """Fill in `optima` and return the model's vols."""
     model_vols, size, count = np.zeros(table.shape[1]), searched.size, -1
     vectors, box = np.zeros((3, 4)), np.zeros((3, size))
     search = begin(box[0], box[1], box[2])
     for smile in range(starts.size - 1):
-        formula, first, end = int(plan[smile, FORMULA]), starts[smile], starts[smile + 1]
+        formula, first, end = plan.formulas[smile], starts[smile], starts[smile + 1]
         if formula == SKIP:
             continue
         if end - first != count:
@@ -90,8 +104,8 @@ def fit_formulas(
             scales,
             terms[smile, FORWARD],
             terms[smile, EXPIRY],
-            plan[smile, MODEL_SHIFT],
-            plan[smile, ATM_VOL],
+            plan.shifts[smile],
+            plan.atm_vols[smile],
             lower[smile],
             upper[smile],
             searched,

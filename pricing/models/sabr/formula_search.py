@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pricing.calibration.search import bump_size
 from pricing.compiled import Floats, Ints, inline_kernel, lean_kernel
 from pricing.models.sabr.coordinates import smile_argument, zeta_over_x
-from pricing.models.sabr.formulas import (
+from pricing.models.sabr.expansions import (
     alpha_of_atm_vol,
     formula_vol,
     largest_alpha,

@@ -2,35 +2,35 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pricing.compiled import Floats, kernel
+from pricing.compiled import Floats, floats
 from pricing.models.sabr.base import SabrSmile
-from pricing.models.sabr.coordinates import Scaled, deviations_of_level, level_of_deviations
-from pricing.models.sabr.effective_equation import (
-    HIGHEST_LEVEL,
-    LOWEST_LEVEL,
-    REACH,
-    in_own_time,
-    solve_effective_equation,
-)
+from pricing.models.sabr.coordinates import Scaled, deviations_of_level
+from pricing.models.sabr.effective_equation import HIGHEST_LEVEL, LOWEST_LEVEL, in_own_time, solve
+from pricing.models.sabr.pde_prices import Solved, pde_log_prices, scale, solve_all
+from pricing.models.sabr.sets import SabrSet, SabrTable
 from pricing.notices import Notice, listing
-from pricing.numerics.price_curve import LOG_TAIL, NODE, read_curve
-from pricing.vanilla.bachelier import bachelier_log_price
+from pricing.numerics.price_curve import LOG_TAIL, NODE
+from pricing.smile.smile_set import Strikes
 
-# Past this many deviations prices underflow and the grid's end is near, but a vol still exists.
-ASYMPTOTIC_FROM = REACH - 3.0
 # The accuracy in docs/performance.md was measured for alpha and nu up to these, in `own time`.
 MOST_TOTAL_VOL, MOST_TOTAL_VOL_OF_VOL = 3.0, 6.5
 
 # A barrier more deviations away than this absorbs too little to be worth a solve.
 NEAR_BARRIER = 2.5
 
-# Bumps often leave the scaled problem as it was: with no barrier, alpha and the forward always do.
-_solve = lru_cache(maxsize=16)(solve_effective_equation)
+
+# Scenarios and bumps often leave the scaled problem as it was: with no barrier, alpha and the
+# forward always do.
+@lru_cache(maxsize=16)
+def _curve_of(model: Scaled) -> Floats:
+    curve: Floats = solve(floats([model]))[0]
+    return curve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,12 +44,14 @@ class CurveSmile(SabrSmile):
     def _curve(self) -> Floats: ...
 
     def log_prices(self, strikes: Floats) -> Floats:
-        scaled: Floats = self._read(strikes)[0]
-        return scaled + math.log(self._unit)
+        return self._solved.log_prices(Strikes(np.array([0, strikes.size]), strikes))
+
+    def distribution(self, strikes: Floats, spacing: Floats) -> Floats:
+        return self._solved.distribution(Strikes(np.array([0, strikes.size]), strikes))
 
     def tails_and_densities(self, strikes: Floats, spacing: Floats) -> tuple[Floats, Floats]:
-        _, tails, densities = self._read(strikes)
-        return tails, densities / self._unit
+        _, tails, densities = self.distribution(strikes, spacing)
+        return tails, densities
 
     def barrier_mass(self) -> float:
         absorbs = self.barrier is not None and self._curve[NODE, 0] == 0.0 and self.params.beta < 1
@@ -62,8 +64,8 @@ class CurveSmile(SabrSmile):
         return self.barrier_mass() if is_near else 0.0
 
     def strike_notices(self, strikes: Floats) -> list[Notice]:
-        origin = self.forward if self.barrier is None else self.barrier
-        levels = (strikes - origin) / self._unit
+        _, origin, unit = self._scaling
+        levels = (strikes - origin) / unit
         remote = np.abs(levels) > 1e-3 * HIGHEST_LEVEL
         if self.barrier is not None:
             remote |= (levels > 0.0) & (levels < 1e3 * LOWEST_LEVEL)
@@ -76,30 +78,32 @@ class CurveSmile(SabrSmile):
         return [Notice("extrapolated", message)]
 
     @cached_property
-    def _unit(self) -> float:
-        if self.barrier is None:
-            return max(self.params.alpha * math.sqrt(self.expiry), 5e-324)
-        return self.forward - self.barrier
+    def _scaling(self) -> tuple[Scaled, float, float]:
+        params, barrier = self.params, -math.inf if self.barrier is None else self.barrier
+        values = (params.alpha, params.beta, params.rho, params.nu, self.forward, self.expiry)
+        return scale(*map(float, values), barrier, math.inf)
 
     @property
     def _scaled(self) -> Scaled:
-        params, root = self.params, math.sqrt(self.expiry)
-        if self.barrier is None:
-            return Scaled(1.0, 0.0, params.rho, params.nu * root, False, math.inf)
-        alpha = params.alpha * root * self._unit**params.beta / self._unit
-        return Scaled(alpha, params.beta, params.rho, params.nu * root, True, math.inf)
+        return self._scaling[0]
 
-    def _read(self, strikes: Floats) -> Floats:
-        origin = self.forward if self.barrier is None else self.barrier
-        return _read(self._curve, self._scaled, strikes, origin, self._unit)
+    @cached_property
+    def _solved(self) -> Solved:
+        return Solved(floats([[*self._scaled, *self._scaling[1:]]]), self._curve[None])
 
 
 @dataclass(frozen=True, kw_only=True)
 class PdeSmile(CurveSmile):
+    """Arbitrage-free SABR, the default method."""
+
     description = "The effective forward equation of Hagan et al. (2014), eq. 3.3."
-    seconds = 2e-3
+    seconds = 3e-5
 
     cap: float = math.inf
+
+    @classmethod
+    def set_of(cls, smiles: Sequence["PdeSmile"]) -> "PdeSet":
+        return PdeSet(smiles)
 
     def notices(self) -> list[Notice]:
         own, _ = in_own_time(self._scaled)
@@ -120,26 +124,24 @@ class PdeSmile(CurveSmile):
 
     @cached_property
     def _curve(self) -> Floats:
-        return _solve(self._scaled)
+        return _curve_of(self._scaled)
 
 
-@kernel
-def _read(curve: Floats, model: Scaled, strikes: Floats, origin: float, unit: float) -> Floats:
-    """Rows of log time value, tail probability and density, in scaled units."""
-    own, _ = in_own_time(model)
-    forward = 1.0 if model.barrier else 0.0
-    lowest = LOWEST_LEVEL if model.barrier else -HIGHEST_LEVEL
-    solved = math.isfinite(read_curve(curve, forward, forward)[0])
-    result = np.zeros((3, strikes.size))
-    for i in range(strikes.size):
-        level = (strikes[i] - origin) / unit
-        y = deviations_of_level(own, level) if lowest < level < HIGHEST_LEVEL else 0.0
-        if not solved:
-            result[0, i] = math.nan
-        elif abs(y) > ASYMPTOTIC_FROM:
-            # The leading term of the expansion behind eq. 1.5, in which y is a Brownian motion.
-            diffusion = level_of_deviations(own, y)[1]
-            result[0, i] = bachelier_log_price(abs(y), 1.0) + 0.5 * math.log(own.alpha * diffusion)
-        else:
-            result[0, i], result[1, i], result[2, i] = read_curve(curve, forward, level)
-    return result
+class PdeSet(SabrSet):
+    """Smiles that are solved side by side. Each keeps its curve, for whoever prices it next."""
+
+    def __init__(self, smiles: Sequence[PdeSmile]) -> None:
+        super().__init__(smiles)
+        self.table = self.table._replace(cap=floats([smile.cap for smile in smiles]))
+        self._solved = solve_all(self.table, [vars(smile).get("_curve") for smile in smiles])
+        for smile, curve in zip(smiles, self._solved.curves, strict=True):
+            vars(smile).setdefault("_curve", curve)
+
+    def log_prices(self, strikes: Strikes) -> Floats:
+        return self._solved.log_prices(strikes)
+
+    def distribution(self, strikes: Strikes, spacing: Floats) -> Floats:
+        return self._solved.distribution(strikes)
+
+    def table_log_prices(self, table: SabrTable, strikes: Strikes) -> Floats:
+        return pde_log_prices(table, strikes)

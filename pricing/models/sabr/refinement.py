@@ -1,40 +1,56 @@
-"""The fit of one smile through a method's own prices, from the start that a formula gave."""
+"""The fits of smiles through a method's own prices, from the starts that a formula gave."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pricing.calibration.search import CLEARLY_BETTER, Optimum, residual_scales, search_by_bumping
 from pricing.compiled import Floats, Ints, floats
-from pricing.market.quotes import Quotes
 from pricing.models.sabr.formula_fit import is_good
-from pricing.models.sabr.formula_search import ALPHA, BETA, alpha_pivot
-from pricing.smile.smile import Smile
+from pricing.models.sabr.formula_search import ALPHA, BETA
+from pricing.models.sabr.smile_problem import TYPICAL, Attempt, SmileProblem
 
 # Further starts for a fit that is not good, as rho and nu sqrt(expiry).
 RESTARTS = ((-0.7, 2.0), (0.5, 0.7))
-_TYPICAL = floats([0.0, 1.0, 1.0, 1.0])
 
 
 def refine(
-    smile_of: Callable[[Floats], Smile],
-    quotes: Quotes,
-    in_prices: bool,
-    level: float,
-    atm_vol: float,
-    start: Floats,
+    problems: Sequence[SmileProblem],
+    *,
     initial: Floats,
-    lower: Floats,
-    upper: Floats,
-    searched: Ints,
-) -> Optimum:
-    """`level` is forward plus shift. `atm_vol` is NaN unless alpha is to be solved from it."""
+    search: Callable[[Sequence[Attempt]], list[Optimum]],
+) -> list[Optimum]:
+    """Fit each smile through the method's own prices, starting from a formula's optimum.
+
+    A formula's parameters can miss the quotes by whole vol points when put into the PDE, so they
+    are only a start. `initial` is the caller's own, or NaN. `search` carries out many attempts.
+    """
+    best = search([(problem, problem.start) for problem in problems])
+    is_guided = not np.isnan(initial).all()
+    further: list[tuple[int, Floats]] = []
+    for number, (problem, first) in enumerate(zip(problems, best, strict=True)):
+        if is_guided:
+            further.append((number, np.where(np.isnan(initial), problem.start, initial)))
+        if not is_good(first.values, first.cost, first.stop, problem.lower, problem.upper):
+            further += [(number, start) for start in _restarts(problem)]
+    others = search([(problems[number], start) for number, start in further]) if further else []
+    for (number, _), other in zip(further, others, strict=True):
+        if other.cost < CLEARLY_BETTER * best[number].cost:
+            best[number] = other
+    return best
+
+
+def search_in_turn(attempts: Sequence[Attempt], searched: Ints, in_prices: bool) -> list[Optimum]:
+    """Fit the `searched` parameters by any method, for each of some attempts."""
+    return [_search(problem, start, searched, in_prices) for problem, start in attempts]
+
+
+def _search(problem: SmileProblem, start: Floats, searched: Ints, in_prices: bool) -> Optimum:
+    quotes, pivot, lower, upper = problem.quotes, problem.pivot, problem.lower, problem.upper
     strikes = np.append(quotes.strikes, quotes.forward)
     figures: Callable[[Floats], Floats] = quotes.time_values if in_prices else np.asarray
     targets = figures(quotes.vols)
-    scales = residual_scales(targets, quotes.weights)
-    pivot = alpha_pivot(level, atm_vol, lower, upper)
 
     def parameters_of(coordinates: Floats) -> Floats:
         values = coordinates.copy()
@@ -42,37 +58,33 @@ def refine(
         return values
 
     def vols_of(coordinates: Floats) -> Floats:
-        return smile_of(parameters_of(coordinates)).vols(strikes, quotes.convention)
+        return problem.smile_of(parameters_of(coordinates)).vols(strikes, quotes.convention)
 
     def evaluate(coordinates: Floats) -> Floats:
-        if math.isnan(atm_vol):
+        if math.isnan(problem.atm_vol):
             return figures(vols_of(coordinates)[:-1])
-        return figures(_match_atm(vols_of, coordinates, atm_vol, lower[ALPHA], upper[ALPHA])[:-1])
+        vols = _match_atm(vols_of, coordinates, problem.atm_vol, lower[ALPHA], upper[ALPHA])
+        return figures(vols[:-1])
 
-    def search_from(values: Floats) -> Optimum:
-        first = np.clip(values, lower, upper)
-        first[ALPHA] /= pivot ** (1.0 - first[BETA])
-        return search_by_bumping(
-            evaluate, targets, scales, first, _TYPICAL, lower, upper, searched, parameters_of
-        )
-
-    best = search_from(start)
-    starts = [] if np.isnan(initial).all() else [np.where(np.isnan(initial), start, initial)]
-    if not is_good(best.values, best.cost, best.stop, lower, upper):
-        betas = np.clip([0.0, 1.0], lower[BETA], upper[BETA]).tolist()
-        starts += _restarts(start, level, quotes.expiry, *betas)
-    for values in starts:
-        other = search_from(values)
-        if other.cost < CLEARLY_BETTER * best.cost:
-            best = other
-    return best
+    return search_by_bumping(
+        evaluate,
+        market_vols=targets,
+        scales=residual_scales(targets, quotes.weights),
+        start=problem.coordinates_of(start),
+        typical=TYPICAL,
+        lower=lower,
+        upper=upper,
+        searched=searched,
+        parameters_of=parameters_of,
+    )
 
 
-def _restarts(start: Floats, level: float, expiry: float, *beta_bounds: float) -> list[Floats]:
-    alpha, beta = start[ALPHA], start[BETA]
+def _restarts(problem: SmileProblem) -> list[Floats]:
+    alpha, beta, root = problem.start[ALPHA], problem.start[BETA], math.sqrt(problem.quotes.expiry)
+    betas = {min(max(end, problem.lower[BETA]), problem.upper[BETA]) for end in (0.0, 1.0)}
     return [
-        floats([alpha * level ** (beta - other), other, rho, total_nu / math.sqrt(expiry)])
-        for other in sorted(set(beta_bounds))
+        floats([alpha * problem.level ** (beta - other), other, rho, total_nu / root])
+        for other in sorted(betas)
         for rho, total_nu in RESTARTS
     ]
 

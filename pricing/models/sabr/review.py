@@ -16,9 +16,10 @@ from pricing.compiled import Floats, Ints, floats, kernel
 from pricing.market.layout import EXPIRY, FORWARD, STRIKE
 from pricing.market.quotes import Market, Quotes
 from pricing.models.sabr.base import SabrSmile
+from pricing.models.sabr.expansions import LOGNORMAL_2002, formula_vol, strike_terms
 from pricing.models.sabr.fitting import SabrFits, SabrOptions, fit_sabr
 from pricing.models.sabr.formula_search import ALPHA, BETA, NU, RHO
-from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile, formula_vol, strike_terms
+from pricing.models.sabr.formulas import FormulaSmile
 from pricing.notices import Notice, PricingError
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.caveats import absorption_notices, heavy_tail, negative_density_notices

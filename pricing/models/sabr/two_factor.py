@@ -7,7 +7,7 @@ whatever the ratio is, the prices are free of arbitrage.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -15,15 +15,13 @@ from scipy.special import exprel
 
 from pricing.compiled import Floats, floats
 from pricing.models.sabr.coordinates import Scaled
-from pricing.models.sabr.effective_equation import (
-    coefficients,
-    in_own_time,
-    solve_effective_equation,
-)
+from pricing.models.sabr.effective_equation import coefficients, in_own_time
 from pricing.models.sabr.pde import CurveSmile
 from pricing.notices import Notice, listing, not_martingale
 from pricing.numerics.adi import diffuse
-from pricing.numerics.price_curve import DECAY_LENGTH, build_curve, read_curve
+from pricing.numerics.lattice_sums import time_values_at_nodes
+from pricing.numerics.price_curve import build_curve, read_curve
+from pricing.smile.diffusion import Diffusion
 
 # Of the finer solve, for small vols; the other has half as many.
 STEPS, FACTOR_CELLS = 32, 80
@@ -35,6 +33,8 @@ DOUBTFUL = 5e-3
 
 @dataclass(frozen=True, kw_only=True)
 class TwoFactorSmile(CurveSmile):
+    """SABR by its own two-factor equation, with a vol that may also grow."""
+
     description = "The model itself, by a PDE in the forward and its vol."
     seconds = 3e-2
 
@@ -54,6 +54,9 @@ class TwoFactorSmile(CurveSmile):
             if lost > 1e-6 * self.atm_price():
                 notices += not_martingale(lost, self.height, "With a positive rho and beta 1")
         return notices
+
+    def diffusion(self) -> Diffusion:
+        return replace(super().diffusion(), vol_growth=self.vol_growth)
 
     def strike_notices(self, strikes: Floats) -> list[Notice]:
         log_prices = self.log_prices(strikes)
@@ -86,7 +89,7 @@ class TwoFactorSmile(CurveSmile):
 @np.errstate(divide="ignore", invalid="ignore")  # far tails may turn negative, and are then held
 def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
     """The price curve, and how far extrapolation moved it, as a share of the ATM price."""
-    y, levels, diffusion, growth = coefficients(model)
+    y, levels, diffusion, growth, lengths = coefficients(model)
     rate, middle = in_own_time(model)[1], y.size // 2
     reached = 2 * np.flatnonzero(np.abs(y[::2]) <= REACH)
     if not (reached.size > 4 and reached[0] < middle < reached[-1]):
@@ -112,17 +115,16 @@ def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
 
     fine = log_ratio(1)
     gap = np.interp(nodes, nodes[::2], fine[::2] - log_ratio(2))
-    lengths = solve_effective_equation(model)[DECAY_LENGTH]
 
     def curve_of(ratio: Floats) -> Floats:
         held = _held_in_tails(ratio, gap, y[nodes], middle - int(nodes[0]))
-        return build_curve(
-            levels, lengths * np.exp(np.interp(np.arange(y.size), nodes, held)), middle
-        )
+        return build_curve(levels, lengths * np.exp(np.interp(np.arange(y.size), nodes, held)))
 
     curves = curve_of(fine + gap / 3.0), curve_of(fine)
-    probes = levels[middle - 30 : middle + 31 : 10].tolist()
-    prices = np.exp([[read_curve(c, levels[middle], k)[0] for k in probes] for c in curves])
+    probes = np.tile(levels[middle - 30 : middle + 31 : 10], (2, 1, 1))
+    for curve, probe in zip(curves, probes, strict=True):
+        read_curve(curve, 0, probe.size, probe)
+    prices = np.exp(probes[:, 0])
     return curves[0], float(np.abs(prices[0] - prices[1]).max() / prices[0, 3])
 
 
@@ -134,11 +136,8 @@ def _factor_grid(nu: float, cells: int) -> Floats:
 
 
 def _squared_lengths(levels: Floats, masses: Floats, origin: int) -> Floats:
-    """Time value over probability, at each node; sums run inward, so tails keep their accuracy."""
-    gaps, values = np.diff(levels), np.zeros(levels.size)
-    values[1:] = np.cumsum(np.cumsum(masses[:-1]) * gaps)
-    values[origin + 1 : -1] = np.cumsum(np.cumsum(masses[:0:-1]) * gaps[::-1])[::-1][origin + 1 :]
-    squares: Floats = values / masses
+    """Time value over probability, at each node."""
+    squares: Floats = time_values_at_nodes(levels, masses, np.arange(levels.size) <= origin) / masses
     return squares
 
 

@@ -9,7 +9,7 @@ from pricing.compiled import Floats, kernel
 from pricing.models.sabr.base import SabrSmile
 from pricing.models.sabr.coordinates import smile_argument, within_cap, zeta_over_x
 from pricing.models.sabr.explicit import ExplicitSmile
-from pricing.models.sabr.formulas import NORMAL_2014, strike_terms
+from pricing.models.sabr.expansions import NORMAL_2014, strike_terms
 from pricing.numerics.special import exprel
 from pricing.vanilla.vols import NORMAL, VolConvention
 

@@ -1,0 +1,159 @@
+"""Prices by the effective equation for many smiles: scaled, solved side by side, and read off."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Floats, Ints, kernel, lean_kernel
+from pricing.models.sabr.coordinates import Scaled, deviations_of_level, level_of_deviations
+from pricing.models.sabr.effective_equation import (
+    CELLS_PER_SIDE,
+    HIGHEST_LEVEL,
+    LOWEST_LEVEL,
+    NODES,
+    REACH,
+    difficulty,
+    in_own_time,
+    model_in_row,
+    solve,
+)
+from pricing.models.sabr.sets import SabrTable
+from pricing.numerics.lanes import lane, spread, with_lane
+from pricing.numerics.price_curve import CURVE_ROWS, EXCESS, LOG_TAIL, NODE, read_curve
+from pricing.smile.smile_set import Strikes
+from pricing.vanilla.bachelier import bachelier_log_price
+
+# Past this many deviations prices underflow and the grid's end is near, but a vol still exists.
+ASYMPTOTIC_FROM = REACH - 3.0
+# Curves that are read only once are solved this many at a time, to stay in the processor's cache.
+_CURVES_AT_ONCE = 32
+# A scaled smile is a row of the fields of `Scaled`, then the origin and the unit of its levels.
+_ORIGIN, _UNIT = 6, 7
+
+
+class Solved(NamedTuple):
+    """Some scaled smiles, and the price curve of each."""
+
+    smiles: Floats
+    curves: Floats
+
+    def log_prices(self, strikes: Strikes) -> Floats:
+        """Give `Smile.log_prices` for each smile."""
+        return self._rows(strikes, 1).ravel()
+
+    def distribution(self, strikes: Strikes) -> Floats:
+        """Give the three rows of `Smile.distribution` for each smile."""
+        rows = self._rows(strikes, 3)
+        np.exp(rows[0], out=rows[0])
+        return rows
+
+    def _rows(self, strikes: Strikes, count: int) -> Floats:
+        result, each = np.empty((count, strikes.values.size)), np.arange(len(self.smiles))
+        _read(self.smiles, each, self.curves, each, *strikes, result)
+        return result
+
+
+def solve_all(table: SabrTable, known: Sequence[Floats | None]) -> Solved:
+    """Solve the smiles of a table, but for those whose curves are `known`."""
+    smiles, difficulties = _scale_all(table)
+    curves = np.empty((len(known), CURVE_ROWS, NODES))
+    for number, curve in enumerate(known):
+        if curve is not None:
+            curves[number] = curve
+    if unknown := [number for number in difficulties.argsort().tolist() if known[number] is None]:
+        curves[unknown] = solve(smiles[unknown])
+    return Solved(smiles, curves)
+
+
+def pde_log_prices(table: SabrTable, strikes: Strikes) -> Floats:
+    """Price the smiles of a table. Those that scale to the same model share one solve."""
+    smiles, difficulties = _scale_all(table)
+    order = np.lexsort((*smiles.T[:_ORIGIN], difficulties))
+    models = smiles[order, :_ORIGIN]
+    is_new = np.ones(order.size, np.bool_)
+    is_new[1:] = (models[1:] != models[:-1]).any(axis=1)
+    distinct, curve_numbers = models[is_new], is_new.cumsum() - 1
+    edges = [*is_new.nonzero()[0][::_CURVES_AT_ONCE].tolist(), order.size]
+    result = np.empty((1, strikes.values.size))
+    for part, first in enumerate(range(0, len(distinct), _CURVES_AT_ONCE)):
+        curves, some = solve(distinct[first : first + _CURVES_AT_ONCE]), slice(*edges[part : part + 2])
+        _read(smiles, order[some], curves, curve_numbers[some] - first, *strikes, result)
+    return result.ravel()
+
+
+@kernel
+def scale(
+    alpha: float,
+    beta: float,
+    rho: float,
+    nu: float,
+    forward: float,
+    expiry: float,
+    barrier: float,
+    cap: float,
+) -> tuple[Scaled, float, float]:
+    """Put a smile in the units of `coordinates`. Gives the origin and the unit of its levels too."""
+    root = math.sqrt(expiry)
+    if barrier == -math.inf:
+        return Scaled(1.0, 0.0, rho, nu * root, False, cap), forward, max(alpha * root, 5e-324)
+    unit = forward - barrier
+    return Scaled(alpha * root * unit ** (beta - 1.0), beta, rho, nu * root, True, cap), barrier, unit
+
+
+@kernel
+def _scale_all(table: SabrTable) -> tuple[Floats, Floats]:
+    """The scaled smiles, and the difficulty of each."""
+    alpha, beta, rho, nu, forward, expiry, _, barrier, cap = table
+    smiles, difficulties = np.empty((alpha.size, _UNIT + 1)), np.empty(alpha.size)
+    for i in range(alpha.size):
+        row = smiles[i]
+        model, row[_ORIGIN], row[_UNIT] = scale(
+            alpha[i], beta[i], rho[i], nu[i], forward[i], expiry[i], barrier[i], cap[i]
+        )
+        row[0], row[1], row[2], row[3], row[4], row[5] = model
+        difficulties[i] = difficulty(model)
+    return smiles, difficulties
+
+
+@lean_kernel
+def _read(
+    smiles: Floats,
+    numbers: Ints,
+    curves: Floats,
+    curve_numbers: Ints,
+    starts: Ints,
+    strikes: Floats,
+    result: Floats,
+) -> None:
+    """For these smiles, fill in the log prices; with three rows, the tails and densities too."""
+    for k in range(numbers.size):
+        number, curve = numbers[k], curves[curve_numbers[k]]
+        first, end, has_tails = starts[number], starts[number + 1], result.shape[0] > 1
+        origin, unit = smiles[number, _ORIGIN], smiles[number, _UNIT]
+        for i in range(np.uint64(first), np.uint64(end)):
+            result[0, i] = (strikes[i] - origin) / unit
+        read_curve(curve, first, end, result)
+
+        own = in_own_time(model_in_row(smiles, number))[0]
+        flag = spread(1.0 if own.barrier else 0.0) > 0.0
+        lanes = Scaled(spread(own[0]), spread(own[1]), spread(own[2]), spread(own[3]), flag, spread(own[5]))
+        ends = level_of_deviations(lanes, with_lane(spread(ASYMPTOTIC_FROM), 0, -ASYMPTOTIC_FROM))[0]
+        low, high, log_unit = lane(ends, 0), lane(ends, 1), math.log(unit)
+        lowest, beside = LOWEST_LEVEL if own.barrier else -HIGHEST_LEVEL, CELLS_PER_SIDE + 1
+        is_solved = math.isfinite(curve[LOG_TAIL, beside]) and curve[EXCESS, beside] > 0.0
+        is_solved = is_solved and curve[NODE, 0] < curve[NODE, CELLS_PER_SIDE] < curve[NODE, -1]
+        for i in range(np.uint64(first), np.uint64(end)):
+            level = (strikes[i] - origin) / unit
+            is_remote = (level < low or level > high) and lowest < level < HIGHEST_LEVEL
+            if is_remote:
+                # The leading term of the expansion behind eq. 1.5, in which y is a Brownian motion.
+                y = deviations_of_level(own, level)
+                diffusion = lane(level_of_deviations(lanes, spread(y))[1], 0)
+                result[0, i] = bachelier_log_price(abs(y), 1.0) + 0.5 * math.log(own.alpha * diffusion)
+            result[0, i] = result[0, i] + log_unit if is_solved else math.nan
+            if has_tails:
+                result[2, i] /= unit
+                if is_remote or not is_solved:
+                    result[1, i] = result[2, i] = 0.0

@@ -1,0 +1,79 @@
+"""Many SABR smiles as arrays, for the methods that price them all in one compiled call."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from pricing.compiled import Floats, Ints, floats, kernel
+from pricing.models.sabr.base import SabrSmile
+from pricing.smile.smile_set import Moves, SmileSet, Strikes
+from pricing.vanilla.vols import VolConvention, vol_of_log_price
+
+
+class SabrTable(NamedTuple):
+    """Each field is a contiguous vector with an entry for each smile."""
+
+    alpha: Floats
+    beta: Floats
+    rho: Floats
+    nu: Floats
+    forward: Floats
+    expiry: Floats
+    shift: Floats
+    barrier: Floats  # -inf for none
+    cap: Floats
+
+
+class SabrSet(SmileSet, ABC):
+    """SABR smiles whose method can price any table of them, and so all their moves at once."""
+
+    def __init__(self, smiles: Sequence[SabrSmile]) -> None:
+        super().__init__(smiles)
+        rows = [
+            (s.params.alpha, s.params.beta, s.params.rho, s.params.nu, s.shift or 0.0)
+            for s in smiles
+        ]
+        alpha, beta, rho, nu, shift = floats(rows).T.copy()
+        terms = (self.forwards, self.expiries, shift, self.barriers)
+        self.table = SabrTable(alpha, beta, rho, nu, *terms, cap=np.full(len(smiles), np.inf))
+
+    @abstractmethod
+    def table_log_prices(self, table: SabrTable, strikes: Strikes) -> Floats:
+        """Price other smiles by this set's method."""
+
+    def vols(self, strikes: Strikes, conventions: Sequence[VolConvention]) -> Floats:
+        terms = (self.forwards, self.expiries, floats(list(chain.from_iterable(conventions))))
+        return _vols_of_log_prices(self.log_prices(strikes), *strikes, *terms)
+
+    def moved_log_prices(self, moves: Moves, starts: Ints, strikes: Floats) -> Floats:
+        count, width = strikes.shape
+        moved = SabrTable(*np.tile(self.table, count))
+        moved.alpha[:] += moves.level.ravel()
+        moved.rho[:] += moves.correlation.ravel()
+        moved.nu[:] += moves.vol_of_vol.ravel()
+        moved.forward[:] += moves.forward.ravel()
+        moved.expiry[:] += moves.expiry.ravel()
+        all_starts = np.append(starts[:-1] + width * np.arange(count)[:, None], strikes.size)
+        log_prices = self.table_log_prices(moved, Strikes(all_starts, strikes.ravel()))
+        return log_prices.reshape(count, width)
+
+
+@kernel
+def _vols_of_log_prices(
+    log_prices: Floats,
+    starts: Ints,
+    strikes: Floats,
+    forwards: Floats,
+    expiries: Floats,
+    conventions: Floats,
+) -> Floats:
+    vols = np.empty(strikes.size)
+    for smile in range(forwards.size):
+        forward, expiry = forwards[smile], expiries[smile]
+        normal, shift = conventions[2 * smile] > 0.0, conventions[2 * smile + 1]
+        for i in range(starts[smile], starts[smile + 1]):
+            vols[i] = vol_of_log_price(log_prices[i], strikes[i], forward, expiry, normal, shift)
+    return vols
