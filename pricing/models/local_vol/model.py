@@ -13,6 +13,7 @@ from pricing.models.local_vol.lattice import Slice, State, advanced, initial_sta
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.notices import Notice, listing
 from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.quoted_strikes import QuotedStrikes, quoted_range_at
 from pricing.smile.smile import Dynamics, Move
 from pricing.smile.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 
@@ -22,8 +23,11 @@ SHORTEST_SHARE = 1.0 / 32.0
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LocalVolSurface(Surface):
+    """Slices of local vol, and the solves of the forward equation that price them."""
+
     slices: tuple[Slice, ...]
     curve: Curve
+    quoted: tuple[QuotedStrikes, ...] = ()
     unmoved: "LocalVolSurface | None" = field(default=None, repr=False)
     is_rolled: bool = False
     moved_cuts: tuple[Cut, ...] | None = None  # in place of the curve's, once it no longer holds
@@ -147,6 +151,8 @@ def _moved_cuts(cuts: tuple[Cut, ...], move: float, expiry: float) -> tuple[Cut,
 
 @dataclass(frozen=True, kw_only=True)
 class LocalVolSmile(LatticeSmile):
+    """A local vol surface at one expiry."""
+
     surface: LocalVolSurface
     forward: float
     expiry: float
@@ -184,15 +190,19 @@ class LocalVolSmile(LatticeSmile):
         slices = self.surface.slices
         return outside_slices(self.expiry, slices[0].expiry, slices[-1].expiry)
 
+    def quoted_range(self) -> tuple[float, float]:
+        """A surface that does not record its quotes is taken to have had them at its points."""
+        low, high = self.forward * np.exp(self.surface.slice_at(self.expiry).log_moneyness[[0, -1]])
+        return quoted_range_at(self.surface.quoted, self.expiry) or (float(low), float(high))
+
     def strike_notices(self, strikes: Floats) -> list[Notice]:
-        points = self.surface.slice_at(self.expiry).log_moneyness
-        low, high = self.forward * np.exp(points[[0, -1]])
+        low, high = self.quoted_range()
         outside = (strikes < low * (1.0 - 1e-9)) | (strikes > high * (1.0 + 1e-9))
         if not outside.any():
             return []
         message = (
-            f"At expiry {self.expiry:.6g} the local vol is given for strikes {low:.6g} to "
-            f"{high:.6g}, and is assumed flat out to {listing(strikes[outside].tolist())}. "
+            f"At expiry {self.expiry:.6g} the local vol is known for strikes {low:.6g} to "
+            f"{high:.6g}, and is extrapolated to {listing(strikes[outside].tolist())}. "
             "Calibrate to wider quotes to do better."
         )
         return [Notice("extrapolated", message)]
