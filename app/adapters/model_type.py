@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from app.protocol.problems import bad_field
 from pricing.calibration.parameters import Constraints
 from pricing.calibration.report import FitReport
-from pricing.calibration.stages import Stage
+from pricing.calibration.stages import Options, Stage
 from pricing.compiled import Floats
 from pricing.market.dividends import Dividend, paid_by, schedule_of
 from pricing.market.quotes import Market
@@ -67,6 +67,8 @@ class Fitted:
     smile: Callable[[int], Smile]  # by smile number
     stages: Callable[[int], list[Stage]]  # by fit number
     surface: Surface | None = None
+    # From the options held on each smile to their slopes by the quotes, if quicker than by stages.
+    cube_sensitivities: Callable[[Mapping[int, Options]], Floats] | None = None
 
     def priced(self, number: int) -> Priced:
         """Return the model at one quoted smile, on that smile's own terms."""

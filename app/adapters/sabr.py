@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from app.adapters.model_type import (
     Fitted,
     ModelType,
@@ -19,7 +21,6 @@ from app.adapters.model_type import (
     vol_fields,
 )
 from pricing.market.dividends import paid_by
-from pricing.market.layout import IS_NORMAL
 from pricing.market.quotes import Market
 from pricing.models import cev
 from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
@@ -27,7 +28,9 @@ from pricing.models.sabr.expansions import LOGNORMAL_2002
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
 from pricing.models.sabr.formulas import FormulaSmile
 from pricing.models.sabr.methods import METHODS
+from pricing.models.sabr.pde import PdeSmile
 from pricing.models.sabr.review import review_fits
+from pricing.models.sabr.sensitivity import cube_sensitivities
 from pricing.notices import InputError
 from pricing.smile.quoted_strikes import quoted_by_smile
 from pricing.vanilla.vols import VolConvention
@@ -77,7 +80,14 @@ class SabrFamily(ModelType[Spec, Document]):
         )
         fits = fit_sabr(market, options)
         reports = review_fits(fits, market)
-        terms, values = market.terms[:, : IS_NORMAL + 1].tolist(), fits.optima.values.tolist()
+        columns = (
+            market.forwards,
+            market.expiries,
+            market.discounts,
+            market.shifts,
+            market.is_normal,
+        )
+        terms, values = np.transpose(columns).tolist(), fits.optima.values.tolist()
         documents, extras = {}, {**options.settings, **({"spot": spot} if spot else {})}
         quoted = quoted_by_smile(fits.market)
         for number in reports:
@@ -103,6 +113,7 @@ class SabrFamily(ModelType[Spec, Document]):
             reports=reports,
             smile=fits.smile,
             stages=fits.stages,
+            cube_sensitivities=cube_sensitivities(fits),
         )
 
     def smile(self, document: Document) -> SabrSmile:
@@ -133,14 +144,17 @@ class SabrFamily(ModelType[Spec, Document]):
 
     def seconds_to_fit(self, spec: Spec, market: Market) -> float:
         method = self.methods[spec.method]
+        if method is PdeSmile and not (spec.match_atm or spec.objective == "price"):
+            # Black vols mean a barrier, and with it more time steps and more restarts.
+            solves = np.where(market.is_normal & (spec.shift is None), 10.0, 50.0).sum()
+            return 1e-3 + float(solves) * method.seconds + 2e-6 * market.indices.size
         if not issubclass(method, FormulaSmile) or spec.objective == "price":
-            return (2e-3 + 5.0 * method.seconds) * len(market)
+            return (2e-3 + 5.0 * max(method.seconds, 1e-3 * method.arbitrage_free)) * len(market)
         # Only a formula in the quotes' own kind of vol is fitted wholly in compiled code.
-        normal = market.terms[:, IS_NORMAL].tolist()
         if method.formula == LOGNORMAL_2002:
-            compiled = not any(normal) and spec.shift is None
+            compiled = not market.is_normal.any() and spec.shift is None
         else:
-            compiled = all(normal)
+            compiled = bool(market.is_normal.all())
         per_smile = 2e-3 if not compiled else 2e-4 if spec.match_atm else 2e-5
         return per_smile * len(market) + 2e-6 * market.indices.size
 

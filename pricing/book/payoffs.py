@@ -1,7 +1,6 @@
 """European payoffs as calls, puts, forwards and cash, so that any smile can price them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from pricing.compiled import Flags, Floats, Ints, floats
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.greeks import GREEKS, greeks
 from pricing.smile.smile import Smile
-from pricing.smile.smile_set import Strikes, together
+from pricing.smile.smile_set import SmileSet, Strikes, together
 from pricing.vanilla.conversion import option_prices
 from pricing.vanilla.vols import VolConvention
 
@@ -32,7 +31,10 @@ class Terms(NamedTuple):
 def piecewise_linear(
     points: Sequence[float], values: Sequence[float], slope_below: float, slope_above: float
 ) -> list[tuple[int, float, float]]:
-    """Kinds, strikes and amounts. A point given twice is a jump, and pays its first value."""
+    """Write a payoff as kinds, strikes and amounts.
+
+    A point given twice is a jump, and pays its first value.
+    """
     terms, slope = [(CASH, points[0], values[0]), (PUT, points[0], -slope_below)], 0.0
     for left, right, low, high in zip(points, points[1:], values, values[1:], strict=False):
         if left == right:
@@ -44,8 +46,7 @@ def piecewise_linear(
     return [term for term in terms if term[2]]
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Replication:
+class Replication(NamedTuple):
     """Several payoffs on one smile. Values are undiscounted, and move only with the smile."""
 
     owners: Ints
@@ -54,21 +55,20 @@ class Replication:
     amounts: Floats
     cash: Floats  # this and the next are by owner
     forwards: Floats
+    is_plain: bool = False  # known to be just one call or put for each owner, in order
 
     def values(self, smile: Smile) -> Floats:
+        """Value each payoff on a smile."""
         return self.values_from(smile.log_prices(self.strikes), smile.forward)
 
     def values_from(self, log_prices: Floats, forward: float) -> Floats:
+        """Value each payoff, given its legs' log time values."""
         options = option_prices(log_prices, self.strikes, forward, 1.0, self.is_call)
         return self._by_owner(options) + self.cash + self.forwards * forward
 
     def greeks(self, smile: Smile, discount: float, convention: VolConvention) -> Floats:
-        """A row for each of `GREEKS`."""
-        strikes = Strikes.of([self.strikes])
-        options = greeks(together([smile]), strikes, self.is_call, floats(discount), [convention])
-        rows = np.array([self._by_owner(row) for row in options])
-        rows[_DELTAS] += discount * self.forwards
-        return rows
+        """Give a row for each of `GREEKS`, discounted."""
+        return values_and_greeks([self], together([smile]), floats(discount), [convention])[1:]
 
     def first_strikes(self) -> Floats:
         """One strike of each payoff, to name it by."""
@@ -78,6 +78,8 @@ class Replication:
 
     def exposed_strikes(self) -> Floats:
         """Return the strikes whose density matters: the legs', and some between a payoff's."""
+        if self.is_plain:
+            return self.strikes
         lowest, highest = np.full(self.cash.size, np.inf), np.full(self.cash.size, -np.inf)
         np.minimum.at(lowest, self.owners, self.strikes)
         np.maximum.at(highest, self.owners, self.strikes)
@@ -90,8 +92,16 @@ class Replication:
 
 
 def replicate(terms: Terms, count: int, smile: Smile) -> Replication:
-    """`count` is the number of owners."""
+    """Turn the terms of `count` owners into calls, puts, forwards and cash."""
     owners, kinds, strikes, amounts = terms
+    if (
+        owners.size == count
+        and kinds.max(initial=CALL) <= PUT
+        and owners.tolist() == [*range(count)]
+    ):
+        return Replication(
+            owners, strikes, kinds == CALL, amounts, *np.zeros((2, count)), is_plain=True
+        )
     units = np.where(kinds == FORWARD, amounts, 0.0)
     cash, vanilla = np.where(kinds == CASH, amounts, -units * strikes), kinds <= PUT
     legs = [(owners[vanilla], strikes[vanilla], kinds[vanilla] == CALL, amounts[vanilla])]
@@ -112,6 +122,34 @@ def replicate(terms: Terms, count: int, smile: Smile) -> Replication:
         cash=np.bincount(owners, cash, count).astype(float),
         forwards=np.bincount(owners, units, count).astype(float),
     )
+
+
+def values_and_greeks(
+    books: Sequence[Replication],
+    smiles: SmileSet,
+    discounts: Floats,
+    conventions: Sequence[VolConvention],
+) -> Floats:
+    """Value a book on each of some smiles, discounted.
+
+    The result has a row for the value and for each of `GREEKS`, and the books' owners end to end.
+    """
+    owners, strikes, is_call, amounts, cash, units, _ = zip(*books, strict=True)
+    legs, calls, sizes = Strikes.of(strikes), np.concatenate(is_call), [len(own) for own in cash]
+    leg_counts, firsts = np.diff(legs.starts), np.cumsum([0, *sizes])
+    gains = np.where(calls, 1.0, -1.0) * (smiles.forwards.repeat(leg_counts) - legs.values)
+    prices = np.exp(smiles.log_prices(legs)) + np.maximum(gains, 0.0)
+    rows = np.vstack([prices, greeks(smiles, legs, calls, discounts, conventions)])
+    rows *= np.concatenate(amounts)
+    if not all(book.is_plain for book in books):
+        places = np.concatenate(owners) + firsts[:-1].repeat(leg_counts)
+        rows = floats([np.bincount(places, row, firsts[-1]) for row in rows])
+        forwards = np.concatenate(units)
+        rows[0] += np.concatenate(cash)
+        rows[0] += forwards * smiles.forwards.repeat(sizes)
+        rows[1:][_DELTAS] += discounts.repeat(sizes) * forwards
+    rows[0] *= discounts.repeat(sizes)
+    return rows
 
 
 def _spreads(strikes: Floats, smile: Smile) -> tuple[Floats, Floats, Flags]:

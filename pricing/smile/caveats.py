@@ -7,6 +7,7 @@ from pricing.notices import Notice
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.density_points import ROUNDING
 from pricing.smile.smile import Smile
+from pricing.smile.smile_set import SmileSet, Strikes, together
 
 MOST_ABSORBED = 0.05
 # A tail is heavy if the option this many ATM deviations out keeps this share of the ATM price.
@@ -41,20 +42,37 @@ def negative_density_notices(smile: Smile, strikes: Floats) -> list[Notice]:
     """Warn of the strikes at which a formula's prices are concave or slope the wrong way."""
     if smile.arbitrage_free or not strikes.size:
         return []
-    spacing = 0.04 * SQRT_TWO_PI * smile.atm_price() + 0.03 * np.abs(strikes - smile.forward)
-    if smile.barrier is not None:
-        alive = strikes > smile.barrier
-        strikes = strikes[alive]
-        spacing = np.minimum(spacing[alive], 0.3 * (strikes - smile.barrier))
-    tails, densities = smile.tails_and_densities(strikes, spacing)
-    noise = 1e3 * ROUNDING * (smile.prices(strikes) + 1e-290)
-    negative = (densities * spacing**2 < -noise) | (tails * spacing < -noise) | (tails > 1.0 + 1e-9)
-    if not negative.any():
-        return []
-    low, high = strikes[negative].min(), strikes[negative].max()
-    where = (
-        f"strike {low:.3g}" if high - low < spacing.min() else f"strikes {low:.3g} to {high:.3g}"
+    return negative_density_by_smile(together([smile]), Strikes.of([strikes])).get(0, [])
+
+
+def negative_density_by_smile(smiles: SmileSet, strikes: Strikes) -> dict[int, list[Notice]]:
+    """Give `negative_density_notices` for those of some smiles that have any, by number."""
+    if all(smile.arbitrage_free for smile in smiles.smiles):
+        return {}
+    forwards, barriers, atm_prices = (
+        each.repeat(np.diff(strikes.starts))
+        for each in (smiles.forwards, smiles.barriers, smiles.atm_prices)
     )
+    is_alive = strikes.values > barriers
+    at = np.where(is_alive, strikes.values, forwards)
+    spacing = 0.04 * SQRT_TWO_PI * atm_prices + 0.03 * np.abs(at - forwards)
+    spacing = np.minimum(spacing, 0.3 * (at - barriers))
+    prices, tails, densities = smiles.distribution(Strikes(strikes.starts, at), spacing)
+    noise = 1e3 * ROUNDING * (prices + 1e-290)
+    negative = (densities * spacing**2 < -noise) | (tails * spacing < -noise) | (tails > 1.0 + 1e-9)
+    negative &= is_alive
+    notices = {}
+    for number in set((strikes.starts.searchsorted(negative.nonzero()[0], "right") - 1).tolist()):
+        span, smile = slice(*strikes.starts[number : number + 2]), smiles.smiles[number]
+        if not smile.arbitrage_free:
+            finest = spacing[span][is_alive[span]].min()
+            notices[number] = _negative_density(smile, at[span][negative[span]], finest)
+    return notices
+
+
+def _negative_density(smile: Smile, strikes: Floats, spacing: float) -> list[Notice]:
+    low, high = strikes.min(), strikes.max()
+    where = f"strike {low:.3g}" if high - low < spacing else f"strikes {low:.3g} to {high:.3g}"
     message = (
         f"This formula implies a negative probability at or beyond {where}, so its prices there "
         f"hold arbitrage, and so do its greeks. Use method `{smile.safe_method}`, which cannot."

@@ -50,7 +50,7 @@ GREEKS = Greeks._fields
 SPOT_GREEKS = {f"{name}_spot": name for name in GREEKS if name.startswith(("delta", "gamma"))}
 
 
-def spot_greeks(rows: Floats, forward_per_spot: float) -> Floats:
+def spot_greeks(rows: Floats, forward_per_spot: float | Floats) -> Floats:
     """Turn a row for each of `GREEKS` into one for each of `SPOT_GREEKS`, by the chain rule."""
     return np.array(
         [

@@ -31,6 +31,11 @@ class Strikes(NamedTuple):
         """Join the strikes of one or more smiles."""
         return cls(np.cumsum([0, *(own.size for own in each)]), np.concatenate(each))
 
+    def repeated(self, times: int) -> "Strikes":
+        """Give all the smiles this many times over."""
+        firsts = self.starts[:-1] + self.values.size * np.arange(times)[:, None]
+        return Strikes(np.append(firsts, times * self.values.size), np.tile(self.values, times))
+
     def spans(self) -> list[slice]:
         """List where each smile's strikes lie."""
         return [slice(first, end) for first, end in pairwise(self.starts.tolist())]

@@ -5,9 +5,19 @@ The notation is that of `black`. Bachelier's formula has the same form, with t a
 
 import math
 
-from pricing.compiled import inline_kernel, lean_kernel
+from pricing.compiled import Floats, Ints, inline_kernel, lean_kernel
 from pricing.numerics.lane_functions import exp, log, log1p, loss_ratio, mills_ratio
-from pricing.numerics.lanes import Lanes, any_lane, greatest, least, spread, where
+from pricing.numerics.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    greatest,
+    least,
+    load,
+    spread,
+    store,
+    where,
+)
 from pricing.numerics.special import LOG_SQRT_TWO_PI, SQRT_TWO_PI
 
 
@@ -20,8 +30,37 @@ def lane_log_prices(
     return log_scale + _log_price(distance, vols * math.sqrt(expiry), normal)[0]
 
 
+@lean_kernel
+def vols_near(
+    log_prices: Floats,
+    guesses: Floats,
+    starts: Ints,
+    strikes: Floats,
+    forwards: Floats,
+    expiries: Floats,
+    conventions: Floats,
+    vols: Floats,
+    slopes: Floats,
+) -> None:
+    """Fill in the vols of log time values, from positive guesses, and their slopes by those logs.
+
+    Smile i has the strikes from `starts[i]` to the next, and a row of `VolConvention` fields.
+    """
+    for smile in range(conventions.shape[0]):
+        normal, shift, end = conventions[smile, 0] > 0.0, conventions[smile, 1], starts[smile + 1]
+        for first in range(starts[smile], end, WIDTH):
+            given = (
+                load(log_prices, first, end),
+                load(guesses, first, end),
+                load(strikes, first, end),
+            )
+            found, slope = _vols(*given, forwards[smile], expiries[smile], normal, shift)
+            store(vols, first, end, found)
+            store(slopes, first, end, slope)
+
+
 @inline_kernel
-def lane_vols(
+def _vols(
     log_prices: Lanes,
     guesses: Lanes,
     strikes: Lanes,
@@ -30,10 +69,7 @@ def lane_vols(
     normal: bool,
     shift: float,
 ) -> tuple[Lanes, Lanes]:
-    """Find the vols of log time values from positive guesses, and their slopes by those logs.
-
-    This is Halley's method, as in `black_deviation`. A vol that does not exist is NaN.
-    """
+    """Halley's method, as in `black_deviation`. A vol that does not exist is NaN."""
     distance, log_scale = _distance_and_scale(strikes, forward, normal, shift)
     target, root = log_prices - log_scale, math.sqrt(expiry)
     exists = (target > -math.inf) & (target < (spread(math.inf) if normal else -0.5 * distance))

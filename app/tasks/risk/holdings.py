@@ -1,15 +1,18 @@
 """Positions and hedge instruments, sorted by the smile that prices them."""
 
+import math
 from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import NamedTuple
+from itertools import pairwise, starmap
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.protocol.problems import bad_field, too_large
 from app.tasks.shared.payoff_terms import KINDS, payoff_terms, terms_of
 from pricing.book.payoffs import Terms
-from pricing.compiled import Ints
+from pricing.compiled import Ints, floats
 from schemas import limits
 from schemas.common import Label
 from schemas.risk import Instrument, Position
@@ -24,6 +27,19 @@ class Holding(NamedTuple):
     positions: int  # how many of the places are
     terms: Terms  # whose owners count through `places`
 
+    @property
+    def outline(self) -> "Outline":
+        """Leave out the arrays, which would be slow to send back from a worker."""
+        return Outline(self.source, self.positions, self.places.size)
+
+
+class Outline(NamedTuple):
+    """What the totals need to know of a holding."""
+
+    source: int
+    positions: int
+    places: int  # how many
+
 
 def holdings_of(
     positions: list[Position],
@@ -32,51 +48,100 @@ def holdings_of(
     is_surface: Sequence[bool],
     has_own_expiry: bool,
 ) -> list[Holding]:
-    """`has_own_expiry` is true for a market's smiles, and false for documents."""
-    sources: dict[Label, int] = {}
-    for source, label in enumerate(ids):
-        sources[label] = -1 if label in sources else source
-    if len(ids) == 1:
-        sources[None] = 0
-    groups: dict[tuple[int, float | None], tuple[list[int], list[tuple[int, int, float, float]]]]
-    groups, count = {}, 0
-    for place, item in enumerate([*positions, *instruments]):
-        is_position = place < len(positions)
-        loc = (
-            ("positions", place)
-            if is_position
-            else ("hedge", "instruments", place - len(positions))
-        )
-        source = sources.get(item.smile, -2)
-        if item.smile is None and item.expiry and has_own_expiry and is_surface[0]:
+    """Sort positions and instruments into a holding for each smile that has any.
+
+    `has_own_expiry` is true for a market's smiles, and false for documents.
+    """
+    items = [*positions, *instruments]
+    # A large book's fields are read from their dictionaries, in a fifth of the time.
+    fields = list(map(vars, items))
+    keys = list(map(itemgetter("smile", "expiry"), fields))
+    finder = _SmileFinder(ids, is_surface, has_own_expiry, len(positions))
+    # In the order of the request, so that its first fault is the one reported.
+    first_places = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
+    smiles = {key: finder.find(*key, first_places[key]) for key in dict.fromkeys(keys)}
+    ordered = sorted(set(smiles.values()), key=lambda smile: (smile[0], smile[1] or 0.0))
+    if sum(expiry is not None for _, expiry in ordered) > limits.SMILES:
+        raise too_large(limits.SMILES, "different expiries in a book", "positions")
+    ranks = {smile: rank for rank, smile in enumerate(ordered)}
+    rank_of_key = {key: ranks[smile] for key, smile in smiles.items()}
+    groups = np.fromiter(map(rank_of_key.__getitem__, keys), np.int64)
+
+    places = groups.argsort(kind="stable")
+    edges = groups[places].searchsorted(np.arange(len(ordered) + 1))
+    owners = np.empty(len(items), np.int64)
+    owners[places] = np.arange(len(items)) - edges[groups[places]]
+    by_place = _terms_by_place(items, fields, len(positions))
+    order = groups[by_place.owners].argsort(kind="stable")
+    term_places, kinds, strikes, amounts = (column[order] for column in by_place)
+    term_edges, term_owners = (
+        groups[term_places].searchsorted(np.arange(edges.size)),
+        owners[term_places],
+    )
+    counts = np.bincount(groups[: len(positions)], minlength=len(ordered)).tolist()
+    spans = (starmap(slice, pairwise(each.tolist())) for each in (edges, term_edges))
+    return [
+        Holding(*smile, places[own], count, Terms(term_owners[s], kinds[s], strikes[s], amounts[s]))
+        for smile, count, own, s in zip(ordered, counts, *spans, strict=True)
+    ]
+
+
+class _SmileFinder:
+    """Finds the source and the expiry that a position's `smile` and `expiry` mean."""
+
+    def __init__(
+        self, ids: list[Label], is_surface: Sequence[bool], has_own_expiry: bool, positions: int
+    ) -> None:
+        self._ids, self._is_surface, self._has_own_expiry = ids, is_surface, has_own_expiry
+        self._positions, self._sources = positions, dict[Label, int]()
+        for source, label in enumerate(ids):
+            self._sources[label] = -1 if label in self._sources else source
+        if len(ids) == 1:
+            self._sources[None] = 0
+
+    def find(self, label: Label, expiry: float | None, place: int) -> tuple[int, float | None]:
+        source, loc = self._sources.get(label, -2), _loc(place, self._positions)
+        if label is None and expiry and self._has_own_expiry and self._is_surface[0]:
             source = 0
         if source < 0:
-            raise bad_field("unknown_smile", _no_such_smile(item.smile, ids, source), *loc, "smile")
-        if item.expiry is None and is_surface[source] and not has_own_expiry:
+            raise bad_field(
+                "unknown_smile", _no_such_smile(label, self._ids, source), *loc, "smile"
+            )
+        if expiry is None and self._is_surface[source] and not self._has_own_expiry:
             message = "A position on a surface's document needs an `expiry`, in years."
             raise bad_field("missing_field", message, *loc, "expiry")
-        if item.expiry is not None and not is_surface[source]:
+        if expiry is not None and not self._is_surface[source]:
             message = "This model prices only its smile's own expiry. Leave `expiry` out."
             raise bad_field("wrong_expiry", message, *loc, "expiry")
-        places, rows = groups.setdefault((source, item.expiry), ([], []))
-        quantity = item.quantity if isinstance(item, Position) else 1.0
-        if item.payoff is None and item.strike is not None:
-            rows.append((len(places), KINDS[item.option_type], item.strike, quantity))
-        elif item.payoff and item.strike is None and "option_type" not in item.model_fields_set:
-            rows += payoff_terms(item.payoff, len(places), quantity)
-            count += len(item.payoff.points)
-        else:
+        return source, expiry
+
+
+def _terms_by_place(items: list[Instrument], fields: list[dict[str, Any]], positions: int) -> Terms:
+    """The terms of all that is held, whose owners are places in the request."""
+    amounts = [own.get("quantity", 1.0) for own in fields]
+    strikes = floats([math.nan if own["payoff"] else own["strike"] for own in fields])
+    kinds = np.array([KINDS[own["option_type"]] for own in fields], np.int64)
+    options, rows, points = Terms(np.arange(len(items)), kinds, strikes, floats(amounts)), [], 0
+    is_payoff = np.isnan(strikes)
+    for place in is_payoff.nonzero()[0].tolist():
+        item = items[place]
+        if not item.payoff or item.strike is not None or "option_type" in item.model_fields_set:
             message = "Give `strike` and `option_type`, or else `payoff`."
-            raise bad_field("missing_field", message, *loc, "strike")
-        places.append(place)
-    if count > limits.STRIKES:
+            raise bad_field("missing_field", message, *_loc(place, positions), "strike")
+        rows += payoff_terms(item.payoff, place, amounts[place])
+        points += len(item.payoff.points)
+    if points > limits.STRIKES:
         raise too_large(limits.STRIKES, "payoff points in a book", "positions")
-    if sum(expiry is not None for _, expiry in groups) > limits.SMILES:
-        raise too_large(limits.SMILES, "different expiries in a book", "positions")
-    return [
-        Holding(*key, np.array(places), sum(p < len(positions) for p in places), terms_of(rows))
-        for key, (places, rows) in sorted(groups.items(), key=lambda g: (g[0][0], g[0][1] or 0.0))
+    columns: list[Any] = [
+        np.append(own[~is_payoff], more) for own, more in zip(options, terms_of(rows), strict=True)
     ]
+    return Terms(*columns)
+
+
+def _loc(place: int, positions: int) -> tuple[str | int, ...]:
+    return (
+        ("positions", place) if place < positions else ("hedge", "instruments", place - positions)
+    )
 
 
 def _no_such_smile(label: Label, ids: list[Label], source: int) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,14 @@ from app.adapters.registry import MODEL_TYPES
 from app.adapters.surface_type import priced_on, shared_convention
 from app.tasks.calibrate import Calibration, fit_and_report
 from app.tasks.risk.holdings import Holding
-from app.tasks.risk.valuation import HoldingRisk, Wishes, unvalued, value
+from app.tasks.risk.valuation import HoldingRisk, Subject, Valuation, Wishes, unvalued, value_all
 from app.tasks.shared.plan import encode
 from pricing.book.payoffs import Replication
 from pricing.calibration.sensitivity import quote_sensitivities
 from pricing.calibration.stages import Options
-from pricing.compiled import Floats
-from pricing.market.layout import STRIKE
+from pricing.compiled import Floats, Ints
 from pricing.notices import Notice, PricingError
+from pricing.smile.greeks import GREEKS
 from schemas.calibration import Result
 from schemas.common import Label
 from schemas.risk import QuoteSensitivities, SavedModel
@@ -30,7 +31,11 @@ _Book = list[tuple[HoldingRisk, Replication, float]]
 
 
 class Outcome(NamedTuple):
+    """What one part sends back to be added up."""
+
     valued: list[HoldingRisk]
+    places: Ints  # those of all its holdings, end to end
+    rows: Floats  # the value and then each of `GREEKS`, by those places
     sensitivities: list[QuoteSensitivities]
     results: bytes  # JSON, without the brackets of the list
     notices: list[Notice]
@@ -39,17 +44,26 @@ class Outcome(NamedTuple):
 def value_documents(
     documents: dict[int, SavedModel], holdings: list[Holding], wishes: Wishes
 ) -> bytes:
-    valued, pricers = [], dict[int, Any]()
+    """Value holdings on saved documents, and return the pickled `Outcome`."""
+    entries, pricers = list[Subject | Valuation](), dict[int, Any]()
     for holding in holdings:
         saved = documents[holding.source]
         try:
             if holding.source not in pricers:
                 pricers[holding.source] = MODEL_TYPES[saved.model.type].pricer(saved.model)
             priced = pricers[holding.source](holding.expiry).in_vols(wishes.vol_type)
-            valued.append(value(holding, saved.id, priced, None, wishes)[0])
+            entries.append(Subject(holding, saved.id, priced, None))
         except PricingError as error:
-            valued.append(unvalued(holding, saved.id, error))
-    return pickle.dumps(Outcome(valued, [], b"", []))
+            entries.append(unvalued(holding, saved.id, error))
+    return pickle.dumps(_outcome(holdings, value_all(entries, wishes)))
+
+
+def _outcome(holdings: list[Holding], valuations: list[Valuation]) -> Outcome:
+    places = np.concatenate([np.empty(0, np.int64), *(holding.places for holding in holdings)])
+    rows = np.concatenate(
+        [np.empty((1 + len(GREEKS), 0)), *(own.rows for own in valuations)], axis=1
+    )
+    return Outcome([own.risk for own in valuations], places, rows, [], b"", [])
 
 
 def value_market(
@@ -59,44 +73,51 @@ def value_market(
     wishes: Wishes,
     with_sensitivities: bool,
 ) -> bytes:
-    """`first` is the number of this part's first smile."""
+    """Fit some smiles and value the holdings on them, and return the pickled `Outcome`.
+
+    `first` is the number of this part's first smile.
+    """
     fitted, results = fit_and_report(calibration)
-    ids, valued, books = calibration.ids, [], dict[int, _Book]()
+    entries, books = list[Subject | Valuation](), dict[int, _Book]()
     for holding in holdings:
         number = holding.source - first
-        label = ids[number] if holding.expiry is None else None
+        label = calibration.ids[number] if holding.expiry is None else None
         try:
             if isinstance(fitted, PricingError):
                 raise fitted
-            own, book, discount = _value_fitted(fitted, number, holding, label, wishes)
+            entries.append(_subject(fitted, number, holding, label, wishes))
         except PricingError as error:
-            own = unvalued(holding, label, error)
-        else:
-            books.setdefault(0 if fitted.surface else number, []).append((own, book, discount))
-            if not fitted.surface:
-                own.notices += _grave(results[number])
-        valued.append(own)
-    notices, sensitivities = [], []
-    if not isinstance(fitted, PricingError) and fitted.surface:
-        notices = _grave(results[0])
+            entries.append(unvalued(holding, label, error))
+    valuations = value_all(entries, wishes)
+    is_surface = not isinstance(fitted, PricingError) and fitted.surface is not None
+    for own, _, book in valuations:
+        if book is not None:
+            number = 0 if is_surface else own.holding.source - first
+            books.setdefault(number, []).append((own, book, own.discount))
+            own.notices += [] if is_surface else _grave(results[number])
+    outcome = _outcome(holdings, valuations)
+    notices, sensitivities = _grave(results[0]) if is_surface else [], []
     if with_sensitivities:
         sensitivities = _sensitivities(calibration, fitted, books)
-        for own in valued:
+        for own in outcome.valued:
             if own.error and own.holding.positions:
                 for entry in sensitivities if len(results) == 1 else ():
                     entry["values"] = [None] * len(entry["strikes"])
                 entry = sensitivities[own.holding.source - first]
                 entry["values"] = [None] * len(entry["strikes"])
-    return pickle.dumps(Outcome(valued, sensitivities, encode(results)[1:-1], notices))
+    shown = encode(results)[1:-1]
+    return pickle.dumps(
+        outcome._replace(sensitivities=sensitivities, results=shown, notices=notices)
+    )
 
 
 def _grave(result: Result) -> list[Notice]:
     return [Notice(w["code"], w["message"]) for w in result["warnings"] if w["code"] not in _MINOR]
 
 
-def _value_fitted(
+def _subject(
     fitted: Fitted, number: int, holding: Holding, label: Label, wishes: Wishes
-) -> tuple[HoldingRisk, Replication, float]:
+) -> Subject:
     if fitted.surface and holding.expiry:
         smile, strikes = fitted.surface.smile(holding.expiry), None
         own = priced_on(fitted.surface, smile, shared_convention(fitted.market) or smile.convention)
@@ -104,32 +125,36 @@ def _value_fitted(
     elif number in fitted.market.errors:
         raise fitted.market.errors[number]
     else:
-        priced, strikes = fitted.priced(number), fitted.market.smile(number).strikes
+        priced = fitted.priced(number)
+        strikes = fitted.market.smile(number).strikes if wishes.scenarios else None
         if wishes.vol_type != priced.convention.name:
             priced = priced.in_vols(wishes.vol_type)
-    return *value(holding, label, priced, strikes, wishes), priced.discount
+    return Subject(holding, label, priced, strikes)
 
 
 def _sensitivities(
     calibration: Calibration, fitted: Fitted | PricingError, books: dict[int, _Book]
 ) -> list[QuoteSensitivities]:
     market = calibration.market if isinstance(fitted, PricingError) else fitted.market
-    values = np.zeros(market.indices.size)
-    for fit, book in books.items():
-        assert not isinstance(fitted, PricingError)
-        if held := [entry for entry in book if entry[0].holding.positions]:
-            values += _of_fit(fitted, fit, held, calibration.weighting == "vega")
-    spans = map(market.span, range(len(market)))
+    held = {
+        fit: options
+        for fit, book in books.items()
+        if (options := [_options(*entry) for entry in book if entry[0].holding.positions])
+    }
+    values, by_vega = np.zeros(market.indices.size), calibration.weighting == "vega"
+    if not isinstance(fitted, PricingError):
+        if fitted.cube_sensitivities and not by_vega:
+            values = fitted.cube_sensitivities({fit: only for fit, (only,) in held.items()})
+        else:
+            for fit, options in held.items():
+                values += quote_sensitivities(market, fitted.stages(fit), options, by_vega)
+    strikes, slopes, starts = market.strikes.tolist(), values.tolist(), market.starts.tolist()
     return [
-        {"id": label, "strikes": market.table[STRIKE, s].tolist(), "values": values[s].tolist()}
-        for label, s in zip(calibration.ids, spans, strict=True)
+        {"id": label, "strikes": strikes[first:end], "values": slopes[first:end]}
+        for label, (first, end) in zip(calibration.ids, pairwise(starts), strict=True)
     ]
 
 
-def _of_fit(fitted: Fitted, fit: int, book: _Book, by_vega: bool) -> Floats:
-    held = []
-    for own, payoffs, discount in book:
-        legs = payoffs.owners < own.holding.positions  # the rest are hedge instruments
-        amounts = discount * payoffs.amounts[legs]
-        held.append(Options(own.expiry or math.nan, payoffs.strikes[legs], amounts))
-    return quote_sensitivities(fitted.market, fitted.stages(fit), held, by_vega)
+def _options(own: HoldingRisk, payoffs: Replication, discount: float) -> Options:
+    legs = payoffs.owners < own.holding.positions  # the rest are hedge instruments
+    return Options(own.expiry or math.nan, payoffs.strikes[legs], discount * payoffs.amounts[legs])

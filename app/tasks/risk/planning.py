@@ -22,6 +22,7 @@ SCENARIO_SOLVES = 5
 
 
 def plan_risk(request: RiskRequest) -> Plan:
+    """Sort a book by smile now, and plan its valuation."""
     instruments = request.hedge.instruments if request.hedge else []
     rules = HedgeRules(request.hedge.neutralise, request.hedge.delta) if request.hedge else None
     wishes = Wishes(request.vol_type, rules, request.scenarios)
@@ -36,7 +37,7 @@ def plan_risk(request: RiskRequest) -> Plan:
         is_surface = [kind.info["fits"] == "surface"] * count
         holdings = holdings_of(request.positions, instruments, calibration.ids, is_surface, True)
         _check_ladder(request, holdings, calibration.market.indices.size)
-        each = solves * (kind.seconds_to_solve(request.model) + 5e-5)
+        each = solves * (kind.seconds_to_solve(request.model) + 1e-5)
         seconds = calibration.seconds() + each * len(holdings)
         is_one = is_surface[0] or request.market.spot is not None
         underlyings = [0 if is_one else source for source in range(count)]
@@ -62,7 +63,7 @@ def plan_risk(request: RiskRequest) -> Plan:
         _check_ladder(request, holdings, 0)
         underlyings = [saved.model.spot or (source,) for source, saved in enumerate(documents)]
         seconds = solves * sum(
-            kinds[h.source].seconds_to_solve(documents[h.source].model) + 5e-5 for h in holdings
+            kinds[h.source].seconds_to_solve(documents[h.source].model) + 1e-5 for h in holdings
         )
         size = max(math.ceil(len(holdings) * 4.0 * PART_SECONDS / (seconds or 1.0)), 1)
         portions = [holdings[first : first + size] for first in range(0, len(holdings) or 1, size)]

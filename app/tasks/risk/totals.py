@@ -13,13 +13,15 @@ from app.tasks.risk.valuation import HoldingRisk, Wishes, ladder
 from app.tasks.shared.plan import encode
 from app.tasks.shared.reply_fields import messages
 from pricing.book.hedges import Hedge
-from pricing.compiled import Floats
+from pricing.compiled import Floats, Ints, floats
 from pricing.notices import Notice
 from pricing.smile.greeks import GREEKS, SPOT_GREEKS, spot_greeks
 from schemas.risk import GreekTotals, HedgeReply, Scenario, ScenarioRequest, SmileRisk
 
 
 class Layout(NamedTuple):
+    """What the reply to a risk request is to hold."""
+
     positions: int
     instruments: int
     wishes: Wishes
@@ -34,10 +36,15 @@ def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
     valued = [own for outcome in outcomes for own in outcome.valued]
     has_spot = any(own.forward_per_spot is not None for own in valued)
     names = (*GREEKS, *SPOT_GREEKS) if has_spot else GREEKS
-    rows = np.zeros((1 + len(names), layout.positions + layout.instruments))
-    for own in valued:
-        rows[0, own.holding.places] = own.rows[0]
-        rows[1:, own.holding.places] = _with_spot(own.rows[1:], own) if has_spot else own.rows[1:]
+    places = np.concatenate([outcome.places for outcome in outcomes])
+    rows = np.concatenate([outcome.rows for outcome in outcomes], axis=1)
+    if has_spot:
+        slopes = floats([own.forward_per_spot for own in valued])
+        slopes = slopes.repeat([own.holding.places for own in valued])
+        rows = np.concatenate([rows, spot_greeks(rows[1:], slopes)])
+    columns = np.empty_like(places)
+    columns[places] = np.arange(places.size)
+    rows = rows.take(columns, axis=1)
     held = np.ascontiguousarray(rows[:, : layout.positions])
     notices = [notice for outcome in outcomes for notice in outcome.notices]
     notices += book_notices(valued, layout.underlyings)
@@ -57,7 +64,8 @@ def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
             )
             notices.append(Notice("no_sensitivity", message))
     if layout.wishes.hedge:
-        reply["hedge"] = _hedge(valued, rows[0, layout.positions :], layout.positions, has_spot)
+        instruments = places[places >= layout.positions] - layout.positions
+        reply["hedge"] = _hedge(valued, instruments, rows[0, layout.positions :], has_spot)
     if layout.wishes.scenarios:
         reply["scenarios"] = _scenarios(valued, layout.wishes.scenarios)
     if layout.has_results:
@@ -86,20 +94,22 @@ def _smile(own: HoldingRisk) -> SmileRisk:
         "forward": own.forward,
         "vol_type": own.vol_type,
         "value": total[0],
-        "greeks": _of_smile(total[1:], own),
+        "greeks": _of_smile(floats(total[1:]), own),
     }
     if own.error:
         smile["error"] = messages([own.error])[0]
     return smile
 
 
-def _hedge(valued: list[HoldingRisk], prices: Floats, first: int, has_spot: bool) -> HedgeReply:
-    quantities, smiles = np.full(prices.size, np.nan), list[Any]()
+def _hedge(valued: list[HoldingRisk], places: Ints, prices: Floats, has_spot: bool) -> HedgeReply:
+    """`places` has those of the instruments among themselves, holding by holding."""
+    quantities, smiles, end = np.full(prices.size, np.nan), list[Any](), 0
     failed = Hedge(np.full(1, np.nan), np.nan, np.full(len(GREEKS), np.nan), [])
     left, spot = np.zeros(len(GREEKS) + has_spot * len(SPOT_GREEKS)), 0.0
     for own in valued:
         hedge = own.hedge or failed
-        quantities[own.holding.places[own.holding.positions :] - first] = hedge.amounts
+        first, end = end, end + own.holding.places - own.holding.positions
+        quantities[places[first:end]] = hedge.amounts
         left += _with_spot(hedge.left, own) if has_spot else hedge.left
         spot += (units := hedge.forwards * own.discount * (own.forward_per_spot or np.nan))
         smile: dict[str, Any] = {"id": own.label, "expiry": own.expiry, "forwards": hedge.forwards}

@@ -22,11 +22,13 @@ _Row = tuple[int, int, float, float]
 
 
 def payoff_terms(payoff: Payoff, owner: int, quantity: float = 1.0) -> list[_Row]:
+    """Write a piecewise-linear payoff as rows of the fields of `Terms`."""
     terms = piecewise_linear(payoff.points, payoff.values, payoff.slope_below, payoff.slope_above)
     return [(owner, kind, strike, quantity * amount) for kind, strike, amount in terms]
 
 
 def terms_of(rows: list[_Row]) -> Terms:
+    """Gather such rows into arrays."""
     owners, kinds, strikes, amounts = np.array(rows, float).reshape(-1, 4).T.copy()
     return Terms(owners.astype(np.int64), kinds.astype(np.int64), strikes, amounts)
 
@@ -36,6 +38,11 @@ def payoff_notices(book: Replication, values: Floats, smile: Smile) -> list[Noti
     notices = smile_caveats(smile) + smile.strike_notices(book.strikes)
     if not smile.arbitrage_free:
         notices += negative_density_notices(smile, book.exposed_strikes())
-    if (unpriced := ~np.isfinite(values)).any():
-        notices.append(smile.no_price_notice(at_strikes(book.first_strikes()[unpriced])))
-    return notices
+    return notices + unpriced_notices(book, values, smile)
+
+
+def unpriced_notices(book: Replication, values: Floats, smile: Smile) -> list[Notice]:
+    """Say why any of these payoffs has no value."""
+    if not (unpriced := ~np.isfinite(values)).any():
+        return []
+    return [smile.no_price_notice(at_strikes(book.first_strikes()[unpriced]))]

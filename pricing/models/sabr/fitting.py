@@ -81,13 +81,12 @@ class SabrFits:
     def stages(self, number: int) -> list[Stage]:
         """Describe one fit, for its quote sensitivities and error bars."""
         quotes, values = self.market.smile(number), self.optima.values[number]
-        alpha, _, rho, nu = values.tolist()
         stage = Stage(
             smiles=[number],
             values=values,
             lower=self.space.lower[number],
             upper=self.space.upper[number],
-            scales=floats([alpha, 0.3, 1.0 - abs(rho), max(nu, 0.1 / math.sqrt(quotes.expiry))]),
+            scales=parameter_scales(values, quotes.expiry),
             model_of=lambda _, moved: OneSmile(self._smile_of(number, moved)),
             in_prices=self.options.in_prices,
         )
@@ -107,6 +106,13 @@ class SabrFits:
         params = SabrParams(alpha=alpha, beta=beta, rho=rho, nu=nu)
         kind, settings, shift = self.options.method, self.options.settings, self.shifts[number]
         return kind(params=params, forward=forward, expiry=expiry, shift=shift, **settings)
+
+
+def parameter_scales(values: Floats, expiry: float | Floats) -> Floats:
+    """Give the move of each parameter over which prices change, for one smile or a row for each."""
+    alpha, beta, rho, nu = values.T
+    least_nu = 0.1 / np.sqrt(expiry)
+    return floats([alpha, np.full_like(beta, 0.3), 1.0 - abs(rho), np.maximum(nu, least_nu)]).T
 
 
 def default_bounds(method: type[SabrSmile]) -> dict[str, Interval]:

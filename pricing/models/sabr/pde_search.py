@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pricing.calibration.search import RELATIVE_BUMP, Optimum, optimum_of, residual_scales
-from pricing.compiled import Floats, Ints, floats, lean_kernel
+from pricing.compiled import Floats, Ints, floats, kernel
 from pricing.models.sabr.formula_search import ALPHA, BETA
 from pricing.models.sabr.pde_prices import pde_log_prices
 from pricing.models.sabr.sets import SabrTable
@@ -19,7 +19,7 @@ from pricing.models.sabr.smile_problem import TYPICAL, Attempt
 from pricing.numerics.lanes import WIDTH, load, store, where
 from pricing.numerics.least_squares import Search, accept, begin, linearise, propose
 from pricing.smile.smile_set import Strikes
-from pricing.vanilla.lane_vols import lane_vols
+from pricing.vanilla.lane_vols import vols_near
 
 MOST_ITERATIONS = 200
 # Searches go in groups of about this many quotes, which bounds the memory.
@@ -118,7 +118,7 @@ class _Searches:
         return optimum_of(search, values, slopes.take(self._searched, axis=1), scales)
 
 
-@lean_kernel
+@kernel
 def _vol_errors(
     table: SabrTable,
     conventions: Floats,
@@ -130,15 +130,24 @@ def _vol_errors(
     jacobians: Floats,
 ) -> None:
     """Only the trial's prices are turned into vols. A bump's follow from the slope there."""
-    size = steps.shape[1]
+    size, by_log = steps.shape[1], np.empty(residuals.size)
+    vols_near(
+        log_prices[0],
+        quotes[1],
+        starts,
+        quotes[0],
+        table.forward,
+        table.expiry,
+        conventions,
+        residuals,
+        by_log,
+    )
     for number in range(steps.shape[0]):
         head, end = starts[number], starts[number + 1]
-        forward, expiry = table.forward[number], table.expiry[number]
-        normal, shift = conventions[number, 0] > 0.0, conventions[number, 1]
         for first in range(head, end, WIDTH):
-            strikes, quoted = load(quotes[0], first, end), load(quotes[1], first, end)
+            quoted = load(quotes[1], first, end)
             scales, trial = load(quotes[2], first, end), load(log_prices[0], first, end)
-            vols, slopes = lane_vols(trial, quoted, strikes, forward, expiry, normal, shift)
+            vols, slopes = load(residuals, first, end), load(by_log, first, end)
             store(residuals, first, end, where(scales > 0.0, (vols - quoted) * scales, 0.0))
             for row in range(size):
                 change = (load(log_prices[row + 1], first, end) - trial) / steps[number, row]

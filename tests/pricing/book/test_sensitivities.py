@@ -5,6 +5,14 @@ import copy
 import numpy as np
 import pytest
 
+from pricing.calibration.parameters import Constraints
+from pricing.calibration.sensitivity import quote_sensitivities
+from pricing.calibration.stages import Options
+from pricing.market.cleaning import clean
+from pricing.market.quotes import RawSmile
+from pricing.models.sabr.fitting import SabrOptions, fit_sabr
+from pricing.models.sabr.methods import METHODS
+from pricing.models.sabr.sensitivity import cube_sensitivities
 from tests.support import (
     call,
     codes,
@@ -176,3 +184,23 @@ def test_a_failed_smile_costs_only_its_own_figures_and_the_totals():
     assert both["smiles"][0]["value"] == alone["value"]
     assert both["quote_sensitivities"][0] == alone["quote_sensitivities"][0]
     assert both["quote_sensitivities"][1]["values"] == [None]
+
+
+@pytest.mark.parametrize("method", ["pde", "hagan_lognormal"])
+@pytest.mark.parametrize("bounds", [{}, {"beta": (0.0, 1.0)}, {"nu": (None, 0.45)}])
+def test_a_cube_at_once_matches_its_smiles_one_by_one(method, bounds):
+    random, raw, books = np.random.default_rng(1), [], {}
+    for number, (expiry, count) in enumerate([(0.5, 7), (2.0, 9), (1.0, 6), (5.0, 8)]):
+        strikes = np.linspace(0.7, 1.4, count)
+        vols = price(sabr(0.25, 0.6, -0.3, 0.5 - 0.04 * number, expiry=expiry), strikes)[
+            "black_vols"
+        ]
+        raw.append(
+            RawSmile(expiry, 1.0, "black_vol", strikes, vols + random.normal(0, 2e-4, count))
+        )
+        books[number] = Options(expiry, random.uniform(0.7, 1.4, 3), random.normal(size=3))
+    del books[2]
+    options = SabrOptions(method=METHODS[method], constraints=Constraints(bounds=bounds))
+    fits = fit_sabr(clean(raw), options)
+    wanted = sum(quote_sensitivities(fits.market, fits.stages(n), [books[n]], False) for n in books)
+    assert cube_sensitivities(fits)(books) == pytest.approx(wanted, abs=1e-4 * abs(wanted).max())
