@@ -15,6 +15,7 @@ SUITES = (
     "exotics",
     "american",
     "risk",
+    "rates",
     "service",
     "load",
     "pde_accuracy",

@@ -82,12 +82,18 @@ def real_caps(name):
         start, end = after(months), after(months + step)
         accrual = (end - start) * 365 / 360
         forward = (discount(index, start) / discount(index, end) - 1) / accrual
-        terms = {"accrual": accrual, "forward": forward, "discount": discount(curves["discount"], end)}
+        terms = {
+            "accrual": accrual,
+            "forward": forward,
+            "discount": discount(curves["discount"], end),
+        }
         periods.append({"fixing": start, "end": end, **terms})
     at_money = data.get("atm_flat_vols") or [None] * len(data["maturities"])
     caps = [
         {"maturity": maturity, "strikes": data["strikes"], "quotes": quotes, "atm_quote": atm}
-        for maturity, quotes, atm in zip(data["maturities"], data["flat_vols"], at_money, strict=True)
+        for maturity, quotes, atm in zip(
+            data["maturities"], data["flat_vols"], at_money, strict=True
+        )
     ]
     quoted = {"quote_type": "normal_vol", "quote_unit": "bp", "backward_looking": is_overnight}
     return {"periods": periods, "caps": caps, **quoted}

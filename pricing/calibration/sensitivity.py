@@ -63,6 +63,13 @@ def quote_sensitivities(
         )
 
     last_expiry = max(options.expiry for options in book)
+    return value_sensitivities(market, stages, value, last_expiry, by_vega)
+
+
+def value_sensitivities(
+    market: Market, stages: list[Stage], value: _Valuation, last_expiry: float, by_vega: bool
+) -> Floats:
+    """Return the same for any figure of the model that needs no smile after `last_expiry`."""
     links: list[_Link] = []
     earlier_models: list[Model | None] = [None]
     for stage in stages:

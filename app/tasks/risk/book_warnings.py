@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator
 
 from app.tasks.risk.valuation import HoldingRisk
 from app.tasks.shared.reply_fields import one_of_each_code
+from pricing.models.sabr_cube.grid import swaption_name
 from pricing.notices import Notice, listing
 
 
@@ -22,6 +23,9 @@ def _named_notices(valued: list[HoldingRisk]) -> Iterator[tuple[str, Notice]]:
     for own in valued:
         is_unnamed = own.label is None and own.expiry
         name = f"at expiry {own.expiry:.6g}" if is_unnamed else repr(own.label)
+        if own.tenor and own.expiry:
+            at = f"at {swaption_name(own.expiry, own.tenor)}"
+            name = at if own.label is None else f"{own.label!r} {at}"
         yield from ((name, notice) for notice in own.notices)
         if own.error:
             lost = "Its positions have no value, and so the book's totals are null."
@@ -41,6 +45,8 @@ def _mixed_vol_types(held: list[HoldingRisk]) -> list[Notice]:
 def _mixed_forwards(held: list[HoldingRisk], underlyings: list[Hashable]) -> list[Notice]:
     first: dict[Hashable, float] = {}
     for own in held:
+        if own.tenor:  # different swaps' deltas add up to that of a parallel move
+            continue
         forward = own.forward or 0.0
         other = first.setdefault(underlyings[own.holding.source], forward)
         if abs(forward - other) > 1e-9 * abs(forward):

@@ -10,7 +10,17 @@ import numpy as np
 
 from app.adapters.sabr_cube import FittedCube, priced_in
 from app.tasks.risk.holdings import Holding
-from app.tasks.risk.valuation import OUTSIZED, HedgeRules, HoldingRisk, Wishes, unvalued, value
+from app.tasks.risk.valuation import (
+    OUTSIZED,
+    HedgeRules,
+    HoldingRisk,
+    Subject,
+    Valuation,
+    Wishes,
+    unvalued,
+    value_all,
+)
+from app.tasks.shared.swaptions import point_of
 from pricing.book.hedges import hedge
 from pricing.compiled import Floats
 from pricing.models.sabr_cube.exposure import Slopes, node_slopes, point_slopes, quote_slopes
@@ -33,7 +43,7 @@ _NO_ANNUITY = Notice(
 class CubeRisk(NamedTuple):
     """The risk of the holdings in one cube."""
 
-    valued: list[HoldingRisk]
+    valuations: list[Valuation]
     atm_vegas: AtmVegas
     notices: list[Notice]
     by_quote: Floats | None = None  # by the columns of the market that it was fitted to
@@ -43,15 +53,17 @@ class CubeRisk(NamedTuple):
 class _OnSwap:
     """One holding, with the slopes of each of its places."""
 
+    holding: Holding
     risk: HoldingRisk
+    instrument_greeks: Floats  # a row for each of `GREEKS`
     point: Point
     slopes: Slopes
 
     def of_positions(self) -> Slopes:
-        return Slopes(*(each[: self.risk.holding.positions].sum() for each in self.slopes))
+        return Slopes(*(each[: self.holding.positions].sum() for each in self.slopes))
 
     def of_instruments(self) -> list[Slopes]:
-        columns = np.array(self.slopes).T[self.risk.holding.positions :]
+        columns = np.array(self.slopes).T[self.holding.positions :]
         return [Slopes(*column) for column in columns]
 
 
@@ -93,16 +105,14 @@ class _Terms(NamedTuple):
 
 
 def _own_terms(label: Label, holding: Holding) -> _Terms:
-    tenor, forward, annuity = holding.swap or (None, None, None)
-    assert holding.expiry is not None and tenor is not None and forward is not None  # noqa: PT018
-    return _Terms(label, Point(holding.expiry, tenor, forward), annuity)
+    return _Terms(label, point_of(holding.expiry, holding.swap), holding.swap.discount)
 
 
 def _quoted_terms(fitted: FittedCube, ids: list[Label], holding: Holding) -> _Terms:
     """A holding that names a smile is on that smile's swap, at any forward or annuity it gives."""
     if holding.expiry is not None:
         return _own_terms(None, holding)
-    number, (_, forward, annuity) = holding.source, holding.swap or (None, None, None)
+    number, (_, forward, annuity) = holding.source, holding.swap
     if error := fitted.market.errors.get(number):
         return _Terms(ids[number], error, None)
     point, quotes = fitted.fit.point(number), fitted.market.smile(number)
@@ -119,18 +129,16 @@ def _risk(
     terms_of: Callable[[Holding], _Terms],
     wishes: Wishes,
 ) -> tuple[CubeRisk, Slopes]:
-    valued, swaps = list[HoldingRisk](), list[_OnSwap]()
-    for holding in holdings:
-        terms = terms_of(holding)
-        try:
-            swaps.append(_on_swap(cube, holding, terms, wishes._replace(hedge=None)))
-            valued.append(swaps[-1].risk)
-        except PricingError as error:
-            valued.append(unvalued(holding, terms.label, error))
-        if isinstance(terms.point, Point):
-            valued[-1].tenor = terms.point.tenor
+    terms = [terms_of(holding) for holding in holdings]
+    entries = [_entry(cube, *pair, wishes) for pair in zip(holdings, terms, strict=True)]
+    valuations, swaps = value_all(entries, wishes._replace(hedge=None)), list[_OnSwap]()
+    for own, entry, valuation in zip(terms, entries, valuations, strict=True):
+        if isinstance(own.point, Point):
+            valuation.risk.expiry, valuation.risk.tenor, _ = own.point
+            if isinstance(entry, Subject) and valuation.book is not None:
+                swaps.append(_on_swap(cube, own.point, entry, valuation))
     book = node_slopes(cube, [s.point for s in swaps], [s.of_positions() for s in swaps])
-    if any(own.error and own.holding.positions for own in valued):
+    if any(own.risk.error and own.risk.holding.positions for own in valuations):
         book = Slopes(*(np.full(each.shape, math.nan) for each in book))
     vegas: AtmVegas = {
         "id": label,
@@ -140,25 +148,33 @@ def _risk(
         "values": book.atm_vol.tolist(),
     }
     notices = list[Notice]()
-    if wishes.hedge and len(swaps) == len(valued):
+    if wishes.hedge and 0 < len(swaps) == len(holdings):
         left, notices = _hedge(cube, swaps, book, wishes.hedge)
         vegas["hedged"] = left.tolist()
-    return CubeRisk(valued, vegas, notices), book
+    return CubeRisk(valuations, vegas, notices), book
 
 
-def _on_swap(cube: SabrCube, holding: Holding, terms: _Terms, wishes: Wishes) -> _OnSwap:
+def _entry(cube: SabrCube, holding: Holding, terms: _Terms, wishes: Wishes) -> Subject | Valuation:
     if isinstance(terms.point, PricingError):
-        raise terms.point
-    priced = priced_in(cube, terms.point, terms.annuity)
+        return unvalued(holding, terms.label, terms.point)
+    try:
+        priced = priced_in(cube, terms.point, terms.annuity)
+    except PricingError as error:
+        return unvalued(holding, terms.label, error)
     if terms.annuity is None:
         priced = replace(priced, notices=[*priced.notices, _NO_ANNUITY])
     if wishes.vol_type != priced.convention.name:
         priced = priced.in_vols(wishes.vol_type)
-    risk, payoffs = value(holding, terms.label, priced, terms.quoted_strikes, wishes)
+    return Subject(holding, terms.label, priced, terms.quoted_strikes)
+
+
+def _on_swap(cube: SabrCube, point: Point, subject: Subject, valuation: Valuation) -> _OnSwap:
+    holding, priced, (risk, rows, payoffs) = subject.holding, subject.priced, valuation
+    assert payoffs is not None
     slopes = point_slopes(
         priced.smile, lambda smile: priced.discount * payoffs.values(smile), cube.convention
     )
-    return _OnSwap(risk, terms.point, slopes)
+    return _OnSwap(holding, risk, rows[1:, holding.positions :], point, slopes)
 
 
 def _hedge(
@@ -166,7 +182,7 @@ def _hedge(
 ) -> tuple[Floats, list[Notice]]:
     """Give each holding its part of one hedge of them all, and return the ATM vegas it leaves."""
     units = [node_slopes(cube, [s.point], [one]) for s in swaps for one in s.of_instruments()]
-    greeks = np.hstack([s.risk.rows[1:, s.risk.holding.positions :] for s in swaps])
+    greeks = np.hstack([swap.instrument_greeks for swap in swaps])
     totals = np.sum([s.risk.total[1:] for s in swaps], axis=0)
     vega = max((abs(unit.atm_vol.sum()) for unit in units), default=0.0)
 
@@ -182,10 +198,10 @@ def _hedge(
     names = _BY_NODE if rules.neutralise is None else rules.neutralise
     wanted = {name: exposures(name) for name in names}
     amounts, neutralised = node_hedge(wanted, len(units))
-    counts = [s.risk.holding.places.size - s.risk.holding.positions for s in swaps]
+    counts = [swap.instrument_greeks.shape[1] for swap in swaps]
     for swap, own in zip(swaps, np.split(amounts, np.cumsum(counts)[:-1]), strict=True):
         risk = swap.risk
-        traded = risk.total[1:] + risk.rows[1:, risk.holding.positions :] @ own
+        traded = swap.instrument_greeks @ own + risk.total[1:]
         in_swaps = hedge(traded, np.empty((len(GREEKS), 0)), [], rules.delta, risk.discount)
         risk.hedge = in_swaps._replace(amounts=own, neutralised=[*neutralised, rules.delta])
     left = book.atm_vol + sum(a * unit.atm_vol for a, unit in zip(amounts, units, strict=True))
@@ -202,7 +218,7 @@ def _hedge_notices(swaps: list[_OnSwap], amounts: Floats, missed: list[str]) -> 
             "at each smile node. See `atm_vegas`, or name fewer greeks in `neutralise`."
         )
         notices.append(Notice("incomplete_hedge", message))
-    holdings = [swap.risk.holding for swap in swaps]
+    holdings = [swap.holding for swap in swaps]
     held = sum(np.abs(h.terms.amounts[h.terms.owners < h.positions]).sum() for h in holdings)
     if np.abs(amounts).sum() > OUTSIZED * held:
         message = (

@@ -11,11 +11,14 @@ import numpy as np
 
 from app.protocol.problems import bad_field, too_large
 from app.tasks.shared.payoff_terms import KINDS, payoff_terms, terms_of
+from app.tasks.shared.swaptions import NO_SWAP, SwapTerms, check_no_swap, point_of
 from pricing.book.payoffs import Terms
 from pricing.compiled import Ints, floats
 from schemas import limits
 from schemas.common import Label
 from schemas.risk import Instrument, Position
+
+_Smile = tuple[int, float | None, SwapTerms]  # the first three fields of a `Holding`
 
 
 class Holding(NamedTuple):
@@ -23,6 +26,7 @@ class Holding(NamedTuple):
 
     source: int  # a smile of the market, or a document
     expiry: float | None  # if it is not that smile's own
+    swap: SwapTerms
     places: Ints
     positions: int  # how many of the places are
     terms: Terms  # whose owners count through `places`
@@ -45,24 +49,30 @@ def holdings_of(
     positions: list[Position],
     instruments: list[Instrument],
     ids: list[Label],
-    is_surface: Sequence[bool],
+    fits: Sequence[str],
     has_own_expiry: bool,
 ) -> list[Holding]:
     """Sort positions and instruments into a holding for each smile that has any.
 
-    `has_own_expiry` is true for a market's smiles, and false for documents.
+    `fits` says what each source's model type fits. `has_own_expiry` is true for a market's smiles,
+    and false for documents.
     """
     items = [*positions, *instruments]
     # A large book's fields are read from their dictionaries, in a fifth of the time.
     fields = list(map(vars, items))
-    keys = list(map(itemgetter("smile", "expiry"), fields))
-    finder = _SmileFinder(ids, is_surface, has_own_expiry, len(positions))
+    keys = list(map(itemgetter("smile", "expiry", *SwapTerms._fields), fields))
+    finder = _SmileFinder(ids, fits, has_own_expiry, len(positions))
     # In the order of the request, so that its first fault is the one reported.
     first_places = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
-    smiles = {key: finder.find(*key, first_places[key]) for key in dict.fromkeys(keys)}
-    ordered = sorted(set(smiles.values()), key=lambda smile: (smile[0], smile[1] or 0.0))
-    if sum(expiry is not None for _, expiry in ordered) > limits.SMILES:
-        raise too_large(limits.SMILES, "different expiries in a book", "positions")
+    smiles = {
+        key: finder.find(key[0], key[1], SwapTerms(*key[2:]), first_places[key])
+        for key in dict.fromkeys(keys)
+    }
+    ordered = sorted(
+        dict.fromkeys(smiles.values()), key=lambda s: (s[0], s[1] or 0.0, s[2].tenor or 0.0)
+    )
+    if sum(expiry is not None or swap != NO_SWAP for _, expiry, swap in ordered) > limits.SMILES:
+        raise too_large(limits.SMILES, "different expiries or swaps in a book", "positions")
     ranks = {smile: rank for rank, smile in enumerate(ordered)}
     rank_of_key = {key: ranks[smile] for key, smile in smiles.items()}
     groups = np.fromiter(map(rank_of_key.__getitem__, keys), np.int64)
@@ -87,33 +97,50 @@ def holdings_of(
 
 
 class _SmileFinder:
-    """Finds the source and the expiry that a position's `smile` and `expiry` mean."""
+    """Finds the source, the expiry and the swap that a position's fields mean."""
 
     def __init__(
-        self, ids: list[Label], is_surface: Sequence[bool], has_own_expiry: bool, positions: int
+        self, ids: list[Label], fits: Sequence[str], has_own_expiry: bool, positions: int
     ) -> None:
-        self._ids, self._is_surface, self._has_own_expiry = ids, is_surface, has_own_expiry
+        self._ids, self._fits, self._has_own_expiry = ids, fits, has_own_expiry
         self._positions, self._sources = positions, dict[Label, int]()
         for source, label in enumerate(ids):
             self._sources[label] = -1 if label in self._sources else source
         if len(ids) == 1:
             self._sources[None] = 0
 
-    def find(self, label: Label, expiry: float | None, place: int) -> tuple[int, float | None]:
+    def find(self, label: Label, expiry: float | None, swap: SwapTerms, place: int) -> _Smile:
         source, loc = self._sources.get(label, -2), _loc(place, self._positions)
-        if label is None and expiry and self._has_own_expiry and self._is_surface[0]:
+        is_placed = expiry or (swap.tenor and self._fits[0] == "cube")
+        if label is None and is_placed and self._has_own_expiry and self._fits[0] != "each_smile":
             source = 0
         if source < 0:
             raise bad_field(
                 "unknown_smile", _no_such_smile(label, self._ids, source), *loc, "smile"
             )
-        if expiry is None and self._is_surface[source] and not self._has_own_expiry:
+        if self._fits[source] == "cube":
+            self._check_swap(label, expiry, swap, loc)
+            return source, expiry, swap
+        if swap != NO_SWAP:
+            check_no_swap(swap, *loc)
+        is_surface = self._fits[source] == "surface"
+        if expiry is None and is_surface and not self._has_own_expiry:
             message = "A position on a surface's document needs an `expiry`, in years."
             raise bad_field("missing_field", message, *loc, "expiry")
-        if expiry is not None and not self._is_surface[source]:
+        if expiry is not None and not is_surface:
             message = "This model prices only its smile's own expiry. Leave `expiry` out."
             raise bad_field("wrong_expiry", message, *loc, "expiry")
-        return source, expiry
+        return source, expiry, swap
+
+    def _check_swap(
+        self, label: Label, expiry: float | None, swap: SwapTerms, loc: tuple[str | int, ...]
+    ) -> None:
+        is_placed = expiry is not None or swap.tenor is not None
+        if self._has_own_expiry and label is not None and is_placed:
+            message = "Give either a quoted `smile`, or an `expiry` and a `tenor`."
+            raise bad_field("conflicting_constraints", message, *loc, "smile")
+        if is_placed or not self._has_own_expiry:
+            point_of(expiry, swap, *loc)
 
 
 def _terms_by_place(items: list[Instrument], fields: list[dict[str, Any]], positions: int) -> Terms:

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -9,8 +10,10 @@ import numpy as np
 
 from app.adapters.model_type import Fitted
 from app.adapters.registry import MODEL_TYPES
+from app.adapters.sabr_cube import FittedCube, cube_of
 from app.adapters.surface_type import priced_on, shared_convention
 from app.tasks.calibrate import Calibration, fit_and_report
+from app.tasks.risk.cube import risk_in_document, risk_in_fit
 from app.tasks.risk.holdings import Holding
 from app.tasks.risk.valuation import HoldingRisk, Subject, Valuation, Wishes, unvalued, value_all
 from app.tasks.shared.plan import encode
@@ -18,11 +21,13 @@ from pricing.book.payoffs import Replication
 from pricing.calibration.sensitivity import quote_sensitivities
 from pricing.calibration.stages import Options
 from pricing.compiled import Floats, Ints
+from pricing.market.quotes import Market
 from pricing.notices import Notice, PricingError
 from pricing.smile.greeks import GREEKS
 from schemas.calibration import Result
 from schemas.common import Label
-from schemas.risk import QuoteSensitivities, SavedModel
+from schemas.risk import AtmVegas, QuoteSensitivities, SavedModel
+from schemas.sabr_cube import CubeDocument
 
 # What a book's owner need not hear of a fit, since it is about the quotes' strikes or the weights.
 _MINOR = ("no_std_errors", "spread_adjusted", "initial_ignored", "no_greek", "no_density")
@@ -39,6 +44,7 @@ class Outcome(NamedTuple):
     sensitivities: list[QuoteSensitivities]
     results: bytes  # JSON, without the brackets of the list
     notices: list[Notice]
+    atm_vegas: Sequence[AtmVegas] = ()
 
 
 def value_documents(
@@ -56,6 +62,18 @@ def value_documents(
         except PricingError as error:
             entries.append(unvalued(holding, saved.id, error))
     return pickle.dumps(_outcome(holdings, value_all(entries, wishes)))
+
+
+def value_cube(
+    document: CubeDocument, label: Label, holdings: list[Holding], wishes: Wishes
+) -> bytes:
+    """Value all the holdings in one saved cube, and return the pickled `Outcome`."""
+    try:
+        risk = risk_in_document(cube_of(document), label, holdings, wishes)
+    except PricingError as error:
+        return pickle.dumps(_outcome(holdings, [unvalued(h, label, error) for h in holdings]))
+    outcome = _outcome(holdings, risk.valuations)
+    return pickle.dumps(outcome._replace(notices=risk.notices, atm_vegas=[risk.atm_vegas]))
 
 
 def _outcome(holdings: list[Holding], valuations: list[Valuation]) -> Outcome:
@@ -78,6 +96,10 @@ def value_market(
     `first` is the number of this part's first smile.
     """
     fitted, results = fit_and_report(calibration)
+    if isinstance(fitted, FittedCube):
+        outcome = _of_fitted_cube(calibration, fitted, holdings, wishes, with_sensitivities)
+        notices = _grave(results[0]) + outcome.notices
+        return pickle.dumps(outcome._replace(results=encode(results)[1:-1], notices=notices))
     entries, books = list[Subject | Valuation](), dict[int, _Book]()
     for holding in holdings:
         number = holding.source - first
@@ -108,6 +130,23 @@ def value_market(
     shown = encode(results)[1:-1]
     return pickle.dumps(
         outcome._replace(sensitivities=sensitivities, results=shown, notices=notices)
+    )
+
+
+def _of_fitted_cube(
+    calibration: Calibration,
+    fitted: FittedCube,
+    holdings: list[Holding],
+    wishes: Wishes,
+    with_sensitivities: bool,
+) -> Outcome:
+    by_vega = calibration.weighting == "vega" if with_sensitivities else None
+    risk = risk_in_fit(fitted, calibration.ids, holdings, wishes, by_vega)
+    slopes = (
+        [] if risk.by_quote is None else _by_smile(fitted.market, calibration.ids, risk.by_quote)
+    )
+    return _outcome(holdings, risk.valuations)._replace(
+        sensitivities=slopes, notices=risk.notices, atm_vegas=[risk.atm_vegas]
     )
 
 
@@ -148,10 +187,14 @@ def _sensitivities(
         else:
             for fit, options in held.items():
                 values += quote_sensitivities(market, fitted.stages(fit), options, by_vega)
+    return _by_smile(market, calibration.ids, values)
+
+
+def _by_smile(market: Market, ids: list[Label], values: Floats) -> list[QuoteSensitivities]:
     strikes, slopes, starts = market.strikes.tolist(), values.tolist(), market.starts.tolist()
     return [
         {"id": label, "strikes": strikes[first:end], "values": slopes[first:end]}
-        for label, (first, end) in zip(calibration.ids, pairwise(starts), strict=True)
+        for label, (first, end) in zip(ids, pairwise(starts), strict=True)
     ]
 
 

@@ -63,6 +63,8 @@ def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
                 "near its optimum. See `results`."
             )
             notices.append(Notice("no_sensitivity", message))
+    if atm_vegas := [cube for outcome in outcomes for cube in outcome.atm_vegas]:
+        reply["atm_vegas"] = atm_vegas
     if layout.wishes.hedge:
         instruments = places[places >= layout.positions] - layout.positions
         reply["hedge"] = _hedge(valued, instruments, rows[0, layout.positions :], has_spot)
@@ -86,6 +88,10 @@ def _of_smile(figures: Floats, own: HoldingRisk) -> GreekTotals:
     return _named(figures if own.forward_per_spot is None else _with_spot(figures, own))
 
 
+def _name(own: HoldingRisk) -> dict[str, Any]:
+    return {"id": own.label, "expiry": own.expiry, **({"tenor": own.tenor} if own.tenor else {})}
+
+
 def _smile(own: HoldingRisk) -> SmileRisk:
     total = own.total
     smile: SmileRisk = {
@@ -96,6 +102,8 @@ def _smile(own: HoldingRisk) -> SmileRisk:
         "value": total[0],
         "greeks": _of_smile(floats(total[1:]), own),
     }
+    if own.tenor:
+        smile["tenor"] = own.tenor
     if own.error:
         smile["error"] = messages([own.error])[0]
     return smile
@@ -112,7 +120,7 @@ def _hedge(valued: list[HoldingRisk], places: Ints, prices: Floats, has_spot: bo
         quantities[places[first:end]] = hedge.amounts
         left += _with_spot(hedge.left, own) if has_spot else hedge.left
         spot += (units := hedge.forwards * own.discount * (own.forward_per_spot or np.nan))
-        smile: dict[str, Any] = {"id": own.label, "expiry": own.expiry, "forwards": hedge.forwards}
+        smile: dict[str, Any] = {**_name(own), "forwards": hedge.forwards}
         smile |= {"neutralised": hedge.neutralised, "left": _of_smile(hedge.left, own)}
         smiles.append(smile if own.forward_per_spot is None else smile | {"spot": units})
     reply: HedgeReply = {
@@ -133,8 +141,7 @@ def _scenarios(valued: list[HoldingRisk], request: ScenarioRequest) -> list[Scen
     ]
     for place, scenario in enumerate(scenarios if request.smiles else ()):
         scenario["smiles"] = [
-            {"id": own.label, "expiry": own.expiry, "pnl": own.pnl[place]}
-            | own.moved[place]._asdict()
+            {**_name(own), "pnl": own.pnl[place]} | own.moved[place]._asdict()
             for own in valued
             if own.pnl is not None
         ]

@@ -57,6 +57,7 @@ class HoldingRisk:
     label: Label
     expiry: float | None
     total: list[float]  # the positions' value and then each of `GREEKS`
+    tenor: float | None = None  # in a cube
     forward: float | None = None
     discount: float = math.nan
     spot: float | None = None

@@ -13,6 +13,17 @@ from schemas.models import PricedDocument
 from schemas.sabr_cube import CubeDocument, Swap
 
 
+class SwapTerms(NamedTuple):
+    """What a request says of the swap at which a cube is read."""
+
+    tenor: float | None = None
+    forward: float | None = None
+    discount: float | None = None
+
+
+NO_SWAP = SwapTerms()
+
+
 class Located(NamedTuple):
     """A smile to price from, and where it was quoted if that is known."""
 
@@ -21,8 +32,9 @@ class Located(NamedTuple):
     sabr: dict[str, Any] | None = None  # for a cube: the document of its smile at that swap
 
 
-def located(document: PricedDocument, expiry: float | None, swap: Swap) -> Located:
+def located(document: PricedDocument, expiry: float | None, given: Swap) -> Located:
     """Find the smile that a request means, or refuse the request."""
+    swap = SwapTerms(given.tenor, given.forward, given.discount)
     if not isinstance(document, CubeDocument):
         check_no_swap(swap)
         priced = priced_at(document, expiry)
@@ -40,7 +52,7 @@ def located(document: PricedDocument, expiry: float | None, swap: Swap) -> Locat
     return Located(priced, quoted, sabr)
 
 
-def point_of(expiry: float | None, swap: Swap, *loc: str | int) -> Point:
+def point_of(expiry: float | None, swap: SwapTerms, *loc: str | int) -> Point:
     """Return the point of a cube that these fields name, or refuse the one that is missing."""
     if expiry is None or swap.tenor is None or swap.forward is None:
         name = "expiry" if expiry is None else "tenor" if swap.tenor is None else "forward"
@@ -52,9 +64,9 @@ def point_of(expiry: float | None, swap: Swap, *loc: str | int) -> Point:
     return Point(expiry, swap.tenor, swap.forward)
 
 
-def check_no_swap(swap: Swap, *loc: str | int) -> None:
+def check_no_swap(swap: SwapTerms, *loc: str | int) -> None:
     """Refuse the fields that only a cube takes."""
-    for name in Swap.model_fields:
-        if getattr(swap, name) is not None:
+    for name, value in swap._asdict().items():
+        if value is not None:
             message = f"`{name}` is for a `sabr_cube`; other models have their own. Leave it out."
             raise bad_field("conflicting_constraints", message, *loc, name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.sensitivity import quote_sensitivities
+from pricing.calibration.sensitivity import value_sensitivities
 from pricing.calibration.stages import Model
 from pricing.compiled import Floats
 from pricing.market.atm import atm_vol, atm_vol_slopes
@@ -88,7 +88,7 @@ def quote_slopes(fit: CubeFit, slopes: Slopes, by_vega: bool) -> QuoteSlopes:
             expiry, tenor, _ = fit.point(number)
             worth = partial(_linear_in_shape, by_rho[node], by_nu[node], expiry)
             stages = fit.smile_fits.stages(number)
-            through_shape = quote_sensitivities(market, stages, worth, expiry, by_vega)
+            through_shape = value_sensitivities(market, stages, worth, expiry, by_vega)
             by_quote += through_shape
             together = through_shape.sum() / _cube_vol_per_own(fit, number)
             by_atm_node[grid.node(expiry, tenor)] += together

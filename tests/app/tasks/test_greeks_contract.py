@@ -15,7 +15,10 @@ BOOK = [
     {"smile": "9M", "strike": 90.0, "option_type": "put", "quantity": 40.0},
     {"smile": "2Y", "strike": 110.0, "quantity": 100.0},
 ]
-every_model = pytest.mark.parametrize("kind", MODEL_TYPES)
+# A cube is of many underlyings and has no spot. tests/app/tasks/test_cube_risk.py holds it to this.
+every_model = pytest.mark.parametrize(
+    "kind", [name for name, kind in MODEL_TYPES.items() if kind.info["fits"] != "cube"]
+)
 
 
 @cache

@@ -7,7 +7,17 @@ import pytest
 
 from pricing.models.sabr.methods import METHODS
 from schemas.times import years_of
-from tests.rates import ATM, FORWARD, OFFSETS, TENORS, cube_vols, fit_cube, node, real_cube, small_cube
+from tests.rates import (
+    ATM,
+    FORWARD,
+    OFFSETS,
+    TENORS,
+    cube_vols,
+    fit_cube,
+    node,
+    real_cube,
+    small_cube,
+)
 from tests.support import call, check_density, codes, fit, outside_data, price, refusal, sabr
 
 WINGS = [-0.02, -0.01, 0.0, 0.01, 0.02]
@@ -74,7 +84,10 @@ def test_alpha_is_not_interpolated(cube):
 
 def test_held_out_sofr_smiles_are_within_a_basis_point_or_so():
     smiles = outside_data("market/swpt_usd_sofr_2026-03-18.json")["smiles"]
-    expiries, tenors = "1M 3M 1Y 2Y 5Y 10Y".split(), "1Y 2Y 5Y 10Y 20Y 30Y".split()
+    expiries, tenors = (
+        ["1M", "3M", "1Y", "2Y", "5Y", "10Y"],
+        ["1Y", "2Y", "5Y", "10Y", "20Y", "30Y"],
+    )
     kept = {f"{expiry}x{tenor}" for expiry in expiries for tenor in tenors}
     given = [
         s if s["id"] in kept else s | {"strikes": s["strikes"][4:5], "quotes": s["quotes"][4:5]}
@@ -117,7 +130,7 @@ def test_a_point_has_a_density_and_a_document_of_its_own():
     ("quotes", "offsets", "cause"),
     [
         ([66, 83, 90, 96, 101, 106, 114], None, "`rho` at 0.9999"),
-        ([96, 99], [0.0, 0.01], "at least 3"),
+        ([96, 103], [0.0, 0.01], "at least 3"),
     ],
 )
 def test_a_node_that_fails_or_ends_on_a_bound_is_filled(quotes, offsets, cause):
@@ -165,7 +178,13 @@ def test_a_faulty_smile_costs_no_other():
     result = fit_cube(small_cube() + faulty, include=["greeks"], method="hagan_normal")
     assert result["model"] == fit_cube(small_cube(), method="hagan_normal")["model"]
     errors = [smile["error"]["code"] for smile in result["smiles"][9:]]
-    expected = ["missing_field", "no_atm_quote", "repeated_node", "too_few_quotes", "invalid_expiry"]
+    expected = [
+        "missing_field",
+        "no_atm_quote",
+        "repeated_node",
+        "too_few_quotes",
+        "invalid_expiry",
+    ]
     assert errors == expected
     assert codes(result) == ["smile_skipped"]
 
@@ -242,7 +261,9 @@ def test_a_new_matrix_keeps_the_smiles(cube):
         wrong["vols"] = 1e-4 * factor * np.array(list(ATM.values()))
         assert codes(call("remark", model=cube, atm=wrong)) == ["suspicious_units"]
     assert refusal("remark", model=cube, atm_vol=0.01)["errors"][0]["loc"] == ["atm_vol"]
-    assert refusal("remark", model=cube, atm=atm | {"tenors": [1, 2]})["errors"][0]["loc"] == ["atm"]
+    assert refusal("remark", model=cube, atm=atm | {"tenors": [1, 2]})["errors"][0]["loc"] == [
+        "atm"
+    ]
 
 
 def test_a_point_needs_its_swap_and_is_flat_outside(cube):
@@ -251,7 +272,9 @@ def test_a_point_needs_its_swap_and_is_flat_outside(cube):
         problem = refusal("price", model=cube, strikes=[0.03], **where | {name: None})
         assert (problem["code"], problem["errors"][0]["loc"]) == ("missing_field", [name])
     other = sabr(0.01, 0, 0, 0.3, 0.03)
-    assert refusal("price", model=other, strikes=[0.03], forward=0.04)["errors"][0]["loc"] == ["forward"]
+    assert refusal("price", model=other, strikes=[0.03], forward=0.04)["errors"][0]["loc"] == [
+        "forward"
+    ]
     assert codes(price(cube, [0.03], **where)) == []
     outside = price(cube, [FORWARD], **where | {"expiry": 7, "tenor": 30})
     assert (codes(outside), outside["normal_vols"]) == (["extrapolated"], [pytest.approx(0.0084)])

@@ -46,7 +46,9 @@ def time_value(smile, strike, vol):
         return smile["discount"] * deviation * (norm.pdf(z) - z * norm.sf(z))
     low, high = sorted(level + smile.get("shift", 0) for level in (forward, strike))
     d = math.log(low / high) / deviation
-    return smile["discount"] * (low * norm.cdf(d + deviation / 2) - high * norm.cdf(d - deviation / 2))
+    return smile["discount"] * (
+        low * norm.cdf(d + deviation / 2) - high * norm.cdf(d - deviation / 2)
+    )
 
 
 def check_reprices(request, reply, per_unit=1e4):
@@ -81,7 +83,7 @@ def vols_at(reply, strike):
 def test_premiums_and_vols_are_quantlibs():
     reply = call("caps", **grid())
     assert (reply["dropped"], reply["warnings"]) == ([], [])
-    assert 1e4 * np.array(reply["premiums"]).T == pytest.approx(np.array(PREMIUMS), abs=6e-7)
+    assert pytest.approx(np.array(PREMIUMS), abs=6e-7) == 1e4 * np.array(reply["premiums"]).T
     for strike, vols in zip(STRIKES, STEPWISE, strict=True):
         assert vols_at(reply, strike) == pytest.approx(np.repeat(vols, [1, 2, 2, 4]), abs=6e-6)
 
@@ -158,7 +160,9 @@ def test_units_and_shifts_are_checked():
     in_percent = call("caps", **grid(strikes=[2, 3, 4], strike_unit="percent"))
     assert in_percent == call("caps", **grid())
     negative = [period | {"forward": -0.002} for period in PERIODS]
-    assert refusal("caps", **grid(periods=negative, quote_type="black_vol"))["code"] == "needs_shift"
+    assert (
+        refusal("caps", **grid(periods=negative, quote_type="black_vol"))["code"] == "needs_shift"
+    )
 
 
 def test_an_ibor_cap_leaves_out_its_first_caplet_and_an_overnight_one_keeps_it():
@@ -193,7 +197,9 @@ def test_the_misses_are_those_of_the_fitted_smiles():
     vol = brentq(lambda v: sum(time_value(s, 0.04, v) for s in smiles[:5]) - worth, 1e-3, 0.1)
     assert reply["fit"]["misses"][2][3] == pytest.approx(vol - 0.0095, abs=1e-11)
     assert reply["fit"]["max_error"] == np.abs(reply["fit"]["misses"]).max()
-    assert call("arbitrage", market=reply["market"])["warnings"][0]["code"] == "calendar_not_checked"
+    assert (
+        call("arbitrage", market=reply["market"])["warnings"][0]["code"] == "calendar_not_checked"
+    )
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,9 @@ def test_values_are_sums_over_the_reweighted_density(model):
     reply = cms(model, [0.02, 0.02, 0.05], option_type=kinds, payoffs=[collar], expiry=10)
     payoffs = np.maximum([0.02 - points, points - 0.02, points - 0.05], 0)
     assert reply["prices"] == pytest.approx(payoffs @ weights, rel=2e-3)
-    assert reply["payoffs"]["prices"][0] == pytest.approx(points.clip(0.01, 0.05) @ weights, rel=1e-4)
+    assert reply["payoffs"]["prices"][0] == pytest.approx(
+        points.clip(0.01, 0.05) @ weights, rel=1e-4
+    )
     assert reply["cms"]["adjustment"] == pytest.approx(weights @ points - FORWARD, rel=1e-3)
 
 
@@ -71,7 +73,9 @@ def test_a_digital_is_reweighted_too():
     deviation = 0.008 * 10**0.5
     z = (0.04 - FORWARD) / deviation
     reply = cms(FLAT | {"method": "hagan_normal"}, [0.04], option_type="digital_call")
-    assert reply["prices"][0] == pytest.approx(norm.sf(z) + SLOPE * deviation * norm.pdf(z), rel=1e-6)
+    assert reply["prices"][0] == pytest.approx(
+        norm.sf(z) + SLOPE * deviation * norm.pdf(z), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("bounds", [[None, None], [-0.02, 0.1]])
@@ -82,7 +86,9 @@ def test_parity_holds_and_prices_are_continuous_at_the_forward(model, bounds):
     swaps = np.subtract(caps["prices"], floors["prices"])
     assert swaps == pytest.approx(caps["cms"]["rate"] - strikes, abs=1e-15)
     assert caps["prices"][2] == pytest.approx(caps["prices"][3], abs=2e-12)
-    assert cms(model, [0.06], {"bounds": bounds})["prices"][0] == pytest.approx(caps["prices"][4], rel=1e-14)
+    assert cms(model, [0.06], {"bounds": bounds})["prices"][0] == pytest.approx(
+        caps["prices"][4], rel=1e-14
+    )
 
 
 @pytest.mark.parametrize("model", [SKEWED, SHIFTED])
@@ -100,7 +106,12 @@ def test_greeks_match_bumps(model):
     strikes, kinds = [0.01, 0.01, 0.05, 0.05], ["put", "call"] * 2
     reply, step = cms(model, strikes, option_type=kinds, include=["greeks"]), 1e-4
     greeks = {n: [*reply["greeks"][n], reply["cms"]["greeks"][n]] for n in reply["greeks"]}
-    for name, moved in (("delta", "forward"), ("theta", "expiry"), ("vanna", "rho"), ("volga", "nu")):
+    for name, moved in (
+        ("delta", "forward"),
+        ("theta", "expiry"),
+        ("vanna", "rho"),
+        ("volga", "nu"),
+    ):
         slope = (values(**{moved: step}) - values(**{moved: -step})) / (2 * step)
         assert greeks[name] == pytest.approx(-slope if name == "theta" else slope, rel=1e-3)
     gamma = (values(forward=3 * step) - 2 * values() + values(forward=-3 * step)) / (3 * step) ** 2

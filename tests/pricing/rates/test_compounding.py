@@ -14,7 +14,14 @@ SIMULATED = [
     (5, 5.25, [0.00984039, -0.200010, 0.492001], 0.0225, [262.818, 98.394, 28.671], 0.075),
     (-0.1, 0.15, [0.00346629, -0.210651, 0.328894], 0.0013, [14.243, 5.362, 1.157], 0.001),
 ]
-MODEL = {"type": "backward_looking", "forward": 0.03, "beta": 0, "alpha": 0.01, "rho": -0.2, "nu": 0.5}
+MODEL = {
+    "type": "backward_looking",
+    "forward": 0.03,
+    "beta": 0,
+    "alpha": 0.01,
+    "rho": -0.2,
+    "nu": 0.5,
+}
 
 
 def reduced(start, end, **more):
