@@ -133,6 +133,10 @@ def test_a_flat_model_has_blacks_prices_greeks_and_quantiles():
     assert (density.quantile(0.05), density.mean) == pytest.approx((wanted[1], 100))
 
 
+def test_a_flat_models_variance_swap_is_its_vol():
+    assert smilecal.load(FLAT).variance_swap()["vol"] == pytest.approx(0.2, rel=1e-6)
+
+
 def test_a_quantile_within_the_mass_at_the_barrier_is_the_barrier():
     with pytest.warns(smilecal.SmilecalWarning, match="barrier_mass"):
         density = smilecal.load(cev(1.0, 0.0, shift=0)).density()
