@@ -58,7 +58,7 @@ def quantlibs_cube(data):
             maxErrorTolerance=0.01,
             singlePassCalibration=True,
         )
-        cube.volatility(year, year, 0.04, True)
+        cube.volatility(1.0, 1.0, 0.04, True)
         return cube
 
     return calibrated
@@ -90,7 +90,7 @@ def accuracy(data):
     ours, peer = fit_cube(real_cube(data))["model"], quantlibs_cube(data)()
 
     def peers_vols(expiry, tenor, offsets, forward):
-        where = ql.Period(expiry), ql.Period(tenor)
+        where = peer.optionDateFromTenor(ql.Period(expiry)), ql.Period(tenor)
         forward = peer.atmStrike(*where)
         return 1e4 * np.array([peer.volatility(*where, forward + k, True) for k in offsets])
 
