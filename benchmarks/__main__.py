@@ -7,6 +7,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SUITES = (
+    "default_call",
     "sabr",
     "surfaces",
     "prediction",

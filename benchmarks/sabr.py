@@ -37,11 +37,10 @@ def quantlib_fits(smiles):
     return fits
 
 
-def quantlib_no_arbitrage_smiles():
-    for alpha in (0.04, 0.045):
-        section = ql.NoArbSabrSmileSection(5.0, 0.04, [alpha, 0.5, 0.4, -0.2])
-        for strike in np.linspace(0.02, 0.06, 11):
-            section.optionPrice(strike)
+def quantlib_no_arbitrage_smile():
+    section = ql.NoArbSabrSmileSection(5.0, 0.04, [0.04, 0.5, 0.4, -0.2])
+    for strike in np.linspace(0.02, 0.06, 11):
+        section.optionPrice(strike)
 
 
 def main():
@@ -54,11 +53,11 @@ def main():
 
     def peer_per_smile():
         for _ in cube:
-            quantlib_no_arbitrage_smiles()
+            quantlib_no_arbitrage_smile()
 
     ours, peer = race(lambda: our_fits(cube, "pde"), peer_per_smile, rounds=3)
-    work = "One PDE calibration, on average; two `NoArbSabrSmileSection`s built and priced"
-    ratio_row(work, ours / len(cube), peer / len(cube), 1)
+    work = "One PDE calibration, on average; one `NoArbSabrSmileSection` built and priced"
+    ratio_row(work, ours / len(cube), peer / len(cube), 4)
 
     empty_command = (sys.executable, empty_service.__file__)
     with running_server() as server, running_server(command=empty_command, until="/empty") as empty:

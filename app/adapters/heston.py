@@ -51,7 +51,7 @@ class Heston(SurfaceType[HestonSpec, HestonDocument]):
         return HestonSurface(params=HestonParams(**vars(document.params)), curve=curve)
 
     def seconds_to_fit(self, spec: HestonSpec, market: Market) -> float:
-        return 1e-2 + 3e-5 * market.indices.size
+        return 3e-3 + 2e-5 * market.indices.size
 
     def seconds_to_solve(self, model: HestonSpec | HestonDocument) -> float:
-        return 2e-3
+        return 1e-4

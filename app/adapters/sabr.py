@@ -146,7 +146,7 @@ class SabrFamily(ModelType[Spec, Document]):
         method = self.methods[spec.method]
         if method is PdeSmile and not (spec.match_atm or spec.objective == "price"):
             # Black vols mean a barrier, and with it more time steps and more restarts.
-            solves = np.where(market.is_normal & (spec.shift is None), 10.0, 50.0).sum()
+            solves = np.where(market.is_normal & (spec.shift is None), 10.0, 70.0).sum()
             return 1e-3 + float(solves) * method.seconds + 2e-6 * market.indices.size
         if not issubclass(method, FormulaSmile) or spec.objective == "price":
             return (2e-3 + 5.0 * max(method.seconds, 1e-3 * method.arbitrage_free)) * len(market)

@@ -26,7 +26,7 @@ from schemas.sabr import SabrSpec
 
 # A cube is cut into parts of about this long: short enough to share out evenly and to let other
 # requests in between, and long enough that the trip to a worker does not count.
-PART_SECONDS = 0.08
+PART_SECONDS = 0.04
 
 
 class Calibration(NamedTuple):
@@ -47,9 +47,9 @@ class Calibration(NamedTuple):
             kind.seconds_to_solve(self.spec),
         )
         if "greeks" in include:
-            seconds += GREEK_SOLVES * (count * solve + 1e-6 * self.market.strikes.size)
+            seconds += GREEK_SOLVES * (count * solve + 1e-7 * self.market.strikes.size)
         if "density" in include:
-            seconds += count * (solve + 1e-3)
+            seconds += count * (3.0 * solve + 1e-4)
         if "error_bars" in include:
             seconds += count * (5.0 * solve + 5e-4)
         return seconds

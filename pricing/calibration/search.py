@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from pricing.numerics.least_squares import (
     COST_TOLERANCE,
     ITERATIONS,
     STOP,
+    TOLERANCE,
     Search,
+    begin,
     minimise,
     standard_errors,
 )
@@ -76,6 +78,15 @@ def bump_size(value: float, typical: float, lower: float, upper: float) -> float
     """A small step, toward the farther bound, that `value` can take without rounding."""
     step = RELATIVE_BUMP * max(abs(value), typical)
     return (value + (step if upper - value >= value - lower else -step)) - value
+
+
+def begin_many(starts: Floats, lower: Floats, upper: Floats, tolerance: float) -> Search:
+    """Begin a search from each row. Every field of the result has a row for each of them."""
+    first = begin(starts[0], lower[0], upper[0])
+    first.progress[TOLERANCE] = tolerance
+    fields: list[Any] = [field[None].repeat(len(starts), axis=0) for field in first]
+    inside = np.minimum(np.maximum(starts, lower), upper)
+    return Search(*fields)._replace(x=inside, trial=inside.copy(), lower=lower, upper=upper)
 
 
 def optimum_of(search: Search, values: Floats, gradients: Floats, scales: Floats) -> Optimum:

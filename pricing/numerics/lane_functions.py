@@ -22,6 +22,10 @@ _LOG_TWO_TAIL = 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # a sum with this has no bits left for a fraction
 _EXPM1_SERIES = tuple(1.0 / math.factorial(n) for n in range(2, 14))
 _ATANH_SERIES = tuple(2.0 / n for n in range(3, 23, 2))
+_COSINE_SERIES = tuple((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n) for n in range(11))
+_SINE_SERIES = tuple(
+    (-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(11)
+)
 # Chebyshev interpolants in u = (z - 4) / (z + 4), the variable of Shepherd and Laframboise (1981),
 # of (z + 4) times the Mills ratio and (z + 4)^2 times the loss ratio. They are good to 1e-16.
 _MILLS = (
@@ -51,14 +55,27 @@ def nearest_whole(x: Lanes) -> Lanes:
 
 
 @inline_kernel
-def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """exp(x) is (1 + the first) times the other two: powers of 2 that neither overflow."""
-    x = least(greatest(x, -760.0), 720.0)
+def _reduced(x: Lanes) -> tuple[Lanes, Lanes]:
+    """exp(x) is 1 plus the first, times 2 to the second."""
     whole = nearest_whole(x * (1.0 / math.log(2.0)))
     rest = (x - whole * _LOG_TWO_HEAD) - whole * _LOG_TWO_TAIL
+    return rest + rest * rest * polynomial(rest, _EXPM1_SERIES), whole
+
+
+@inline_kernel
+def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """exp(x) is 1 plus the first, times the other two: powers of 2 that neither overflow."""
+    small, whole = _reduced(least(greatest(x, -760.0), 720.0))
     half = nearest_whole(0.5 * whole)
-    small = rest + rest * rest * polynomial(rest, _EXPM1_SERIES)
     return small, power_of_two(half), power_of_two(whole - half)
+
+
+@inline_kernel
+def bounded_exp(x: Lanes) -> Lanes:
+    """The exponential of x held within -700 and 700, which is a little quicker."""
+    small, whole = _reduced(least(greatest(x, -700.0), 700.0))
+    scale: Lanes = power_of_two(whole)
+    return small * scale + scale
 
 
 @inline_kernel
@@ -102,6 +119,16 @@ def log1p(x: Lanes) -> Lanes:
     total = 1.0 + x
     rounding: Lanes = where((total > 0.0) & (total < 1e15), (x - (total - 1.0)) / total, 0.0)
     return log(total) + rounding
+
+
+@inline_kernel
+def cosine_and_sine(x: Lanes) -> tuple[Lanes, Lanes]:
+    """Give both, with an absolute error no worse than a rounding of x or of 1 would cause."""
+    half_turns = x * (1.0 / math.pi)
+    whole = nearest_whole(half_turns)
+    rest, sign = half_turns - whole, 1.0 - 2.0 * abs(whole - 2.0 * nearest_whole(0.5 * whole))
+    square = rest * rest
+    return sign * polynomial(square, _COSINE_SERIES), sign * rest * polynomial(square, _SINE_SERIES)
 
 
 @inline_kernel

@@ -155,6 +155,12 @@ def greatest(_: Any, first: Any, second: Any) -> Any:
 
 
 @_intrinsic
+def fused(_: Any, first: Any, second: Any, addend: Any) -> Any:
+    """Add to a product in one instruction, where it matters which product is chosen for that."""
+    return _LANES(_LANES, _LANES, _LANES), _emitting(_llvm("fmuladd"))
+
+
+@_intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     """Say whether a mask is true anywhere. Use it only to skip work that no lane needs."""
 

@@ -11,15 +11,19 @@ contour that crosses the real axis above 1 for calls and below 0 for puts.
   halved until it has.
 """
 
-import cmath
 import math
 
 import numpy as np
 
 from pricing.compiled import Complexes, Floats, kernel, lean_kernel
 from pricing.models.heston.transform import HestonParams, expected_variance, log_moment, moment_room
+from pricing.numerics.lane_functions import cosine_and_sine, exp
+from pricing.numerics.lanes import WIDTH, any_lane, load, store, where
 from pricing.vanilla.black import black_log_price
 
+# Counts of a result's columns. After the log price come that one's gradient by the parameters, or
+# the price's first two derivatives by the strike, times the strike's powers and over the price.
+PRICE_ONLY, WITH_STRIKE_SLOPES, WITH_GRADIENT = 1, 3, 6
 # Rows of a ladder of crossing points, going outward: the point, the log of M / (z (z - 1)) there,
 # and how far from it the integrand is tame.
 _POINT, _HEIGHT, _WIDTH = range(3)
@@ -32,12 +36,12 @@ _CONE = 0.25 * math.pi
 
 @kernel
 def heston_log_prices(
-    params: HestonParams, expiry: float, log_strikes: Floats, tolerance: float, with_gradient: bool
+    params: HestonParams, expiry: float, log_strikes: Floats, tolerance: float, columns: int
 ) -> Floats:
-    """A row for each of the increasing strikes: its log price, then perhaps that one's gradient."""
-    result = np.zeros((log_strikes.size, 6 if with_gradient else 1))
+    """Give a row for each of the increasing strikes: its log price, and what `columns` adds."""
+    result = np.zeros((log_strikes.size, columns))
     variance = expected_variance(params, expiry)
-    if variance == 0.0 or (params.sigma < 1e-20 and not with_gradient):
+    if variance == 0.0 or (params.sigma < 1e-20 and columns == PRICE_ONLY):
         for i in range(log_strikes.size):
             result[i, 0] = 0.5 * log_strikes[i] + black_log_price(
                 abs(log_strikes[i]), math.sqrt(variance)
@@ -174,32 +178,35 @@ def _integrate(
     low, high = _angles(params, expiry, log_strikes[0], log_strikes[-1])
     lean, spread = 0.5 * (low + high), 0.5 * (high - low)
     step = 2.0 * (2.0 * math.pi * spread / (8.0 - math.log(tolerance)))
-    sums, coarse = np.zeros((count, columns)), np.empty(count)
+    padded = np.empty(-(-count // WIDTH) * WIDTH)  # whole lanes, the last strike repeated
+    for i in range(padded.size):
+        padded[i] = log_strikes[min(i, count - 1)]
+    sums, coarse = np.zeros((columns, padded.size)), np.empty(count)
     gradient = np.empty(columns - 1, np.complex128)
     shape = (lean, 0.9 * width / spread)
-    _add_nodes(params, expiry, crossing, shape, log_strikes, 0.0, step, tolerance, gradient, sums)
+    _add_nodes(params, expiry, crossing, shape, padded, 0.0, step, tolerance, gradient, sums)
     for _ in range(9):
         for i in range(count):
-            coarse[i] = sums[i, 0]
-        _add_nodes(
-            params, expiry, crossing, shape, log_strikes, 0.5, step, tolerance, gradient, sums
-        )
+            coarse[i] = sums[0, i]
+        _add_nodes(params, expiry, crossing, shape, padded, 0.5, step, tolerance, gradient, sums)
         step *= 0.5
         # Halving the step squares the error, which the change measures for the coarser sum.
         change = 0.0
         for i in range(count):
-            change = max(change, abs(2.0 * coarse[i] / sums[i, 0] - 1.0))
+            change = max(change, abs(2.0 * coarse[i] / sums[0, i] - 1.0))
         if change * change <= tolerance:
             break
     for i in range(count):
-        k, total = log_strikes[i], sums[i, 0] * step / math.pi
+        k, total = log_strikes[i], sums[0, i] * step / math.pi
         log_scale = crossing[1] + k * (1.0 - point)
         if point == 0.5:  # the residue at the pole that the contour has passed
             total += math.exp(min(k, 0.0) - log_scale)
+            if columns == WITH_STRIKE_SLOPES and k < 0.0:
+                sums[1, i] += math.exp(k - log_scale) * math.pi / step
         converged = change * change <= 100.0 * tolerance and total > 0.0
         result[i, 0] = log_scale + math.log(total) if converged else math.nan
         for column in range(1, columns):
-            result[i, column] = sums[i, column] * step / math.pi / total
+            result[i, column] = sums[column, i] * step / math.pi / total
 
 
 @lean_kernel
@@ -227,14 +234,27 @@ def _add_nodes(
         weight = complex(cosine * cosh, -sine * sinh) / (z * (z - 1.0))
         if growth == 1.0:
             weight *= 0.5
-        exponent = log_moment(params, expiry, z, gradient) - height
-        log_weight, spent = 0.5 * math.log(weight.real**2 + weight.imag**2), spent + 1
-        for i in range(log_strikes.size):
-            power = exponent - log_strikes[i] * away
-            if power.real + log_weight < cutoff:
+        by_strike = gradient.size == WITH_STRIKE_SLOPES - 1
+        exponent = (
+            log_moment(params, expiry, z, gradient[: 0 if by_strike else gradient.size]) - height
+        )
+        if by_strike:
+            gradient[0], gradient[1] = 1.0 - z, z * (z - 1.0)
+        faintest, spent = cutoff - 0.5 * math.log(weight.real**2 + weight.imag**2), spent + 1
+        for first in range(0, log_strikes.size, WIDTH):
+            end = first + WIDTH
+            k = load(log_strikes, first, end)
+            power = exponent.real - k * away.real
+            if not any_lane((power >= faintest) | (power != power)):
                 continue
-            term, spent = weight * cmath.exp(power), 0
-            sums[i, 0] += term.real
+            size, spent = where(power < faintest, 0.0, exp(power)), 0
+            along, across = cosine_and_sine(
+                where(power < faintest, 0.0, exponent.imag - k * away.imag)
+            )
+            real = size * (weight.real * along - weight.imag * across)
+            imaginary = size * (weight.real * across + weight.imag * along)
+            store(sums[0], first, end, load(sums[0], first, end) + real)
             for j in range(gradient.size):
-                sums[i, j + 1] += term.real * gradient[j].real - term.imag * gradient[j].imag
+                term = real * gradient[j].real - imaginary * gradient[j].imag
+                store(sums[j + 1], first, end, load(sums[j + 1], first, end) + term)
         growth *= factor

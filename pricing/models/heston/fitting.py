@@ -30,7 +30,7 @@ from pricing.calibration.vol_errors import (
     vol_and_slope,
 )
 from pricing.compiled import Floats, Ints, floats, kernel
-from pricing.models.heston.contours import heston_log_prices
+from pricing.models.heston.contours import WITH_GRADIENT, heston_log_prices
 from pricing.models.heston.model import HestonSurface, feller_ratio
 from pricing.models.heston.transform import HestonParams
 from pricing.notices import USE_LOCAL_VOL, InputError, Notice, PricingError, Remedy
@@ -63,6 +63,7 @@ _FELLER_ROW, _FELLER_WEIGHT = floats([0.0, -1.0, -1.0, 2.0, 0.0]), 10.0
 def fit_heston(
     quoted: SurfaceMarket, constraints: Constraints, enforce_feller: bool = False
 ) -> SurfaceFit[HestonSurface]:
+    """Fit Heston's five parameters to all the quotes of one underlying."""
     space = parameter_space(DEFAULT_BOUNDS, constraints)
     expiries = quoted.curve.expiries
     pillars = [pillar_of(quoted, i) for i in range(len(expiries))]
@@ -202,18 +203,20 @@ def _vols_and_gradients(
     params: HestonParams, expiries: Floats, starts: Ints, quotes: Floats
 ) -> Floats:
     """A row of vols, and a row of their derivatives by each parameter, for pillars side by side."""
-    result = np.empty((6, quotes.shape[1]))
+    result = np.empty((WITH_GRADIENT, quotes.shape[1]))
     for number in range(expiries.size):
         first, count = starts[number], starts[number + 1] - starts[number]
         log_strikes = np.empty(count)
         for i in range(count):
             log_strikes[i] = math.log(quotes[MONEYNESS, first + i])
-        priced = heston_log_prices(params, expiries[number], log_strikes, FIT_TOLERANCE, count > 0)
+        priced = heston_log_prices(
+            params, expiries[number], log_strikes, FIT_TOLERANCE, result.shape[0]
+        )
         for i in range(count):
             result[0, first + i], slope = vol_and_slope(
                 quotes, first + i, priced[i, 0], expiries[number]
             )
-            for row in range(1, 6):
+            for row in range(1, WITH_GRADIENT):
                 result[row, first + i] = slope * priced[i, row]
     return result
 

@@ -39,8 +39,8 @@ from pricing.numerics.lanes import (
 from pricing.numerics.price_curve import CURVE_ROWS, DECAY_LENGTH, NODE, complete_curves
 from pricing.numerics.special import exprel
 
-CELLS_PER_SIDE = 112
-NODES = 2 * CELLS_PER_SIDE + 1
+# Of a solve, and of a rough one that only guides a search. That also keeps to the fewest steps.
+NODES, ROUGH_NODES = 225, 57
 # The grid ends at this many deviations, where prices underflow, or sooner at these levels.
 REACH = 42.0
 HIGHEST_LEVEL = math.exp(30.0)
@@ -66,10 +66,13 @@ class Coefficients(NamedTuple):
     decay_lengths: Floats
 
 
-def solve(models: Floats) -> Floats:
+def solve(models: Floats, is_rough: bool = False) -> Floats:
     """Solve for a price curve from each row of `Scaled` fields. Like difficulties go quickest."""
-    curves = np.empty((len(models), CURVE_ROWS, NODES))
-    _solve(_plans(models), curves)
+    plans = _plans(models)
+    if is_rough:
+        plans[_DIFFICULTY] = 0.0
+    curves = np.empty((len(models), CURVE_ROWS, ROUGH_NODES if is_rough else NODES))
+    _solve(plans, curves)
     return curves
 
 
@@ -141,52 +144,52 @@ def _plans(models: Floats) -> Floats:
 @lean_kernel
 def _solve(plans: Floats, curves: Floats) -> None:
     """Fill in as many rows of each model's curve as there is room for."""
-    count, plan = plans.shape[1], column(plans.shape[0])
-    rows, log_ratio = column(ALL_ROWS * NODES), column(NODES)
+    count, size, plan = plans.shape[1], curves.shape[2], column(plans.shape[0])
+    rows, log_ratio = column(ALL_ROWS * size), column(size)
     for first in range(0, count, WIDTH):
         for field in range(plans.shape[0]):
             plan[field] = load(plans[field], first, count)
-        _lay_out_grid(plan, rows)
+        _lay_out_grid(plan, rows, size)
         # A Brownian motion that the two ends have wholly absorbed would be no use as a yardstick.
-        width = rows[DEVIATIONS * NODES + NODES - 1] - rows[DEVIATIONS * NODES]
+        width = rows[DEVIATIONS * size + size - 1] - rows[DEVIATIONS * size]
         variance = 1.0 / (1.0 + 1.0 / (width * width))
-        _find_log_ratio(plan, rows, variance, log_ratio)
-        _fill_decay_lengths(plan, rows, variance, log_ratio)
-        complete_curves(rows, NODES)
+        _find_log_ratio(plan, rows, size, variance, log_ratio)
+        _fill_decay_lengths(plan, rows, size, variance, log_ratio)
+        complete_curves(rows, size)
         for row in range(curves.shape[1]):
             for place in range(min(WIDTH, count - first)):
                 numbers = curves[first + place, row]
-                for j in range(NODES):
-                    numbers[j] = lane(rows[row * NODES + j], place)
+                for j in range(size):
+                    numbers[j] = lane(rows[row * size + j], place)
 
 
 @lean_kernel
-def _lay_out_grid(plan: Column, rows: Column) -> None:
+def _lay_out_grid(plan: Column, rows: Column, size: int) -> None:
     """Fill in the nodes, of which the forward is the middle one, and the coefficients there."""
     own = Scaled(plan[0], plan[1], plan[2], plan[3], plan[4] > 0.0, plan[5])
-    for j in range(NODES):
-        out = j - CELLS_PER_SIDE
-        angle = plan[_DOWN if out < 0 else _UP] * (abs(out) / CELLS_PER_SIDE)
+    for j in range(size):
+        out = j - size // 2
+        angle = plan[_DOWN if out < 0 else _UP] * (abs(out) / (size // 2))
         excess = expm1(abs(angle))
         y = plan[_CORE] * math.copysign(0.5 * (excess + excess / (1.0 + excess)), angle)
         level, diffusion, gamma = level_of_deviations(own, y)
-        rows[DEVIATIONS * NODES + j], rows[NODE * NODES + j] = y, level
-        rows[DIFFUSION * NODES + j] = diffusion
-        rows[GROWTH * NODES + j] = plan[_PULL] * (gamma - own.beta)
+        rows[DEVIATIONS * size + j], rows[NODE * size + j] = y, level
+        rows[DIFFUSION * size + j] = diffusion
+        rows[GROWTH * size + j] = plan[_PULL] * (gamma - own.beta)
     for row, at_barrier in ((NODE, 0.0), (DIFFUSION, 1.0), (GROWTH, 0.0)):
-        rows[row * NODES] = where(plan[_ABSORBS] > 0.0, at_barrier, rows[row * NODES])
+        rows[row * size] = where(plan[_ABSORBS] > 0.0, at_barrier, rows[row * size])
 
 
 @lean_kernel
-def _find_log_ratio(plan: Column, rows: Column, variance: Lanes, result: Column) -> None:
+def _find_log_ratio(plan: Column, rows: Column, size: int, variance: Lanes, result: Column) -> None:
     """The log of (R / sigma)^2 over Brownian motion's, in the limit of no spacing.
 
     It is extrapolated from one solve on all nodes and three on half of them.
     """
-    nodes, speed, growth = column(NODES), column(NODES), column(NODES)
-    own, brownian, ratios = column(NODES), column(NODES), column(len(_SOLVES) * NODES)
-    y, correction = DEVIATIONS * NODES, column(CELLS_PER_SIDE + 1)
-    for j in range(NODES):
+    nodes, speed, growth = column(size), column(size), column(size)
+    own, brownian, ratios = column(size), column(size), column(len(_SOLVES) * size)
+    y, middle, correction = DEVIATIONS * size, size // 2, column(size)
+    for j in range(size):
         result[j] = spread(0.0)
     for tier in range(len(STEPS)):
         share = _share_of_tier(tier, plan[_DIFFICULTY])
@@ -194,26 +197,26 @@ def _find_log_ratio(plan: Column, rows: Column, variance: Lanes, result: Column)
             continue
         for number in range(len(_SOLVES)):
             stride, multiple = _SOLVES[number]
-            size, steps = (NODES - 1) // stride + 1, STEPS[tier] * multiple
+            used, steps = (size - 1) // stride + 1, STEPS[tier] * multiple
             for is_brownian in (False, True):
-                for i in range(size):
+                for i in range(used):
                     j = i * stride
                     width = 0.5 * (
-                        rows[y + min(j + stride, NODES - 1)] - rows[y + max(j - stride, 0)]
+                        rows[y + min(j + stride, size - 1)] - rows[y + max(j - stride, 0)]
                     )
-                    nodes[i] = rows[y + j] if is_brownian else rows[NODE * NODES + j]
-                    speed[i] = width / (variance if is_brownian else rows[DIFFUSION * NODES + j])
-                    growth[i] = spread(0.0) if is_brownian else rows[GROWTH * NODES + j]
+                    nodes[i] = rows[y + j] if is_brownian else rows[NODE * size + j]
+                    speed[i] = width / (variance if is_brownian else rows[DIFFUSION * size + j])
+                    growth[i] = spread(0.0) if is_brownian else rows[GROWTH * size + j]
                 scales = brownian if is_brownian else own
-                time_scales(nodes, speed, growth, plan[_RATE], plan[_STRETCH], size, steps, scales)
-            for i in range(1, size - 1):
-                ratios[number * NODES + i] = log(own[i] / brownian[i])
-        for i in range(1, CELLS_PER_SIDE):
-            single, double = ratios[NODES + i], ratios[2 * NODES + i]
-            in_time = (8.0 * ratios[3 * NODES + i] - 6.0 * double + single) / 3.0 - single
+                time_scales(nodes, speed, growth, plan[_RATE], plan[_STRETCH], used, steps, scales)
+            for i in range(1, used - 1):
+                ratios[number * size + i] = log(own[i] / brownian[i])
+        for i in range(1, middle):
+            single, double = ratios[size + i], ratios[2 * size + i]
+            in_time = (8.0 * ratios[3 * size + i] - 6.0 * double + single) / 3.0 - single
             correction[i] = in_time + (ratios[2 * i] - single) / 3.0
-        correction[0], correction[CELLS_PER_SIDE] = correction[1], correction[CELLS_PER_SIDE - 1]
-        for j in range(1, NODES - 1):
+        correction[0], correction[middle] = correction[1], correction[middle - 1]
+        for j in range(1, size - 1):
             limit = ratios[j] + 0.5 * (correction[j // 2] + correction[(j + 1) // 2])
             result[j] += where(share > 0.0, share * limit, 0.0)
 
@@ -234,12 +237,14 @@ def _ramp(ratio: Lanes) -> Lanes:
 
 
 @lean_kernel
-def _fill_decay_lengths(plan: Column, rows: Column, variance: Lanes, log_ratio: Column) -> None:
-    y, nodes, last = DEVIATIONS * NODES, NODE * NODES, NODES - 1
-    length, bias = column(NODES), column(NODES)
+def _fill_decay_lengths(
+    plan: Column, rows: Column, size: int, variance: Lanes, log_ratio: Column
+) -> None:
+    y, nodes, last = DEVIATIONS * size, NODE * size, size - 1
+    length, bias = column(size), column(size)
     for j in range(1, last):
         exact = _brownian_time_scale(rows[y + j], rows[y], rows[y + last], variance)
-        length[j] = rows[DIFFUSION * NODES + j] * math.sqrt(exact * exp(log_ratio[j]))
+        length[j] = rows[DIFFUSION * size + j] * math.sqrt(exact * exp(log_ratio[j]))
     length[0], length[last] = length[1] * plan[_END_SHARE], length[last - 1]
     # Move each R by the mean gap between R and its chords, h^2 R'' / 12.
     bias[0] = bias[1] = bias[last - 1] = bias[last] = spread(0.0)
@@ -247,10 +252,10 @@ def _fill_decay_lengths(plan: Column, rows: Column, variance: Lanes, log_ratio: 
         below, above = rows[nodes + j] - rows[nodes + j - 1], rows[nodes + j + 1] - rows[nodes + j]
         bend = (length[j + 1] - length[j]) * below - (length[j] - length[j - 1]) * above
         bias[j] = bend / (6.0 * (below + above) * length[j])
-    middle = CELLS_PER_SIDE
+    middle = size // 2
     bias[middle] = 0.5 * (bias[middle - 1] + bias[middle + 1])  # R has a true kink there
-    for j in range(NODES):
-        rows[DECAY_LENGTH * NODES + j] = length[j] * exp(-bias[j] / (1.0 + bias[j] * bias[j]))
+    for j in range(size):
+        rows[DECAY_LENGTH * size + j] = length[j] * exp(-bias[j] / (1.0 + bias[j] * bias[j]))
 
 
 @inline_kernel

@@ -27,7 +27,7 @@ from pricing.models.sabr.formula_fit import SKIP, Plan, fit_formulas
 from pricing.models.sabr.formula_search import ALPHA, BETA, NU, SMALLEST_ALPHA
 from pricing.models.sabr.formulas import FormulaSmile, formula_convention
 from pricing.models.sabr.pde import PdeSmile
-from pricing.models.sabr.pde_search import search_in_step
+from pricing.models.sabr.pde_search import PdeSearch
 from pricing.models.sabr.refinement import refine, search_in_turn
 from pricing.models.sabr.smile_problem import SmileProblem
 from pricing.notices import InputError, Notice, PricingError
@@ -239,14 +239,13 @@ def _in_formula_vols(market: Market, plan: Plan, numbers: list[int]) -> Market:
 def _refine(fits: SabrFits, numbers: list[int], atm_vols: Floats, searched: Ints) -> None:
     """Replace the formula's fits of these smiles by the method's own."""
     market, options = fits.market, fits.options
+    problems = [_problem(fits, number, atm_vols.item(number)) for number in numbers]
     if options.method is PdeSmile and not (options.match_atm or options.in_prices):
-        search = partial(
-            search_in_step, searched=searched, cap=options.settings.get("cap", math.inf)
-        )
+        pde = PdeSearch(searched, cap=options.settings.get("cap", math.inf))
+        optima = refine(problems, initial=fits.space.initial, search=pde.fine, rough=pde.rough)
     else:
         search = partial(search_in_turn, searched=searched, in_prices=options.in_prices)
-    problems = [_problem(fits, number, atm_vols.item(number)) for number in numbers]
-    optima = refine(problems, initial=fits.space.initial, search=search)
+        optima = refine(problems, initial=fits.space.initial, search=search, rough=None)
     for number, optimum in zip(numbers, optima, strict=True):
         record(fits.optima, number, optimum)
     smiles, strikes = [fits.smile(number) for number in numbers], strikes_of(market, numbers)

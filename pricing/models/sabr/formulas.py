@@ -31,6 +31,7 @@ class FormulaSmile(ExplicitSmile):
     """One of the formulas whose whole fit is compiled."""
 
     formula: ClassVar[int]
+    seconds = 2e-6
 
     @classmethod
     def set_of(cls, smiles: Sequence["FormulaSmile"]) -> "FormulaSet":

@@ -60,7 +60,7 @@ class CurveSmile(SabrSmile):
     def absorption(self) -> float:
         if self.barrier is None or self.params.beta >= 1.0:
             return 0.0
-        is_near = deviations_of_level(in_own_time(self._scaled)[0], LOWEST_LEVEL) > -NEAR_BARRIER
+        is_near = deviations_of_level(self._in_own_time, LOWEST_LEVEL) > -NEAR_BARRIER
         return self.barrier_mass() if is_near else 0.0
 
     def strike_notices(self, strikes: Floats) -> list[Notice]:
@@ -88,6 +88,10 @@ class CurveSmile(SabrSmile):
         return self._scaling[0]
 
     @cached_property
+    def _in_own_time(self) -> Scaled:
+        return in_own_time(self._scaled)[0]
+
+    @cached_property
     def _solved(self) -> Solved:
         return Solved(floats([[*self._scaled, *self._scaling[1:]]]), self._curve[None])
 
@@ -106,7 +110,7 @@ class PdeSmile(CurveSmile):
         return PdeSet(smiles)
 
     def notices(self) -> list[Notice]:
-        own, _ = in_own_time(self._scaled)
+        own = self._in_own_time
         total_vol = own.alpha if self.params.beta > 0.0 else 0.0
         if total_vol <= MOST_TOTAL_VOL and abs(own.nu) <= MOST_TOTAL_VOL_OF_VOL:
             return []

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from pricing.compiled import Floats, Ints, kernel, lean_kernel
 from pricing.models.sabr.coordinates import Scaled, deviations_of_level, level_of_deviations
 from pricing.models.sabr.effective_equation import (
-    CELLS_PER_SIDE,
     HIGHEST_LEVEL,
     LOWEST_LEVEL,
     NODES,
@@ -67,23 +67,42 @@ def solve_all(table: SabrTable, known: Sequence[Floats | None]) -> Solved:
     return Solved(smiles, curves)
 
 
-def pde_log_prices(table: SabrTable, strikes: Strikes) -> Floats:
+def pde_log_prices(table: SabrTable, strikes: Strikes, is_rough: bool = False) -> Floats:
     """Price the smiles of a table. Those that scale to the same model share one solve."""
     smiles, difficulties = _scale_all(table)
     order = np.lexsort((*smiles.T[:_ORIGIN], difficulties))
-    models = smiles[order, :_ORIGIN]
-    is_new = np.ones(order.size, np.bool_)
-    is_new[1:] = (models[1:] != models[:-1]).any(axis=1)
-    distinct, curve_numbers = models[is_new], is_new.cumsum() - 1
-    edges = [*is_new.nonzero()[0][::_CURVES_AT_ONCE].tolist(), order.size]
+    distinct, curve_numbers, edges = _distinct(smiles, order)
     result = np.empty((1, strikes.values.size))
-    for part, first in enumerate(range(0, len(distinct), _CURVES_AT_ONCE)):
-        curves, some = (
-            solve(distinct[first : first + _CURVES_AT_ONCE]),
-            slice(*edges[part : part + 2]),
-        )
-        _read(smiles, order[some], curves, curve_numbers[some] - first, *strikes, result)
+    for part, some in enumerate(starmap(slice, pairwise(edges.tolist()))):
+        curves = solve(distinct[part * _CURVES_AT_ONCE : (part + 1) * _CURVES_AT_ONCE], is_rough)
+        _read(smiles, order[some], curves, curve_numbers[some], *strikes, result)
     return result.ravel()
+
+
+def difficulties_of(table: SabrTable) -> Floats:
+    """Give the `difficulty` of each smile of a table."""
+    return _scale_all(table)[1]
+
+
+@kernel
+def _distinct(smiles: Floats, order: Ints) -> tuple[Floats, Ints, Ints]:
+    """The distinct models among smiles in this order, cut into parts to be solved at once.
+
+    Also gives each smile's place within its part, and where in the order each part starts.
+    """
+    distinct, count, parts = np.empty((order.size, _ORIGIN)), 0, 0
+    places, edges = np.empty(order.size, np.int64), np.empty(order.size + 1, np.int64)
+    for k in range(order.size):
+        is_new = count == 0
+        for field in range(_ORIGIN):
+            distinct[count, field] = smiles[order[k], field]
+            is_new = is_new or distinct[count, field] != distinct[count - 1, field]
+        if is_new and count % _CURVES_AT_ONCE == 0:
+            edges[parts], parts = k, parts + 1
+        count += is_new
+        places[k] = (count - 1) % _CURVES_AT_ONCE
+    edges[parts] = order.size
+    return distinct[:count], places, edges[: parts + 1]
 
 
 @kernel
@@ -152,9 +171,9 @@ def _read(
             0
         ]
         low, high, log_unit = lane(ends, 0), lane(ends, 1), math.log(unit)
-        lowest, beside = LOWEST_LEVEL if own.barrier else -HIGHEST_LEVEL, CELLS_PER_SIDE + 1
+        lowest, beside = LOWEST_LEVEL if own.barrier else -HIGHEST_LEVEL, curve.shape[1] // 2 + 1
         is_solved = math.isfinite(curve[LOG_TAIL, beside]) and curve[EXCESS, beside] > 0.0
-        is_solved = is_solved and curve[NODE, 0] < curve[NODE, CELLS_PER_SIDE] < curve[NODE, -1]
+        is_solved = is_solved and curve[NODE, 0] < curve[NODE, beside - 1] < curve[NODE, -1]
         for i in range(np.uint64(first), np.uint64(end)):
             level = (strikes[i] - origin) / unit
             is_remote = (level < low or level > high) and lowest < level < HIGHEST_LEVEL

@@ -7,106 +7,146 @@ another's numbers.
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.search import RELATIVE_BUMP, Optimum, optimum_of, residual_scales
-from pricing.compiled import Floats, Ints, floats, kernel
+from pricing.calibration.search import Optimum, begin_many, bump_size, optimum_of, residual_scales
+from pricing.compiled import Floats, Ints, floats, lean_kernel
+from pricing.models.sabr.effective_equation import DIFFICULTY_LIMITS
 from pricing.models.sabr.formula_search import ALPHA, BETA
-from pricing.models.sabr.pde_prices import pde_log_prices
+from pricing.models.sabr.pde_prices import difficulties_of, pde_log_prices
 from pricing.models.sabr.sets import SabrTable
-from pricing.models.sabr.smile_problem import TYPICAL, Attempt
-from pricing.numerics.lanes import WIDTH, load, store, where
-from pricing.numerics.least_squares import Search, accept, begin, linearise, propose
+from pricing.models.sabr.smile_problem import TYPICAL, Attempt, SmileProblem
+from pricing.numerics.lanes import WIDTH
+from pricing.numerics.least_squares import COST_TOLERANCE, Search, accept, linearise, propose
 from pricing.smile.smile_set import Strikes
 from pricing.vanilla.lane_vols import vols_near
 
 MOST_ITERATIONS = 200
+# A rough search ends when a step promises less than this share of the cost.
+ROUGH_TOLERANCE = 1e-6
 # Searches go in groups of about this many quotes, which bounds the memory.
 _QUOTES_AT_ONCE = 20_000
 
 
-def search_in_step(attempts: Sequence[Attempt], searched: Ints, cap: float) -> list[Optimum]:
-    """Fit the `searched` parameters to the vols, for each of some attempts."""
-    optima: list[Optimum] = []
-    size = max(
-        _QUOTES_AT_ONCE // max(problem.quotes.strikes.size for problem, _ in attempts), WIDTH
-    )
-    for first in range(0, len(attempts), size):
-        optima += _Searches(attempts[first : first + size], searched, cap).run()
-    return optima
+class PdeSearch(NamedTuple):
+    """Fits the `searched` parameters to the vols, for many attempts at once."""
+
+    searched: Ints
+    cap: float
+
+    def fine(self, attempts: Sequence[Attempt]) -> list[Optimum]:
+        """Search through the PDE itself. Where that is dear, the rough one goes first."""
+        fields = floats([(*start, *_terms(problem, self.cap)) for problem, start in attempts])
+        difficulties = difficulties_of(SabrTable(*fields.T.copy()))
+        dear = (difficulties > DIFFICULTY_LIMITS[0]).nonzero()[0].tolist()
+        staged, iterations = list(attempts), [0] * len(attempts)
+        for number, near in zip(dear, self.rough([attempts[n] for n in dear]), strict=True):
+            staged[number], iterations[number] = (attempts[number][0], near.values), near.iterations
+        return [
+            optimum._replace(iterations=optimum.iterations + earlier)
+            for optimum, earlier in zip(self._run(staged, is_rough=False), iterations, strict=True)
+        ]
+
+    def rough(self, attempts: Sequence[Attempt]) -> list[Optimum]:
+        """Search through a solve on a quarter of the nodes, with the fewest steps."""
+        return self._run(attempts, is_rough=True)
+
+    def _run(self, attempts: Sequence[Attempt], is_rough: bool) -> list[Optimum]:
+        most = max((problem.quotes.strikes.size for problem, _ in attempts), default=1)
+        optima, size = list[Optimum](), max(_QUOTES_AT_ONCE // most, WIDTH)
+        for first in range(0, len(attempts), size):
+            optima += _Searches(attempts[first : first + size], self, is_rough).run()
+        return optima
+
+
+def _terms(problem: SmileProblem, cap: float) -> tuple[float, ...]:
+    """The fields of a `SabrTable` that follow the parameters."""
+    return problem.quotes.forward, problem.quotes.expiry, problem.shift, problem.barrier, cap
+
+
+class _Group(NamedTuple):
+    """The searches that are still running. A table's smiles are their trials, then each bump."""
+
+    numbers: Ints
+    spans: list[slice]  # of each one's quotes
+    quotes: Floats  # rows of strikes, vols and the residuals' scales
+    conventions: Floats
+    strikes: Strikes  # of the table
+    fields: Floats  # the table's storage: by field, then by trial or bump, then by search
+    table: SabrTable
+    residuals: Floats
+    jacobians: Floats
 
 
 class _Searches:
     """Arrays here have a row, or a stretch of quotes, for each search."""
 
-    def __init__(self, attempts: Sequence[Attempt], searched: Ints, cap: float) -> None:
-        problems = [problem for problem, _ in attempts]
+    def __init__(self, attempts: Sequence[Attempt], how: PdeSearch, is_rough: bool) -> None:
+        problems, searched = [problem for problem, _ in attempts], how.searched
         quotes = [problem.quotes for problem in problems]
-        self._searched, self._cap = searched, cap
+        self._searched, self._is_rough = searched, is_rough
         self._starts = floats([problem.coordinates_of(start) for problem, start in attempts])
+        self._terms = floats([_terms(problem, how.cap) for problem in problems])
         self._pivots = floats([problem.pivot for problem in problems])
-        self._lower = floats([problem.lower for problem in problems]).take(searched, axis=1)
-        self._upper = floats([problem.upper for problem in problems]).take(searched, axis=1)
-        self._terms = floats(
-            [(p.quotes.forward, p.quotes.expiry, p.shift, p.barrier, cap) for p in problems]
-        )
         self._conventions = floats([own.convention for own in quotes])
         self._quotes = [
             floats([own.strikes, own.vols, residual_scales(own.vols, own.weights)])
             for own in quotes
         ]
-        firsts = self._starts.take(searched, axis=1)
-        self._searches = list(map(begin, firsts, self._lower, self._upper))
+        lower, upper = floats([p.lower for p in problems]), floats([p.upper for p in problems])
+        box = (each.take(searched, axis=1) for each in (self._starts, lower, upper))
+        self._all = begin_many(*box, ROUGH_TOLERANCE if is_rough else COST_TOLERANCE)
+        self._searches = list(map(Search, *self._all))
 
     def run(self) -> list[Optimum]:
         running, size = list(range(len(self._searches))), self._searched.size
         while running:
-            spans, residuals, jacobians = self._evaluate(running)
-            still = []
-            for number, span in zip(running, spans, strict=True):
-                search, own = self._searches[number], residuals[span]
-                if accept(search, own):
-                    jacobian = jacobians[size * span.start : size * span.stop]
-                    linearise(search, own, jacobian.reshape(size, own.size))
-                if propose(search, MOST_ITERATIONS):
-                    still.append(number)
+            group, still = self._group(running), running
+            while len(still) == len(running):
+                self._evaluate(group)
+                still = []
+                for number, span in zip(running, group.spans, strict=True):
+                    search, own = self._searches[number], group.residuals[span]
+                    if accept(search, own):
+                        jacobian = group.jacobians[size * span.start : size * span.stop]
+                        linearise(search, own, jacobian.reshape(size, own.size))
+                    if propose(search, MOST_ITERATIONS):
+                        still.append(number)
             running = still
         return [self._optimum(number, search) for number, search in enumerate(self._searches)]
 
-    def _evaluate(self, running: list[int]) -> tuple[list[slice], Floats, Floats]:
-        """The residuals at each trial point and their Jacobians, end to end, and where each lies."""
-        searched, chosen = self._searched, np.array(running)
-        trials = floats([self._searches[number].trial for number in running])
-        steps = RELATIVE_BUMP * np.maximum(np.abs(trials), TYPICAL[searched])
-        is_upward = self._upper[chosen] - trials >= trials - self._lower[chosen]
-        bumped = trials + np.where(is_upward, steps, -steps)
-
-        # By field of the table, then the trial and each of its bumps, then by search.
-        fields = np.empty((len(SabrTable._fields), 1 + searched.size, chosen.size))
-        fields[:4], fields[4:] = self._starts[chosen].T[:, None], self._terms[chosen].T[:, None]
-        fields[searched] = trials.T[:, None]
-        fields[searched, np.arange(1, 1 + searched.size)] = bumped.T
-        fields[ALPHA] *= self._pivots[chosen] ** (1.0 - fields[BETA])
-        table = SabrTable(*fields.reshape(len(fields), -1))
-
-        each = [self._quotes[number] for number in running]
-        quotes, counts = np.concatenate(each, axis=1), [own.shape[1] for own in each]
-        starts = np.cumsum([0, *counts * (1 + searched.size)])
-        log_prices = pde_log_prices(table, Strikes(starts, np.tile(quotes[0], 1 + searched.size)))
-        residuals, jacobians = np.empty(quotes.shape[1]), np.empty(searched.size * quotes.shape[1])
-        log_prices = log_prices.reshape(-1, residuals.size)
-        _vol_errors(
-            table,
-            self._conventions[chosen],
-            starts,
-            quotes,
-            log_prices,
-            bumped - trials,
-            residuals,
-            jacobians,
+    def _group(self, running: list[int]) -> _Group:
+        numbers, each = np.array(running), [self._quotes[number] for number in running]
+        quotes, points = np.concatenate(each, axis=1), 1 + self._searched.size
+        starts = np.array([0, *accumulate([own.shape[1] for own in each] * points)])
+        fields = np.empty((len(SabrTable._fields), points, numbers.size))
+        fields[4:] = self._terms[numbers].T[:, None]
+        return _Group(
+            numbers=numbers,
+            spans=Strikes(starts[: numbers.size + 1], quotes[0]).spans(),
+            quotes=quotes,
+            conventions=self._conventions[numbers],
+            strikes=Strikes(starts, np.concatenate([quotes[0]] * points)),
+            fields=fields,
+            table=SabrTable(*fields.reshape(len(fields), -1)),
+            residuals=np.empty(quotes.shape[1]),
+            jacobians=np.empty(self._searched.size * quotes.shape[1]),
         )
-        return Strikes(starts[: chosen.size + 1], quotes[0]).spans(), residuals, jacobians
+
+    def _evaluate(self, group: _Group) -> None:
+        """Fill in the residuals at each trial point, and their Jacobians."""
+        steps = np.empty((group.numbers.size, self._searched.size))
+        box = (self._all.trial, self._all.lower, self._all.upper)
+        _place(group.numbers, self._starts, self._pivots, self._searched, *box, group.fields, steps)
+        table, starts, residuals = group.table, group.strikes.starts, group.residuals
+        log_prices = pde_log_prices(table, group.strikes, self._is_rough)
+        # Only the trial's prices are turned into vols. A bump's follow from the slope there.
+        terms, slopes = (table.forward, table.expiry, group.conventions), np.empty(residuals.size)
+        vols_near(log_prices, group.quotes[1], *group.strikes, *terms, residuals, slopes)
+        _vol_errors(starts, group.quotes, log_prices, slopes, steps, residuals, group.jacobians)
 
     def _optimum(self, number: int, search: Search) -> Optimum:
         values, pivot, slopes = self._starts[number].copy(), self._pivots[number], np.eye(4)
@@ -118,39 +158,51 @@ class _Searches:
         return optimum_of(search, values, slopes.take(self._searched, axis=1), scales)
 
 
-@kernel
+@lean_kernel
+def _place(
+    numbers: Ints,
+    starts: Floats,
+    pivots: Floats,
+    searched: Ints,
+    trials: Floats,
+    lower: Floats,
+    upper: Floats,
+    fields: Floats,
+    steps: Floats,
+) -> None:
+    """Write the parameters of each trial and of its bumps, and the sizes of those."""
+    for k in range(numbers.size):
+        n = numbers[k]
+        for point in range(1 + searched.size):
+            for i in range(4):
+                fields[i, point, k] = starts[n, i]
+            for row in range(searched.size):
+                i, value = searched[row], trials[n, row]
+                steps[k, row] = bump_size(value, TYPICAL[i], lower[n, row], upper[n, row])
+                fields[i, point, k] = value + steps[k, row] if point == row + 1 else value
+            fields[ALPHA, point, k] *= pivots[n] ** (1.0 - fields[BETA, point, k])
+
+
+@lean_kernel
 def _vol_errors(
-    table: SabrTable,
-    conventions: Floats,
     starts: Ints,
     quotes: Floats,
     log_prices: Floats,
+    slopes: Floats,
     steps: Floats,
     residuals: Floats,
     jacobians: Floats,
 ) -> None:
-    """Only the trial's prices are turned into vols. A bump's follow from the slope there."""
-    size, by_log = steps.shape[1], np.empty(residuals.size)
-    vols_near(
-        log_prices[0],
-        quotes[1],
-        starts,
-        quotes[0],
-        table.forward,
-        table.expiry,
-        conventions,
-        residuals,
-        by_log,
-    )
-    for number in range(steps.shape[0]):
-        head, end = starts[number], starts[number + 1]
-        for first in range(head, end, WIDTH):
-            quoted = load(quotes[1], first, end)
-            scales, trial = load(quotes[2], first, end), load(log_prices[0], first, end)
-            vols, slopes = load(residuals, first, end), load(by_log, first, end)
-            store(residuals, first, end, where(scales > 0.0, (vols - quoted) * scales, 0.0))
+    """Turn the vols in `residuals` into scaled errors, and fill in each search's Jacobian."""
+    size = steps.shape[1]
+    for k in range(steps.shape[0]):
+        first, count = starts[k], starts[k + 1] - starts[k]
+        for i in range(first, first + count):
+            vol, scale = residuals[i], quotes[2, i]
+            residuals[i] = (vol - quotes[1, i]) * scale if scale > 0.0 else 0.0
             for row in range(size):
-                change = (load(log_prices[row + 1], first, end) - trial) / steps[number, row]
-                offset = (size - 1) * head + row * (end - head)
-                slope = where((scales > 0.0) & (vols > 0.0), change * slopes * scales, 0.0)
-                store(jacobians, offset + first, offset + end, slope)
+                change = (log_prices[(row + 1) * residuals.size + i] - log_prices[i]) / steps[
+                    k, row
+                ]
+                slope = change * slopes[i] * scale if scale > 0.0 and vol > 0.0 else 0.0
+                jacobians[size * first + row * count + i - first] = slope

@@ -1,7 +1,8 @@
 """The fits of smiles through a method's own prices, from the starts that a formula gave."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -10,35 +11,63 @@ from pricing.compiled import Floats, Ints, floats
 from pricing.models.sabr.formula_fit import is_good
 from pricing.models.sabr.formula_search import ALPHA, BETA
 from pricing.models.sabr.smile_problem import TYPICAL, Attempt, SmileProblem
+from pricing.numerics.least_squares import Stop
 
 # Further starts for a fit that is not good, as rho and nu sqrt(expiry).
 RESTARTS = ((-0.7, 2.0), (0.5, 0.7))
+# By a rough method, another start must lower the cost by this share to be in another valley; and
+# a first optimum is not one if going on from it lowers the cost by the second.
+OTHER_VALLEY, UNFINISHED = 1e-4, 1e-2
+
+_Search = Callable[[Sequence[Attempt]], list[Optimum]]
 
 
 def refine(
-    problems: Sequence[SmileProblem],
-    *,
-    initial: Floats,
-    search: Callable[[Sequence[Attempt]], list[Optimum]],
+    problems: Sequence[SmileProblem], *, initial: Floats, search: _Search, rough: _Search | None
 ) -> list[Optimum]:
     """Fit each smile through the method's own prices, starting from a formula's optimum.
 
     A formula's parameters can miss the quotes by whole vol points when put into the PDE, so they
-    are only a start. `initial` is the caller's own, or NaN. `search` carries out many attempts.
+    are only a start. `initial` is the caller's own, or NaN. `search` carries out many attempts, and
+    `rough` is a quicker one, if there is any, that picks the restarts worth giving to it.
     """
     best = search([(problem, problem.start) for problem in problems])
-    is_guided = not np.isnan(initial).all()
     further: list[tuple[int, Floats]] = []
-    for number, (problem, first) in enumerate(zip(problems, best, strict=True)):
-        if is_guided:
-            further.append((number, np.where(np.isnan(initial), problem.start, initial)))
-        if not is_good(first.values, first.cost, first.stop, problem.lower, problem.upper):
-            further += [(number, start) for start in _restarts(problem)]
+    if not np.isnan(initial).all():
+        further += enumerate(np.where(np.isnan(initial), own.start, initial) for own in problems)
+    restarts = {
+        number: _restarts(problem)
+        for number, (problem, first) in enumerate(zip(problems, best, strict=True))
+        if not is_good(first.values, first.cost, first.stop, problem.lower, problem.upper)
+    }
+    if rough and restarts:
+        further += _promising(restarts, problems, best, rough)
+    else:
+        further += [(number, start) for number, starts in restarts.items() for start in starts]
     others = search([(problems[number], start) for number, start in further]) if further else []
     for (number, _), other in zip(further, others, strict=True):
         if other.cost < CLEARLY_BETTER * best[number].cost:
             best[number] = other
     return best
+
+
+def _promising(
+    restarts: dict[int, list[Floats]],
+    problems: Sequence[SmileProblem],
+    firsts: list[Optimum],
+    rough: _Search,
+) -> Iterator[tuple[int, Floats]]:
+    """The rough optima of the restarts that may beat the first fit, by smile number."""
+    attempts = [
+        (problems[n], start) for n in restarts for start in (firsts[n].values, *restarts[n])
+    ]
+    optima = iter(rough(attempts))
+    for number, starts in restarts.items():
+        own, *others = islice(optima, 1 + len(starts))
+        first, lowest = firsts[number], min(own, *others, key=lambda optimum: optimum.cost)
+        is_settled = first.stop == Stop.CONVERGED and own.cost > (1.0 - UNFINISHED) * first.cost
+        if not is_settled or lowest.cost < (1.0 - OTHER_VALLEY) * own.cost:
+            yield number, lowest.values
 
 
 def search_in_turn(attempts: Sequence[Attempt], searched: Ints, in_prices: bool) -> list[Optimum]:

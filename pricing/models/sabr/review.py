@@ -4,7 +4,7 @@ A cube's fits take microseconds each, so only the smiles that a quick screen pic
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -45,14 +45,17 @@ _DEFAULT_METHOD = Remedy(
     "Use the arbitrage-free method", model={"method": None, "boundary_correction": None}
 )
 
+_Advice = tuple[str, list[Remedy]]
+# It yields each trial that it wants, is sent the report of that, and returns its advice.
+_Adviser = Generator[tuple[Market, SabrOptions], FitReport | None, _Advice]
+
 
 def review_fits(fits: SabrFits, quoted: Market) -> dict[int, FitReport]:
     """Report on each fit, with advice where it is poor. `quoted` is the market as it was given."""
     market, reports = fits.market, _judged(fits)
-    for number, report in reports.items():
-        if report.is_poor:
-            advice, remedies = _advice(fits, quoted, number, report)
-            report.add_to_verdict(advice, *remedies)
+    poor = {n: _advice(fits, quoted, n, report) for n, report in reports.items() if report.is_poor}
+    for number, (advice, remedies) in _with_trials(poor).items():
+        reports[number].add_to_verdict(advice, *remedies)
     for number, miss in missed_atm_quotes(market, fits.model_vols).items():
         if not reports[number].is_poor:
             cure = "Set the model's `match_atm` to hit it."
@@ -122,9 +125,7 @@ def _edge_of_support(smile: SabrSmile) -> float | None:
     return smile.barrier + float(np.power(base, 1.0 / power)) if base > 0.0 else None
 
 
-def _advice(
-    fits: SabrFits, quoted: Market, number: int, report: FitReport
-) -> tuple[str, list[Remedy]]:
+def _advice(fits: SabrFits, quoted: Market, number: int, report: FitReport) -> _Adviser:
     quotes = fits.market.smile(number)
     local_vol = "To reprice the quotes of one underlying, use model `type` `local_vol`."
     takes_local_vol = quotes.strikes[0] > 0.0 and quotes.forward > 0.0
@@ -134,7 +135,7 @@ def _advice(
     if fits.options.method.seconds <= CHEAP_SECONDS:
         lesser: tuple[float, str, Remedy] | None = None
         for change, remedy, market, options in _alternatives(fits, quoted, number, report):
-            if not (trial := _tried(market, options)):
+            if not (trial := (yield market, options)):
                 continue
             error = f"an RMSE of {trial.rmse:.3g} against {report.rmse:.3g} now"
             if "rho" in trial.at_default_bounds:  # the same fault in another guise
@@ -185,13 +186,40 @@ def _roomy_shift(quotes: Quotes, smile: SabrSmile) -> float:
     return float(f"{needed:.1g}") if needed > 0.0 else 0.0
 
 
-def _tried(market: Market, options: SabrOptions) -> FitReport | None:
-    """The report of a trial, if it fits every quote that it was given."""
+def _with_trials(advisers: dict[int, _Adviser]) -> dict[int, _Advice]:
+    """Run the advisers in step, so that the trials with the same options are one fit."""
+    advice, answers = {}, dict[int, FitReport | None].fromkeys(advisers)
+    while answers:
+        wanted: dict[str, tuple[SabrOptions, dict[int, Market]]] = {}
+        for number, answer in answers.items():
+            try:
+                market, options = advisers[number].send(answer)
+            except StopIteration as finished:
+                advice[number] = finished.value
+            else:
+                wanted.setdefault(repr(options), (options, {}))[1][number] = market
+        answers = {
+            number: report
+            for options, markets in wanted.values()
+            for number, report in zip(markets, _tried([*markets.values()], options), strict=True)
+        }
+    return advice
+
+
+def _tried(smiles: list[Market], options: SabrOptions) -> list[FitReport | None]:
+    """The report of a trial on each of some lone smiles, if it fits every quote that it has."""
+    market = Market(
+        starts=np.cumsum([0, *(smile.indices.size for smile in smiles)]),
+        table=np.concatenate([smile.table for smile in smiles], axis=1),
+        indices=np.concatenate([smile.indices for smile in smiles]),
+        terms=np.concatenate([smile.terms for smile in smiles]),
+    )
     try:
         trial = fit_sabr(market, options)
     except PricingError:
-        return None
-    return _judged(trial).get(0) if trial.market.indices.size == market.indices.size else None
+        return [None] * len(smiles)
+    reports, is_whole = _judged(trial), (trial.market.counts == market.counts).tolist()
+    return [reports.get(number) if is_whole[number] else None for number in range(len(smiles))]
 
 
 def _worth_checking(fits: SabrFits) -> list[int]:
@@ -201,9 +229,9 @@ def _worth_checking(fits: SabrFits) -> list[int]:
         return market.usable()
     shifts = floats(fits.shifts)
     barriers = np.where(np.isnan(shifts) & (values[:, BETA] == 0.0), np.inf, np.nan_to_num(shifts))
-    power, heights = 1.0 - values[:, BETA], market.terms[:, FORWARD] + barriers
+    power, heights = 1.0 - values[:, BETA], market.forwards + barriers
     # The integral of dF / (alpha F^beta) to the barrier, shrunk by the vol of vol as in eq. 2.17.
-    root = np.sqrt(market.terms[:, EXPIRY])
+    root = np.sqrt(market.expiries)
     with np.errstate(all="ignore"):
         distance = heights**power / (power * values[:, ALPHA] * root)
         zeta = distance * values[:, NU] * root + 1e-9

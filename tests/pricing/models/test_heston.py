@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import curve_fit, minimize
 
 from pricing.compiled import floats
-from pricing.models.heston.contours import heston_log_prices
+from pricing.models.heston.contours import PRICE_ONLY, WITH_GRADIENT, heston_log_prices
 from pricing.models.heston.transform import HestonParams
 from tests.references import exact
 from tests.references.heston import quantlib_prices, time_value
@@ -97,7 +97,11 @@ def test_the_analytic_gradient_matches_bumps(params, expiry):
 
     def priced(values, with_gradient):
         return heston_log_prices(
-            HestonParams(*values.tolist()), expiry, log_strikes, 1e-15, with_gradient
+            HestonParams(*values.tolist()),
+            expiry,
+            log_strikes,
+            1e-15,
+            WITH_GRADIENT if with_gradient else PRICE_ONLY,
         )
 
     values = floats(params)
