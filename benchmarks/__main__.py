@@ -7,6 +7,7 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SUITES = (
+    "default_call",
     "sabr",
     "surfaces",
     "prediction",
@@ -15,6 +16,7 @@ SUITES = (
     "exotics",
     "american",
     "risk",
+    "rates",
     "service",
     "load",
     "pde_accuracy",

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from app.adapters.model_type import (
     Fitted,
     ModelType,
@@ -19,16 +21,20 @@ from app.adapters.model_type import (
     vol_fields,
 )
 from pricing.market.dividends import paid_by
-from pricing.market.layout import IS_NORMAL
 from pricing.market.quotes import Market
 from pricing.models import cev
 from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
+from pricing.models.sabr.expansions import LOGNORMAL_2002
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
-from pricing.models.sabr.formulas import LOGNORMAL_2002, FormulaSmile
+from pricing.models.sabr.formulas import FormulaSmile
 from pricing.models.sabr.methods import METHODS
+from pricing.models.sabr.pde import PdeSmile
 from pricing.models.sabr.review import review_fits
+from pricing.models.sabr.sensitivity import cube_sensitivities
 from pricing.notices import InputError
+from pricing.rates.compounding import CompoundedSmile, checked_period
 from pricing.smile.quoted_strikes import quoted_by_smile
+from pricing.smile.smile import Smile
 from pricing.vanilla.vols import VolConvention
 from schemas.cev import CevDocument, CevSpec
 from schemas.sabr import SabrDocument, SabrSpec
@@ -67,7 +73,7 @@ class SabrFamily(ModelType[Spec, Document]):
     def fit(self, spec: Spec, market: Market, spot: float | None) -> Fitted:
         options = SabrOptions(
             method=self.methods[spec.method],
-            settings=self._settings(spec),
+            settings=method_settings(self.methods, spec),
             constraints=constraints_of(spec.fixed, spec.bounds, spec.initial),
             shift=spec.shift,
             match_atm=spec.match_atm,
@@ -76,7 +82,14 @@ class SabrFamily(ModelType[Spec, Document]):
         )
         fits = fit_sabr(market, options)
         reports = review_fits(fits, market)
-        terms, values = market.terms[:, : IS_NORMAL + 1].tolist(), fits.optima.values.tolist()
+        columns = (
+            market.forwards,
+            market.expiries,
+            market.discounts,
+            market.shifts,
+            market.is_normal,
+        )
+        terms, values = np.transpose(columns).tolist(), fits.optima.values.tolist()
         documents, extras = {}, {**options.settings, **({"spot": spot} if spot else {})}
         quoted = quoted_by_smile(fits.market)
         for number in reports:
@@ -102,6 +115,7 @@ class SabrFamily(ModelType[Spec, Document]):
             reports=reports,
             smile=fits.smile,
             stages=fits.stages,
+            cube_sensitivities=cube_sensitivities(fits),
         )
 
     def smile(self, document: Document) -> SabrSmile:
@@ -113,11 +127,14 @@ class SabrFamily(ModelType[Spec, Document]):
             forward=document.forward,
             expiry=document.expiry,
             shift=document.shift,
-            **self._settings(document),
+            **method_settings(self.methods, document),
         )
 
     def pricer(self, document: Document) -> Callable[[float | None], Priced]:
-        smile = self.smile(document)
+        smile: Smile = self.smile(document)
+        if isinstance(document, SabrDocument) and (given := document.compounding):
+            period = checked_period(given.start, document.expiry, given.decay, "compounding.start")
+            smile = CompoundedSmile(self.smile(document), period)
         curve = curve_to(smile, document.discount, document.spot, dividends_of(document.dividends))
         return one_expiry(
             Priced(
@@ -132,28 +149,33 @@ class SabrFamily(ModelType[Spec, Document]):
 
     def seconds_to_fit(self, spec: Spec, market: Market) -> float:
         method = self.methods[spec.method]
+        if method is PdeSmile and not (spec.match_atm or spec.objective == "price"):
+            # Black vols mean a barrier, and with it more time steps and more restarts.
+            solves = np.where(market.is_normal & (spec.shift is None), 10.0, 70.0).sum()
+            return 1e-3 + float(solves) * method.seconds + 2e-6 * market.indices.size
         if not issubclass(method, FormulaSmile) or spec.objective == "price":
-            return (2e-3 + 5.0 * method.seconds) * len(market)
+            return (2e-3 + 5.0 * max(method.seconds, 1e-3 * method.arbitrage_free)) * len(market)
         # Only a formula in the quotes' own kind of vol is fitted wholly in compiled code.
-        normal = market.terms[:, IS_NORMAL].tolist()
         if method.formula == LOGNORMAL_2002:
-            compiled = not any(normal) and spec.shift is None
+            compiled = not market.is_normal.any() and spec.shift is None
         else:
-            compiled = all(normal)
+            compiled = bool(market.is_normal.all())
         per_smile = 2e-3 if not compiled else 2e-4 if spec.match_atm else 2e-5
         return per_smile * len(market) + 2e-6 * market.indices.size
 
     def seconds_to_solve(self, model: Spec | Document) -> float:
         return self.methods[model.method].seconds
 
-    def _settings(self, model: Spec | Document) -> dict[str, Any]:
-        given = {name: value for name in _SETTINGS if (value := vars(model).get(name))}
-        for name in given:
-            takers = [key for key, m in self.methods.items() if name in (f.name for f in fields(m))]
-            if model.method not in takers:
-                message = f"`{name}` is for method `{'` or `'.join(takers)}`. Leave it out."
-                raise InputError("conflicting_constraints", message, name)
-        return given
+
+def method_settings(methods: Mapping[str, type[SabrSmile]], model: object) -> dict[str, Any]:
+    """Return the fields of a spec or a document that its method takes, and refuse any others."""
+    given = {name: value for name in _SETTINGS if (value := vars(model).get(name))}
+    for name in given:
+        takers = [key for key, m in methods.items() if name in (f.name for f in fields(m))]
+        if vars(model)["method"] not in takers:
+            message = f"`{name}` is for method `{'` or `'.join(takers)}`. Leave it out."
+            raise InputError("conflicting_constraints", message, name)
+    return given
 
 
 SABR = SabrFamily(

@@ -1,11 +1,13 @@
 """/v1/arbitrage: check quotes for static arbitrage, and repair them."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from app.adapters.markets import cleaned_market
 from app.adapters.model_type import dividend_fields
+from app.adapters.sabr_cube import tenor_of
 from app.protocol.problems import bad_field
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
@@ -32,7 +34,8 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
         raise bad_field(
             "too_few_quotes", "No quote is usable. Give positive ones.", "market", "smiles"
         )
-    book, ids = book_of(market), [smile.id for smile in request.market.smiles]
+    of_swaps = any(math.isfinite(tenor_of(smile)) for smile in request.market.smiles)
+    book, ids = book_of(market, of_swaps), [smile.id for smile in request.market.smiles]
     at_mid, through_spread = arbitrages_at_mid(book, book.mids), arbitrages_through_spread(book)
     violations = [_violation(trade, False, book, market, ids) for trade in at_mid]
     violations += [_violation(trade, True, book, market, ids) for trade in through_spread]

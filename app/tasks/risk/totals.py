@@ -13,13 +13,15 @@ from app.tasks.risk.valuation import HoldingRisk, Wishes, ladder
 from app.tasks.shared.plan import encode
 from app.tasks.shared.reply_fields import messages
 from pricing.book.hedges import Hedge
-from pricing.compiled import Floats
+from pricing.compiled import Floats, Ints, floats
 from pricing.notices import Notice
 from pricing.smile.greeks import GREEKS, SPOT_GREEKS, spot_greeks
 from schemas.risk import GreekTotals, HedgeReply, Scenario, ScenarioRequest, SmileRisk
 
 
 class Layout(NamedTuple):
+    """What the reply to a risk request is to hold."""
+
     positions: int
     instruments: int
     wishes: Wishes
@@ -34,10 +36,15 @@ def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
     valued = [own for outcome in outcomes for own in outcome.valued]
     has_spot = any(own.forward_per_spot is not None for own in valued)
     names = (*GREEKS, *SPOT_GREEKS) if has_spot else GREEKS
-    rows = np.zeros((1 + len(names), layout.positions + layout.instruments))
-    for own in valued:
-        rows[0, own.holding.places] = own.rows[0]
-        rows[1:, own.holding.places] = _with_spot(own.rows[1:], own) if has_spot else own.rows[1:]
+    places = np.concatenate([outcome.places for outcome in outcomes])
+    rows = np.concatenate([outcome.rows for outcome in outcomes], axis=1)
+    if has_spot:
+        slopes = floats([own.forward_per_spot for own in valued])
+        slopes = slopes.repeat([own.holding.places for own in valued])
+        rows = np.concatenate([rows, spot_greeks(rows[1:], slopes)])
+    columns = np.empty_like(places)
+    columns[places] = np.arange(places.size)
+    rows = rows.take(columns, axis=1)
     held = np.ascontiguousarray(rows[:, : layout.positions])
     notices = [notice for outcome in outcomes for notice in outcome.notices]
     notices += book_notices(valued, layout.underlyings)
@@ -56,8 +63,11 @@ def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
                 "near its optimum. See `results`."
             )
             notices.append(Notice("no_sensitivity", message))
+    if atm_vegas := [cube for outcome in outcomes for cube in outcome.atm_vegas]:
+        reply["atm_vegas"] = atm_vegas
     if layout.wishes.hedge:
-        reply["hedge"] = _hedge(valued, rows[0, layout.positions :], layout.positions, has_spot)
+        instruments = places[places >= layout.positions] - layout.positions
+        reply["hedge"] = _hedge(valued, instruments, rows[0, layout.positions :], has_spot)
     if layout.wishes.scenarios:
         reply["scenarios"] = _scenarios(valued, layout.wishes.scenarios)
     if layout.has_results:
@@ -78,6 +88,10 @@ def _of_smile(figures: Floats, own: HoldingRisk) -> GreekTotals:
     return _named(figures if own.forward_per_spot is None else _with_spot(figures, own))
 
 
+def _name(own: HoldingRisk) -> dict[str, Any]:
+    return {"id": own.label, "expiry": own.expiry, **({"tenor": own.tenor} if own.tenor else {})}
+
+
 def _smile(own: HoldingRisk) -> SmileRisk:
     total = own.total
     smile: SmileRisk = {
@@ -86,23 +100,27 @@ def _smile(own: HoldingRisk) -> SmileRisk:
         "forward": own.forward,
         "vol_type": own.vol_type,
         "value": total[0],
-        "greeks": _of_smile(total[1:], own),
+        "greeks": _of_smile(floats(total[1:]), own),
     }
+    if own.tenor:
+        smile["tenor"] = own.tenor
     if own.error:
         smile["error"] = messages([own.error])[0]
     return smile
 
 
-def _hedge(valued: list[HoldingRisk], prices: Floats, first: int, has_spot: bool) -> HedgeReply:
-    quantities, smiles = np.full(prices.size, np.nan), list[Any]()
+def _hedge(valued: list[HoldingRisk], places: Ints, prices: Floats, has_spot: bool) -> HedgeReply:
+    """`places` has those of the instruments among themselves, holding by holding."""
+    quantities, smiles, end = np.full(prices.size, np.nan), list[Any](), 0
     failed = Hedge(np.full(1, np.nan), np.nan, np.full(len(GREEKS), np.nan), [])
     left, spot = np.zeros(len(GREEKS) + has_spot * len(SPOT_GREEKS)), 0.0
     for own in valued:
         hedge = own.hedge or failed
-        quantities[own.holding.places[own.holding.positions :] - first] = hedge.amounts
+        first, end = end, end + own.holding.places - own.holding.positions
+        quantities[places[first:end]] = hedge.amounts
         left += _with_spot(hedge.left, own) if has_spot else hedge.left
         spot += (units := hedge.forwards * own.discount * (own.forward_per_spot or np.nan))
-        smile: dict[str, Any] = {"id": own.label, "expiry": own.expiry, "forwards": hedge.forwards}
+        smile: dict[str, Any] = {**_name(own), "forwards": hedge.forwards}
         smile |= {"neutralised": hedge.neutralised, "left": _of_smile(hedge.left, own)}
         smiles.append(smile if own.forward_per_spot is None else smile | {"spot": units})
     reply: HedgeReply = {
@@ -123,8 +141,7 @@ def _scenarios(valued: list[HoldingRisk], request: ScenarioRequest) -> list[Scen
     ]
     for place, scenario in enumerate(scenarios if request.smiles else ()):
         scenario["smiles"] = [
-            {"id": own.label, "expiry": own.expiry, "pnl": own.pnl[place]}
-            | own.moved[place]._asdict()
+            {**_name(own), "pnl": own.pnl[place]} | own.moved[place]._asdict()
             for own in valued
             if own.pnl is not None
         ]
