@@ -19,7 +19,7 @@ def example(page, name):
 
 
 def give(page, content):
-    content = content if isinstance(content, bytes) else json.dumps(content).encode()
+    content = content if isinstance(content, bytes) else json.dumps(content, default=list).encode()
     page.set_input_files("#file", {"name": "quotes", "mimeType": "text/plain", "buffer": content})
     settled(page)
 

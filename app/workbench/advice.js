@@ -3,7 +3,7 @@
 import { description } from "./api.js";
 import { change, withQuotes, withSmile } from "./changes.js";
 import { button, byId, counted, el, note, reveal, spoken } from "./dom.js";
-import { merged } from "./merge_patch.js";
+import { commonestFirst, merged } from "./remedies.js";
 import { isRateMarket } from "./selection.js";
 import { changed, screen, work } from "./work.js";
 
@@ -43,9 +43,8 @@ function follow(label, remedies, card) {
 
 // Buttons for messages, given as [message, its result's place]. Those that most smiles call for come first.
 export function remedyButtons(messages, card) {
-  const byLabel = Map.groupBy(messages.flatMap(([message, number]) => remediesOf(message, card, number)), ({ label }) => label);
-  return [...byLabel].sort((a, b) => b[1].length - a[1].length).slice(0, MOST_BUTTONS).map(([label, remedies]) => {
-    const smiles = new Set(remedies.map((remedy) => remedy.smile_index)).size;
+  return commonestFirst(messages.flatMap(([message, number]) => remediesOf(message, card, number))).slice(0, MOST_BUTTONS).map((remedies) => {
+    const { label } = remedies.at(-1), smiles = new Set(remedies.map((remedy) => remedy.smile_index)).size;
     const text = smiles > 1 ? `${label} (${counted(smiles, "smile")})` : label;
     return button(text, () => follow(label, remedies, card), { className: "remedy" });
   });

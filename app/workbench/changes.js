@@ -2,7 +2,7 @@
 
 import { toast } from "./dom.js";
 import { refit } from "./fitting.js";
-import { merged } from "./merge_patch.js";
+import { merged } from "./remedies.js";
 import { screen, work } from "./work.js";
 
 // Give any of a new `market`, new `options`, and a `card` with its new `spec`.

@@ -2,8 +2,8 @@
 
 import { busy, post } from "./api.js";
 import { COLOURS } from "./charts.js";
-import { merged } from "./merge_patch.js";
-import { isRateMarket } from "./selection.js";
+import { commonestFirst, merged } from "./remedies.js";
+import { cubeOf, isRateMarket } from "./selection.js";
 import { changed, screen, work } from "./work.js";
 
 const NAMES = {
@@ -82,10 +82,12 @@ function* startingChoices(market, bestFit) {
     yield { spec: sabr, reason: "Local vol could not take this chain, so each smile has its own SABR." };
     return;
   }
+  if (isRate && counts[0] === 1 && counts.at(-1) > 2 && cubeOf(market)) {
+    yield { spec: { type: "sabr_cube" }, tolerated: 1, reason: "An ATM matrix with sparser smiles starts as one cube." };
+  }
   yield { spec: sabr, reason: `${isRate ? "These are rates" : "There are few quotes to a smile"}, so each smile has its own SABR.` };
   const advised = (bestFit()?.reply.results ?? []).flatMap(({ warnings }) => warnings.flatMap(({ remedies = [] }) => remedies));
-  const [[beta] = []] = [...Map.groupBy(advised.filter(({ model }) => model?.fixed?.beta != null), ({ label }) => label).values()]
-    .sort((a, b) => b.length - a.length);
+  const beta = commonestFirst(advised.filter(({ model }) => model?.fixed?.beta != null))[0]?.at(-1);
   if (beta) yield { spec: merged(sabr, beta.model), reason: `SABR's usual beta fitted poorly, so its advice was taken: ${beta.label.toLowerCase()}.` };
   if (!isRate) yield { spec: localVol, reason: "SABR fitted these quotes poorly, so they start on local vol." };
 }

@@ -13,6 +13,7 @@ import { labelOf, smileOf } from "./selection.js";
 import { newStage } from "./stage.js";
 import { keepScreen, keepWork, restoreWork } from "./store.js";
 import { arbitrageView } from "./views/arbitrage.js";
+import { cubeView, isCubeFit } from "./views/cube.js";
 import { exoticsView } from "./views/exotics.js";
 import { fxView } from "./views/fx.js";
 import { greeksView } from "./views/greeks.js";
@@ -26,11 +27,12 @@ import { treeView } from "./views/tree.js";
 import { onChange, replaceWork, screen, work } from "./work.js";
 
 const VIEWS = {
-  FX: fxView, Smile: smileView, Prices: pricesView, Greeks: greeksView, Parameters: parametersView, Map: mapView, Surface: surfaceView,
-  Arbitrage: arbitrageView, Risk: riskView, Exotics: exoticsView, Tree: treeView,
+  FX: fxView, Smile: smileView, Prices: pricesView, Greeks: greeksView, Parameters: parametersView, Map: mapView, Cube: cubeView,
+  Surface: surfaceView, Arbitrage: arbitrageView, Risk: riskView, Exotics: exoticsView, Tree: treeView,
 };
 // Views that only some markets have, and those that need no fit.
-const IS_OFFERED = { FX: () => Boolean(work.source?.fx) }, WITHOUT_A_FIT = { FX: () => true, Arbitrage: () => Boolean(work.market) };
+const IS_OFFERED = { FX: () => Boolean(work.source?.fx), Cube: () => fits().some(isCubeFit) };
+const WITHOUT_A_FIT = { FX: () => true, Arbitrage: () => Boolean(work.market) };
 const picker = byId("smile");
 let call, listedMarket, drawnFrom = [];
 

@@ -5,8 +5,9 @@ import { screen } from "./work.js";
 
 // Local vol has no parameters to speak of, so it gets one that scales it all.
 export function movableParameters(pick) {
+  if (!pick.model.params) return [];
   const { method, params } = pick.model, own = parametersAt(pick).filter(({ name }) => name !== "rho" || !["ray", "mixing"].includes(method));
-  return params?.slices?.[0].vols ? [...own, { name: "scale", value: 1 }] : own;
+  return params.slices?.[0].vols ? [...own, { name: "scale", value: 1 }] : own;
 }
 
 // The new values by name. A surface's are shared by its smiles, unless they belong to a slice.

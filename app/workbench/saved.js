@@ -40,8 +40,8 @@ function fromReply(all, name) {
   if (!results.length) throw new Error("This file has no fitted smiles. Only a calibration's result, or saved work, can be reopened.");
   const smiles = results.flatMap(({ model, smiles: own }) => own.map((smile) => quotedSmile(smile, model)));
   const [{ model, fit }] = results, market = { smiles, spot: model.spot ?? undefined, dividends: model.dividends ?? undefined };
-  const isHeld = ([key, value]) => !(key in fit.std_errors) && key !== "alpha" && results.every((other) => other.model.params[key] === value);
-  const held = Object.entries(model.params ?? {}).filter(([, value]) => typeof value === "number").filter(isHeld);
+  const isHeld = ([key, value]) => !(key in fit.std_errors) && key !== "alpha" && results.every((other) => (other.model.params ?? other.model)[key] === value);
+  const held = Object.entries(model.params ?? { beta: model.beta }).filter(([, value]) => typeof value === "number").filter(isHeld);
   const spec = { type: model.type, method: model.method ?? undefined, fixed: held.length ? Object.fromEntries(held) : undefined };
   if (results.every((other) => other.model.shift === model.shift)) spec.shift = model.shift ?? undefined;
   const lost = all.reduce((sum, result) => sum + Math.max(result?.smiles?.length ?? 1, 1), 0) - smiles.length;
@@ -54,9 +54,9 @@ function fromReply(all, name) {
 // The places were in a request that we do not have.
 const withoutPlaces = (smile) => ({ ...smile, dropped: smile.dropped.map((quote) => ({ ...quote, index: null })) });
 
-function quotedSmile({ id, expiry, forward, discount, strikes, vol_type: kind, ...smile }, model) {
+function quotedSmile({ id, expiry, tenor, forward, discount, strikes, vol_type: kind, ...smile }, model) {
   return {
-    id, expiry, forward, strikes, discount: discount === 1 ? undefined : discount,
+    id, expiry, tenor, forward, strikes, discount: discount === 1 ? undefined : discount,
     quote_type: `${kind}_vol`, quote_unit: "decimal", strike_unit: "decimal",
     quotes: smile.market_vols, bids: smile.bid_vols, asks: smile.ask_vols,
     shift: kind === "black" ? model.vol_shift ?? model.shift ?? undefined : undefined,

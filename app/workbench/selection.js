@@ -10,6 +10,9 @@ const LARGEST_RATE = 0.25, PER_UNIT = { percent: 100, bp: 1e4 };
 export const isRateMarket = ({ smiles, spot }) => spot == null && smiles.some(({ forward }) => forward != null)
   && smiles.every(({ forward, strike_unit: unit }) => Math.abs(forward) < LARGEST_RATE * (PER_UNIT[unit] ?? 1));
 
+export const isCube = (model) => model?.type === "sabr_cube";
+
+// Whether one result covers all the smiles.
 export const isSurface = ({ reply: { results }, request: { market } }) =>
   results.length !== market.smiles.length || Boolean(results[0].model && results[0].model.expiry == null);
 
@@ -21,14 +24,15 @@ export function smileOf(fit, number) {
 }
 
 // What a route needs, beside the model, to price this smile.
-export function termsOf({ model, quoted, smile: { expiry, forward, discount } }) {
-  return model.type === "sabr_cube" ? { expiry, forward, discount, tenor: quoted.tenor ?? swaptionOf(quoted)?.[1].toUpperCase() } : { expiry };
-}
+export const termsOf = ({ model, smile: { expiry, tenor, forward, discount } }) => (isCube(model) ? { expiry, tenor, forward, discount } : { expiry });
+
+// A surface has one status, which is not each smile's.
+export const statusOf = ({ error, smile, result, fit }) => (error ? "failed" : smile.status ?? (isSurface(fit) ? null : result.status));
 
 // A document for routes that take one smile or one underlying, which a cube is not.
 export async function documentOf(pick, signal) {
   const { model, smile } = pick;
-  return model.type === "sabr_cube" ? (await post("price", { model, ...termsOf(pick), strikes: [smile.forward], include: [] }, signal)).model : model;
+  return isCube(model) ? (await post("price", { model, ...termsOf(pick), strikes: [smile.forward], include: [] }, signal)).model : model;
 }
 
 export const labelOf = (quoted, number) =>
@@ -63,11 +67,25 @@ function sliceAt({ model, smile }) {
 }
 
 // The names of those parameters on a bound that act on this smile.
-export const boundsAt = (pick) =>
-  pick.result.fit.at_bounds.map((name) => name.replace(`slices[${sliceAt(pick)}].`, "")).filter((name) => !name.includes("["));
+export function boundsAt(pick) {
+  if (isCube(pick.model)) return parametersAt(pick).filter(({ isOnBound }) => isOnBound).map(({ name }) => name);
+  return pick.result.fit.at_bounds.map((name) => name.replace(`slices[${sliceAt(pick)}].`, "")).filter((name) => !name.includes("["));
+}
+
+// A cube keeps a node on a bound only if that bound is the user's. Any other is filled from its neighbours.
+function nodeParameters({ model: { smile: grid }, smile, fit }) {
+  const place = (line, at) => line.findIndex((node) => Math.abs(node - at) < 1e-9);
+  const [row, column] = [place(grid.expiries, smile.expiry), place(grid.tenors, smile.tenor)];
+  return row < 0 || column < 0 ? [] : ["rho", "nu"].map((name) => {
+    const value = grid[name][row][column];
+    return { name, value, slice: row, isOnBound: Boolean(fit.request.model.bounds?.[name]?.includes(value)) };
+  });
+}
 
 // The numbers of a model that act on this smile: its own parameters, and those of its slice at that expiry.
-export function parametersAt({ model, smile, result: { fit } }) {
+export function parametersAt(pick) {
+  const { model, smile, result: { fit } } = pick;
+  if (isCube(model)) return nodeParameters(pick);
   const { slices = [], ...own } = model.params ?? {}, place = sliceAt({ model, smile });
   const listed = (holder, prefix) => Object.entries(holder ?? {})
     .filter(([name, value]) => typeof value === "number" && name !== "expiry")
@@ -81,11 +99,13 @@ export const atmVolOf = ({ smile }) => interpolate(smile.forward, smile.strikes,
 export const deviationOf = (pick) =>
   atmVolOf(pick) * Math.sqrt(pick.smile.expiry) * (pick.smile.vol_type === "normal" ? 1 : pick.smile.forward + pick.shift);
 
-export function strikeGrid({ smile, model }, count = 140) {
-  const [first, last] = [Math.min(smile.strikes[0], smile.forward), Math.max(smile.strikes.at(-1), smile.forward)];
-  const margin = 0.06 * (last - first || Math.abs(first) || 0.01);
+export function strikeGrid(pick, count = 140) {
+  // A lone quote has no range of its own.
+  const { smile, model } = pick, reach = smile.strikes.length > 1 ? 0 : deviationOf(pick);
   const floor = smile.vol_type === "normal" && (model.params ?? model).beta === 0 && model.shift == null ? -Infinity : -(model.shift ?? 0);
-  return spaced(Math.max(first - margin, (first + floor) / 2), last + margin, count);
+  const [first, last] = [Math.min(smile.strikes[0], smile.forward - reach), Math.max(smile.strikes.at(-1), smile.forward + reach)];
+  const margin = 0.06 * (last - first || Math.abs(first) || 0.01);
+  return spaced(Math.max(first - margin, (Math.min(smile.strikes[0], smile.forward) + floor) / 2), last + margin, count);
 }
 
 // A swaption's expiry and tenor as labels, from an id such as 5Yx10Y or else from its fields.
@@ -95,8 +115,8 @@ function swaptionOf({ id, expiry, tenor }) {
   return named ?? (tenor == null ? undefined : [label(expiry), label(tenor)]);
 }
 
-export const yearsOf = (tenor) => (typeof tenor === "number" ? tenor : [...tenor.toUpperCase().matchAll(/([\d.]+)([DWMY])/g)]
-  .reduce((sum, [, count, unit]) => sum + count / { D: 365, W: 52, M: 12, Y: 1 }[unit], 0));
+const yearsOf = (tenor) => [...tenor.toUpperCase().matchAll(/([\d.]+)([DWMY])/g)]
+  .reduce((sum, [, count, unit]) => sum + count / { D: 365, W: 52, M: 12, Y: 1 }[unit], 0);
 
 export function cubeOf(market) {
   const cells = market.smiles.map(swaptionOf);

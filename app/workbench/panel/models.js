@@ -5,7 +5,7 @@ import { get } from "../api.js";
 import { COLOURS } from "../charts.js";
 import { button, byId, counted, el, field, figure, hint, note, percent, select, setting } from "../dom.js";
 import { addCard, heldText, modelName, refit, removeCard } from "../fitting.js";
-import { isRateMarket, missesOf, smileOf } from "../selection.js";
+import { cubeOf, isRateMarket, missesOf, smileOf } from "../selection.js";
 import { numberIn } from "../typed.js";
 import { work } from "../work.js";
 
@@ -47,9 +47,9 @@ export function showModels() {
 function nextChoice() {
   const { market, cards } = work, isNormal = market?.smiles[0]?.quote_type === "normal_vol";
   const formula = { type: "sabr", method: isNormal ? "hagan_normal" : "hagan_lognormal" };
-  const surfaces = market && (isRateMarket(market) || market.smiles.length < 2) ? [] : [{ type: "local_vol" }, { type: "svi" }, { type: "heston" }];
+  const whole = market && isRateMarket(market) ? (cubeOf(market) ? ["sabr_cube"] : []) : ["local_vol", "svi", "heston"];
   const isNew = ({ type, method }) => !cards.some(({ spec }) => spec.type === type && (spec.method ?? "pde") === (method ?? "pde"));
-  return [{ type: "sabr" }, ...surfaces, formula].find(isNew) ?? formula;
+  return [{ type: "sabr" }, ...whole.map((type) => ({ type })), formula].find(isNew) ?? formula;
 }
 
 function panelOf(card) {

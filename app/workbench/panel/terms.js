@@ -2,7 +2,7 @@
 
 import { change } from "../changes.js";
 import { byId, note } from "../dom.js";
-import { merged } from "../merge_patch.js";
+import { merged } from "../remedies.js";
 import { isRateMarket, labelOf } from "../selection.js";
 import { listIn, numberIn, rateIn } from "../typed.js";
 import { work } from "../work.js";

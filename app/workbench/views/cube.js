@@ -3,6 +3,7 @@
 import { post } from "../api.js";
 import { axis, chart, draw, line, scaled, spaced, upright } from "../charts.js";
 import { card, figure, hint, note, notes, settings } from "../dom.js";
+import { isCube } from "../selection.js";
 import { tableCard, times } from "../tables.js";
 import { levelIn, numberIn, rateIn } from "../typed.js";
 import { formState } from "../work.js";
@@ -13,7 +14,7 @@ const FIELDS = [
 ];
 const DRAWN_OFFSETS = spaced(-0.02, 0.02, 81);
 
-export const isCubeFit = (fit) => fit.reply.results[0].model?.type === "sabr_cube";
+export const isCubeFit = (fit) => isCube(fit.reply.results[0].model);
 
 function timeName(years) {
   const months = Math.round(12 * years);
@@ -77,7 +78,7 @@ function priceCard({ strikes, prices, normal_vols: vols, greeks, model: { params
   ];
   return tableCard({
     name: "Swaption", width: "half", items, hasMixedRows: true,
-    columns: [{ title: "", read: ([name]) => name }, { title: "Value", read: ([, value]) => value, digits: 5 }],
+    columns: [{ title: "Figure", read: ([name]) => name }, { title: "Value", read: ([, value]) => value, digits: 5 }],
     after: [
       swap.discount === 1 && hint("The annuity is 1, so these are per unit of it."),
       notes(warnings.filter(({ code }) => code !== "no_black_vol")),

@@ -3,7 +3,7 @@
 import { advised } from "../advice.js";
 import { FAULT, SCALE, SIGNED_SCALE, asText, axis, chart, dots, draw, expiryAxis } from "../charts.js";
 import { card, el, hint } from "../dom.js";
-import { atmVolOf, boundsAt, cubeOf, isSurface, labelOf, missesOf, onCube, parametersAt, smileOf } from "../selection.js";
+import { atmVolOf, boundsAt, cubeOf, isSurface, labelOf, missesOf, onCube, parametersAt, smileOf, statusOf } from "../selection.js";
 import { unitsOf } from "../units.js";
 
 const MOST_LISTED = 30;
@@ -14,7 +14,7 @@ export async function mapView({ root, lead, leadPicker, market, show }) {
   const picks = market.smiles.map((_, i) => smileOf(lead, i)), cube = cubeOf(market), labels = market.smiles.map(labelOf);
   const each = (read) => picks.map((pick) => (pick.model ? read(pick) : null));
   const misses = each((pick) => missesOf(pick)), parameters = each(parametersAt);
-  const bounds = each(boundsAt), isBound = (i, name) => bounds[i]?.some((bound) => !name || bound === name);
+  const bounds = each(boundsAt), isBound = (i, name) => picks[i].smile?.filled || bounds[i]?.some((bound) => !name || bound === name);
   const names = [...new Set(parameters.flatMap((own) => own?.map(({ name }) => name) ?? []))];
   const units = picks.filter(({ model }) => model).slice(0, 1).map(unitsOf)[0];
   const panels = [
@@ -25,12 +25,15 @@ export async function mapView({ root, lead, leadPicker, market, show }) {
       .filter(({ name, values }) => new Set(values.filter((value) => value != null)).size > 1 || picks.some((_, i) => isBound(i, name))),
   ];
   const nodes = panels.map((_, place) => chart(`map-${place}`, "pointing"));
-  const troubled = picks.filter(({ error, result }) => error || (!isSurface(lead) && result.status !== "ok"));
-  const trouble = troubled.slice(0, MOST_LISTED).map(({ error, result, number }) =>
+  const troubled = picks.filter((pick) => ["failed", "poor_fit"].includes(statusOf(pick)));
+  const told = troubled.filter(({ error }) => error || !isSurface(lead));
+  const trouble = told.slice(0, MOST_LISTED).map(({ error, result, number }) =>
     advised(error ?? result.warnings[0], error ? "error" : "warning", labels[number], lead.card, number));
-  if (troubled.length > MOST_LISTED) trouble.push(hint(`And ${troubled.length - MOST_LISTED} more. The Parameters view lists them all.`));
+  if (isSurface(lead)) trouble.unshift(...picks[0].result.warnings.map((warning) => advised(warning, "warning", "", lead.card)));
+  if (told.length > MOST_LISTED) trouble.push(hint(`And ${told.length - MOST_LISTED} more. The Parameters view lists them all.`));
   root.append(
-    el("div.row", {}, leadPicker(), hint("Click a point to open its smile. A red cross marks a poor or failed fit, and an orange ring a parameter on its bound.")),
+    el("div.row", {}, leadPicker(), hint("Click a point to open its smile. A red cross marks a poor or failed fit, and an orange ring a parameter on its bound",
+      picks.some(({ smile }) => smile?.filled) ? ", or a node filled from its neighbours." : ".")),
     ...panels.map(({ title }, i) => card(panels.length < 5 ? "half" : "third", title, nodes[i])),
     el("div.notes", {}, trouble),
   );
@@ -39,7 +42,7 @@ export async function mapView({ root, lead, leadPicker, market, show }) {
     const where = (i) => (cube ? cube.cells[i].toReversed() : [expiries[i], values[i] ?? 0]);
     const marks = (marked, marker, kind) =>
       ({ name: kind, x: marked.map((i) => where(i)[0]), y: marked.map((i) => where(i)[1]), mode: "markers", marker, hoverinfo: "skip" });
-    const text = labels.map((label, i) => asText(label) + (isBound(i, name) ? ", on a bound" : ""));
+    const text = labels.map((label, i) => asText(label) + (picks[i].smile?.filled ? ", filled from its neighbours" : isBound(i, name) ? ", on a bound" : ""));
     const hovertemplate = `%{text}: %{${cube ? "z" : "y"}:.4g}<extra></extra>`;
     const [trace, layout] = cube
       ? heatMap(cube, values, { text: onCube(cube, text), customdata: onCube(cube, numbers), hovertemplate })

@@ -1,7 +1,7 @@
 // Tables of a fit: each smile's parameters and errors, a surface's own parameters, and every quote.
 
 import { el, hint, spoken } from "../dom.js";
-import { boundsAt, isSurface, labelOf, missesOf, parametersAt, quotesOf, smileOf } from "../selection.js";
+import { boundsAt, isSurface, labelOf, missesOf, parametersAt, quotesOf, smileOf, statusOf } from "../selection.js";
 import { tableCard, times } from "../tables.js";
 import { unitsOf } from "../units.js";
 
@@ -24,11 +24,9 @@ const smileColumn = { title: "Smile", read: ({ quoted, number }) => labelOf(quot
 function smileColumns(items, shared, first) {
   const names = new Set(items.flatMap(({ parameters }) => parameters.map(({ name }) => name)).filter((name) => !shared.some((one) => one.name === name)));
   const named = (name) => ({ parameters }) => parameters.find((one) => one.name === name);
-  // A surface has one status, which is not each smile's.
-  const status = ({ error, result, fit }) => (error ? "failed" : isSurface(fit) ? null : spoken(result.status));
   return [
     smileColumn,
-    { title: "Status", read: status, flag: (item) => status(item) !== "ok" },
+    { title: "Status", read: (item) => statusOf(item) && spoken(statusOf(item)), flag: (item) => statusOf(item) !== "ok" },
     { title: "Expiry", unit: "years", read: ({ smile }) => smile?.expiry },
     { title: "Forward", unit: first?.isRate ? "%" : "", read: ({ smile }) => times(smile?.forward, first?.isRate ? 100 : 1), digits: first?.isRate ? 4 : 6 },
     { title: first?.isRate ? "Annuity" : "Discount", read: ({ smile }) => (smile?.discount === 1 ? null : smile?.discount), digits: 5 },
@@ -43,6 +41,7 @@ function smileColumns(items, shared, first) {
     { title: "Worst", unit: "bp", read: ({ misses }) => misses?.worst, digits: 3 },
     { title: "In spread", unit: "%", read: ({ misses }) => (100 * misses?.inside) / misses?.twoSided, digits: 3 },
     { title: "On a bound", read: (item) => item.model && boundsAt(item).join(", "), flag: () => true },
+    { title: "Filled", read: ({ smile }) => (smile?.filled ? "yes" : "") },
     { title: "Warnings", read: ({ error, result, fit }) => error?.code ?? (isSurface(fit) ? null : result.warnings.map(({ code }) => code).join(", ")) },
   ];
 }

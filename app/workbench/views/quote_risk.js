@@ -3,7 +3,7 @@
 import { post } from "../api.js";
 import { asText, axis, chart, draw, scaled } from "../charts.js";
 import { button, card, el, hint, notes } from "../dom.js";
-import { cubeOf, isSurface, onCube } from "../selection.js";
+import { cubeOf, onCube } from "../selection.js";
 import { tableCard, times } from "../tables.js";
 import { unitsOf } from "../units.js";
 import { heatMap } from "./map.js";
@@ -14,7 +14,7 @@ let askedFor;
 
 export async function showQuoteRisk({ root, signal, lead, market, number, redraw }, positions, labels) {
   const quotes = market.smiles.reduce((sum, { strikes }) => sum + strikes.length, 0);
-  if (askedFor !== lead.reply && (lead.isFromReply || (isSurface(lead) && quotes > MOST_QUOTES))) {
+  if (askedFor !== lead.reply && (lead.isFromReply || (positions[0].pick.model.curve && quotes > MOST_QUOTES))) {
     const why = lead.isFromReply ? "This needs a new fit, which may differ from the saved one." : "For a surface of this size it can take half a minute.";
     return root.append(card("most", "Exposure to each quote", hint(why), el("div", {}, button("Work it out", () => ((askedFor = lead.reply), redraw())))));
   }

@@ -6,7 +6,7 @@ import { positionsIn } from "../book.js";
 import { COLOURS, axis, chart, draw, line, spaced } from "../charts.js";
 import { card, el, figure, hint, notes } from "../dom.js";
 import { movedPick } from "../moves.js";
-import { deviationOf, isSurface, labelOf, smileOf, termsOf, yearsOf } from "../selection.js";
+import { deviationOf, isSurface, labelOf, smileOf, termsOf } from "../selection.js";
 import { tableCard, times } from "../tables.js";
 import { annuityNote, deskGreeks, unitsOf } from "../units.js";
 import { formState } from "../work.js";
@@ -46,7 +46,7 @@ export async function riskView(page) {
     { title: "Strike", unit: first.isRate ? "%" : "", read: ({ strike }) => times(strike, units.strike), digits: first.isRate ? 4 : 6 },
     { title: "Quantity", read: ({ quantity }) => quantity },
   ];
-  const ladder = chart("ladder"), poor = held.filter(({ result }) => result.status !== "ok");
+  const ladder = chart("ladder"), poor = held.filter(({ result, smile }) => (smile.status ?? result.status) !== "ok");
   const warnings = reply.warnings.filter(({ code }) => !(hasSpot && code === "mixed_forwards"));
   root.append(
     bookCard(reply, greeks),
@@ -68,10 +68,10 @@ export async function riskView(page) {
   await showQuoteRisk(page, positions, labels);
 }
 
-// The quoted strike nearest to a count of deviations from the forward.
+// The quoted strike nearest to a count of deviations from the forward, if there are enough to choose from.
 function quotedNear(pick, deviations) {
   const { strikes, forward } = pick.smile, wanted = forward + deviations * deviationOf(pick);
-  return strikes.reduce((best, strike) => (Math.abs(strike - wanted) < Math.abs(best - wanted) ? strike : best));
+  return strikes.length < 3 ? wanted : strikes.reduce((best, strike) => (Math.abs(strike - wanted) < Math.abs(best - wanted) ? strike : best));
 }
 
 function sampleBook(pick, label) {
@@ -93,7 +93,7 @@ function tradesOf(hedge, hedges, held, labels) {
   const options = hedges.map((option, i) => ({ ...option, quantity: hedge.quantities[i] })).filter(({ quantity }) => quantity !== 0);
   if ("spot" in hedge) return [...options, { type: "underlying", quantity: hedge.spot }];
   return [...options, ...hedge.smiles.map(({ id, expiry, tenor, forwards }) => {
-    const isIt = (one) => one.smile.expiry === expiry && (tenor == null || Math.abs(yearsOf(termsOf(one).tenor) - tenor) < 1e-9);
+    const isIt = (one) => one.smile.expiry === expiry && one.smile.tenor === tenor;
     const pick = held.find((one) => (id == null ? isIt(one) : labels[one.number] === id));
     return { pick, type: "forward", strike: pick?.smile.forward, quantity: forwards };
   })];

@@ -9,19 +9,19 @@ import { unitsOf } from "../units.js";
 export async function surfaceView({ root, signal, lead, leadPicker, market, number, offer }) {
   const cube = cubeOf(market), tenor = cube?.cells[number][1];
   const picks = market.smiles.map((_, i) => smileOf(lead, i))
-    .filter(({ model }, i) => model && cube?.cells[i][1] === tenor)
+    .filter(({ model, smile }, i) => model && (model.curve || smile.strikes.length > 1) && cube?.cells[i][1] === tenor)
     .sort((a, b) => a.smile.expiry - b.smile.expiry);
   const smiles = picks.map(({ smile }) => smile), expiries = smiles.map(({ expiry }) => expiry);
   if (leadPicker()) root.append(el("div.row", {}, leadPicker()));
-  if (!(expiries[0] < expiries.at(-1))) return root.append(note("A surface needs fitted smiles at two expiries or more."));
+  if (!(expiries[0] < expiries.at(-1))) return root.append(note(`A surface needs fitted smiles at two expiries or more${tenor ? `, and the ${tenor} tenor has fewer` : ""}.`));
   const { model } = picks[0], units = unitsOf(picks[0]);
 
   if (!model.curve) {
-    const isRate = units.strike > 1, node = chart("surface", "tall");
+    const { isRate } = picks[0], node = chart("surface", "tall");
     const grids = smiles.map(({ strikes }) => spaced(strikes[0], strikes.at(-1), 41));
     const x = grids.map((grid, i) => grid.map((k) => (isRate ? 1e4 * (k - smiles[i].forward) : k / smiles[i].forward)));
     const z = grids.map((grid, i) => grid.map((k) => units.vol * interpolate(k, smiles[i].strikes, smiles[i].model_vols)));
-    root.append(card("whole", `Implied vol${tenor ? `, ${tenor} tenor` : ""}. Each smile is fitted alone.`, node));
+    root.append(card("whole", `Implied vol${tenor ? `, ${tenor} tenor` : ""}, drawn through the model's vols at the quotes`, node));
     return drawSurface(node, x, expiries, z, isRate ? "Strike less forward, bp" : "Strike / forward", units.volName);
   }
   const edges = [0, -1].map((end) => smiles.map(({ strikes, forward }) => strikes.at(end) / forward));

@@ -55,9 +55,10 @@ def test_a_file_starts_on_the_model_that_suits_it_and_not_on_the_last_files(page
     assert results(page)[0]["model"]["params"]["beta"] == 0.5
 
     steep = smile_of(sabr(0.008, 0, 0.3, 0.3, 0.03, 10), np.linspace(0.01, 0.05, 9))
-    give(page, json.dumps({"smiles": [steep]}, default=list).encode())
+    give(page, {"smiles": [steep]})
     assert [(r["status"], r["model"]["params"]["beta"]) for r in results(page)] == [("ok", 0)]
-    example(page, "import-option-chain.csv")
+    chain = smile_of(sabr(0.2, 1, -0.5, 0.6, 100), np.linspace(70, 130, 25))
+    give(page, {"smiles": [chain]})
     assert results(page)[0]["model"]["type"] == "local_vol"
 
 
@@ -249,3 +250,15 @@ def test_an_american_chain_is_noticed_and_read_again_from_the_form(page):
     press(page, "Apply")
     assert results(page)[0]["smiles"][0]["market_vols"] == pytest.approx(wanted)
     expect(page.locator("#view")).to_contain_text("The borrow is")
+
+
+def test_a_matrix_with_sparse_smiles_starts_on_the_cube_and_prices_between_its_nodes(page):
+    request = json.loads((ROOT / "app/samples/calibrate-swaption-cube.json").read_text())
+    give(page, request["market"])
+    model = results(page)[0]["model"]
+    assert model["type"] == "sabr_cube"
+    view(page, "Cube")
+    for label, text in {"Expiry": "3Y", "Tenor": "7Y", "Forward": "3.1%", "Annuity": "6"}.items():
+        type_in(page, label, text)
+    wanted = price(model, [0.031], expiry=3, tenor=7, forward=0.031, discount=6)["prices"][0]
+    assert table(page, "Swaption")["Value"][0] == pytest.approx(1e6 * wanted)
