@@ -17,16 +17,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from pricing.calibration.search import Optimum, bump_size, optimum_of
 from pricing.calibration.stages import Stage, restricted_inverse
 from pricing.compiled import Floats, Ints
-from pricing.numerics.least_squares import (
-    COST,
-    DAMPING,
-    PREDICTED_GAIN,
-    TOLERANCE,
-    accept,
-    begin,
-    linearise,
-    propose,
-)
+from pricing.numerics.least_squares import COST, DAMPING, PREDICTED_GAIN, TOLERANCE, accept, begin, linearise, propose
 
 MOST_ITERATIONS = 300
 # Slopes are taken afresh once a step promises less than this share of what their first one did.
@@ -68,9 +59,7 @@ class PlausibleSearch:
         def goes_on(slopes: Floats) -> bool:
             residuals = np.concatenate([misses, size * doubts])
             progress[COST] = residuals @ residuals
-            linearise(
-                search, residuals, np.hstack([slopes, size * slopes_of(self.doubts_of, doubts)])
-            )
+            linearise(search, residuals, np.hstack([slopes, size * slopes_of(self.doubts_of, doubts)]))
             return propose(search, MOST_ITERATIONS)
 
         while True:

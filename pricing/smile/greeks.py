@@ -123,9 +123,7 @@ def _forward_steps(smiles: SmileSet) -> Floats:
     scales = SQRT_TWO_PI * smiles.atm_prices
     steps = BUMP * np.minimum(scales, smiles.forwards - smiles.barriers)
     is_wide = (1e-9 * np.abs(smiles.forwards) < scales) & (scales < math.inf) & (steps > 0.0)
-    # A power of two is added without rounding, and lets the smiles of a surface share their moves.
-    powers: Floats = np.exp2(np.round(np.log2(np.where(is_wide, steps, np.nan))))
-    return powers
+    return smiles.forward_steps_near(np.where(is_wide, steps, np.nan))
 
 
 @kernel

@@ -82,6 +82,11 @@ class SmileSet:
             result[:, span] = smile.distribution(strikes.values[span], spacing[span])
         return result
 
+    def forward_steps_near(self, wanted: Floats) -> Floats:
+        """Choose each forward's bump, of about this size. A power of two is added exactly."""
+        powers: Floats = np.exp2(np.round(np.log2(wanted)))
+        return powers
+
     def moved_log_prices(self, moves: Moves, starts: Ints, strikes: Floats) -> Floats:
         """Price each smile after each move. `strikes` and the result have a row for each move.
 

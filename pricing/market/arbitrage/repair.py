@@ -15,7 +15,7 @@ from pricing.compiled import Floats
 from pricing.market.arbitrage.call_prices import Book
 from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, neighbour_trades
 from pricing.market.layout import QUOTE
-from pricing.market.quotes import Market
+from pricing.market.quotes import Market, Quotes
 from pricing.notices import PricingError
 
 # A move beyond a quote's bid or ask costs this many times one within them.
@@ -24,6 +24,18 @@ OUTSIDE_SPREAD = 20.0
 # solver's own tolerance.
 MARGIN = 2e-6
 MOST_ROUNDS = 60
+
+
+def spreads_around(vols: Floats, quotes: Quotes) -> tuple[Floats, Floats]:
+    """Return the bids and asks that go with a smile's repaired vols; NaN where there is none.
+
+    They stay as they were, unless the vol has left them. Then both move just far enough to hold
+    it, so that a fit still weighs the quote by the same spread.
+    """
+    moves = np.fmax(vols - quotes.asks, 0.0) - np.fmax(quotes.bids - vols, 0.0)
+    moves[vols == quotes.vols] = 0.0
+    bids = np.where(moves < 0.0, vols, quotes.bids + moves)
+    return bids, np.where(moves > 0.0, vols, quotes.asks + moves)
 
 
 def repaired_vols(market: Market, book: Book) -> Floats:

@@ -220,7 +220,8 @@ def cell_variances(
         while left < high:
             below, above = max(i - 1, 0), min(i, points.size - 1)
             right = min(points[i], high) if i < points.size else high
-            per_length = 1.0 / (points[above] - points[below]) if below < above else 0.0
+            gap = points[above] - points[below]  # a move can round close points into one
+            per_length = 1.0 / gap if gap > 1e-200 else 0.0
             start, end = (left - points[below]) * per_length, (right - points[below]) * per_length
             rise = vols[above] - vols[below]
             left_vol, right_vol = vols[below] + start * rise, vols[below] + end * rise

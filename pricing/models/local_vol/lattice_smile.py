@@ -18,6 +18,8 @@ _REACHES = np.append(0.0, np.geomspace(1e-6, 1e3, 400))  # in log strike, along 
 
 
 class LatticeSmile(Smile):
+    """A smile of any model that is solved on local vol's lattice."""
+
     @property
     @abstractmethod
     def _state(self) -> State: ...

@@ -2,23 +2,28 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from pricing.compiled import Floats
+from pricing.compiled import Floats, floats
 from pricing.market.dividends import Cut, paid_by
 from pricing.models.local_vol.lattice import Slice, State, advanced, initial_state, pieces_for
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.notices import Notice, listing
 from pricing.smile.diffusion import Diffusion, Scheme
+from pricing.smile.greeks import BUMP
 from pricing.smile.quoted_strikes import QuotedStrikes, quoted_range_at
 from pricing.smile.smile import Dynamics, Move
+from pricing.smile.smile_set import SmileSet
 from pricing.smile.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 
 # One lattice serves every expiry down to this share of the first. Below it, it must shrink too.
 SHORTEST_SHARE = 1.0 / 32.0
+# Bumps of the forward lie on a ladder with this ratio, within 8 times of the size that is wanted.
+RUNG = 64.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -44,6 +49,12 @@ class LocalVolSurface(Surface):
     def cuts(self) -> tuple[Cut, ...]:
         """Return the dividends by whose cash amounts the share drops."""
         return self.curve.cash_cuts if self.moved_cuts is None else self.moved_cuts
+
+    @property
+    def first_deviation(self) -> float:
+        """Roughly the standard deviation of the log forward at the first expiry."""
+        expiry, points, vols = self.slices[0]
+        return float(np.interp(0.0, points, vols)) * math.sqrt(expiry)
 
     def smile(self, expiry: float) -> "LocalVolSmile":
         return LocalVolSmile(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
@@ -157,6 +168,10 @@ class LocalVolSmile(LatticeSmile):
     forward: float
     expiry: float
 
+    @classmethod
+    def set_of(cls, smiles: Sequence["LocalVolSmile"]) -> SmileSet:
+        return _SharedMoves(smiles)
+
     def local_vols(self, strikes: Floats) -> Floats:
         _, points, vols = self.surface.slice_at(self.expiry)
         local: Floats = np.interp(np.log(strikes / self.forward), points, vols)
@@ -210,3 +225,20 @@ class LocalVolSmile(LatticeSmile):
     @cached_property
     def _state(self) -> State:
         return self.surface.state_at(self.expiry)
+
+
+class _SharedMoves(SmileSet):
+    """Smiles whose forwards are bumped by the same shares, so that they share the moved solves.
+
+    A moved surface is solved from today, so a bump for each expiry would cost their count squared.
+    """
+
+    smiles: Sequence[LocalVolSmile]
+
+    def forward_steps_near(self, wanted: Floats) -> Floats:
+        # Rungs are set by the surface alone, not by which of its smiles are here.
+        firsts = floats([smile.surface.first_deviation for smile in self.smiles])
+        lowest = np.exp2(np.round(np.log2(4.0 * BUMP * firsts)))
+        rungs = np.floor(np.log(8.0 * wanted / (self.forwards * lowest)) / math.log(RUNG))
+        steps: Floats = self.forwards * lowest * RUNG**rungs
+        return steps

@@ -54,12 +54,15 @@ def refitted_value(smiles, positions, **options):
     return total
 
 
-def worst_gap(smiles, model_type="sabr", weighting="auto", bump=1e-3, most=None, **spec):
+def worst_gap(
+    smiles, model_type="sabr", weighting="auto", bump=1e-3, most=None, market=None, **spec
+):
     """As a share of the largest sensitivity. `most` limits the quotes that are bumped."""
     positions = book_on(smiles)
     request = {"model": {"type": model_type, **spec}, "market": {"smiles": smiles}}
+    request["market"] |= market or {}
     reply = call("risk", positions=positions, weighting=weighting, **request)
-    options = {"model_type": model_type, "weighting": weighting, **spec}
+    options = {"model_type": model_type, "weighting": weighting, "market": market, **spec}
     assert reply["value"] == pytest.approx(refitted_value(smiles, positions, **options), rel=1e-10)
     found = [
         (number, smiles[number]["strikes"].index(strike), value)
@@ -149,6 +152,59 @@ def test_other_surface_models(model_type, method):
 @pytest.mark.parametrize("noise", [0, 0.004])
 def test_local_vol(noise):
     assert worst_gap(equity_surface(noise), "local_vol") < 0.01
+
+
+def dense_surface(expiries=(0.25, 0.5, 1.0), reaches=(0.3, 0.3, 0.3)):
+    """With enough strikes for the noise to be measured, and so to move with each quote."""
+    model, smiles = heston(0.04, 1.2, 0.06, 0.8, -0.6), []
+    for expiry, reach in zip(expiries, reaches, strict=True):
+        strikes = (100 * np.exp(np.linspace(-1, 0.7, 13) * reach * expiry**0.5)).tolist()
+        smile = {"expiry": expiry, "forward": 100, "quote_type": "black_vol", "strikes": strikes}
+        smiles.append(smile | {"quotes": price(model, strikes, expiry=expiry)["black_vols"]})
+    return noisy(smiles, 0.005)
+
+
+DIVIDENDS = {"spot": 101, "dividends": [{"time": 0.4, "amount": 1}, {"time": 0.8, "amount": 1}]}
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"weighting": "vega"}, {"smoothing": 5}, {"market": DIVIDENDS}], ids=str
+)
+def test_local_vol_follows_its_measured_noise(options):
+    assert worst_gap(dense_surface(), "local_vol", most=8, **options) < 0.01
+
+
+def test_local_vol_whose_noise_is_set_by_a_calendar_arbitrage():
+    smiles = dense_surface((0.25, 0.26, 0.5))
+    smiles[1]["quotes"] = (smiles[1]["quotes"] * np.linspace(0.9, 1.02, 13)).tolist()
+    first, second, _ = fit_all(smiles, "local_vol")[0]["fit"]["noise"]
+    assert second > 2 * first
+    assert worst_gap(smiles, "local_vol", most=8) < 0.01
+
+
+def test_local_vol_whose_wing_is_held_down_by_a_later_quote():
+    smiles = dense_surface((0.2, 0.25, 0.26), (0.3, 0.2, 0.7))
+    smiles[2]["quotes"] = (smiles[2]["quotes"] * np.interp(range(13), (0, 5), (0.85, 1))).tolist()
+    assert worst_gap(smiles, "local_vol", most=10) < 0.01
+
+
+def test_local_vol_with_options_before_between_and_after_the_expiries():
+    smiles = dense_surface()
+    held = [(0.1, 95), (0.4, 108), (0.7, 60), (1.6, 90)]
+    positions = [{"expiry": t, "strike": k, "option_type": "put"} for t, k in held]
+    reply = call("risk", positions=positions, model={"type": "local_vol"}, market={"smiles": smiles})
+    found = np.array([entry["values"] for entry in reply["quote_sensitivities"]])
+
+    def refitted(moves):
+        moved = [s | {"quotes": s["quotes"] + move} for s, move in zip(smiles, moves, strict=True)]
+        model = fit_all(moved, "local_vol")[0]["model"]
+        return sum(price(model, [k], expiry=t, option_type="put")["prices"][0] for t, k in held)
+
+    for place in [(0, 0), (0, 5), (1, 0), (1, 10), (2, 0), (2, 1), (2, 5)]:
+        moves = np.zeros(found.shape)
+        moves[place] = 2e-4
+        bumped = (refitted(moves) - refitted(-moves)) / 4e-4
+        assert found[place] == pytest.approx(bumped, abs=0.01 * np.abs(found).max())
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,17 @@ def test_extrapolation_is_finite_positive_and_flagged(expiry, strike):
     assert codes(price(SKEWED, [90, 110], expiry=0.6)) == []
 
 
+@pytest.mark.parametrize("gap", [5e-324, 1e-300, 1e-17])
+def test_points_too_close_to_tell_apart_are_a_step(gap):
+    def reply(gap):
+        model = local_vol((0.5, [-0.3, 0, gap], [0.32, 0.2, 0.17]), (1, [0, gap], [0.3, 0.2]))
+        return call("price", model=model, expiry=0.75, strikes=[80, 100, 120], include=["greeks"])
+
+    step, ramp = reply(gap), reply(1e-9)
+    assert step["prices"] == pytest.approx(ramp["prices"], rel=1e-6)
+    assert step["greeks"]["delta"] == pytest.approx(ramp["greeks"]["delta"], rel=1e-4)
+
+
 @pytest.mark.parametrize("quote_type", ["black_vol", "normal_vol"])
 def test_a_clean_table_is_fitted_almost_exactly(quote_type):
     result = fit(surface_quotes(HESTON, quote_type=quote_type))
@@ -181,10 +192,12 @@ def test_one_quote_is_enough():
         ("dax_2002", 10),
     ],
 )
-def test_published_tables_fit_and_agree_with_an_independent_pde(name, mean_error):
-    result = fit(outside_data(f"market/{name}.json")["smiles"])
+@pytest.mark.parametrize("smoothing", [0, 1])
+def test_published_tables_fit_and_agree_with_an_independent_pde(name, mean_error, smoothing):
+    result = fit(outside_data(f"market/{name}.json")["smiles"], smoothing=smoothing)
     assert result["status"] == "ok"
-    assert np.abs(errors_in_bp(result)).mean() <= mean_error
+    if smoothing == 0:
+        assert np.abs(errors_in_bp(result)).mean() <= mean_error
     requests = [(s["expiry"], np.divide(s["strikes"], s["forward"])) for s in result["smiles"]]
     references = dupire.time_values(result["model"]["params"]["slices"], requests)
     for smile, (expiry, moneyness), values in zip(
