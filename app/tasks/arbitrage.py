@@ -11,8 +11,8 @@ from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
 from pricing.compiled import Floats
 from pricing.market.arbitrage.call_prices import Book, book_of
 from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
-from pricing.market.arbitrage.repair import repaired_vols
-from pricing.market.quotes import Market, NormalVols, Weighting
+from pricing.market.arbitrage.repair import repaired_vols, spreads_around
+from pricing.market.quotes import Market, NormalVols, Quotes, Weighting
 from pricing.notices import PricingError
 from schemas import market as wire
 from schemas.arbitrage import ArbitrageReply, ArbitrageRequest, CheckedSmile, QuoteName, Violation
@@ -110,8 +110,17 @@ def _market_of(vols: Floats, market: Market, given: wire.Market) -> dict[str, ob
             "strikes": quotes.strikes.tolist(),
             **({"strike_unit": "decimal"} if given.smiles[number].strike_unit else {}),
             "quotes": vols[market.span(number)].tolist(),
+            **_spreads_of(vols[market.span(number)], quotes),
+            **({"weights": quotes.weights.tolist()} if given.smiles[number].weights else {}),
         }
         for number in market.usable()
         if (quotes := market.smile(number)).strikes.size
     ]
     return {"smiles": smiles, "spot": given.spot}
+
+
+def _spreads_of(vols: Floats, quotes: Quotes) -> dict[str, list[float]]:
+    if np.isnan(quotes.bids).all() and np.isnan(quotes.asks).all():
+        return {}
+    bids, asks = spreads_around(vols, quotes)
+    return {"bids": bids.tolist(), "asks": asks.tolist()}

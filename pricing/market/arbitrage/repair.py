@@ -39,6 +39,7 @@ def spreads_around(vols: Floats, quotes: Quotes) -> tuple[Floats, Floats]:
 
 
 def repaired_vols(market: Market, book: Book) -> Floats:
+    """Return the vols nearest to the market's that hold no arbitrage, by column."""
     vols: Floats = market.table[QUOTE].copy()
     prices, scales = book.mids, _price_scales(market, book)
     margins = dict.fromkeys(neighbour_trades(book), 0.0)

@@ -20,14 +20,17 @@ from pricing.models.local_vol.noise import QuoteNoise
 from pricing.models.local_vol.prior import Prior, slice_points
 from pricing.models.local_vol.quotes import SliceQuotes
 from pricing.models.local_vol.slice_fit import (
+    CAUTIOUS,
     HIGHEST_MULTIPLE,
     LOWEST_MULTIPLE,
+    ROUGH,
     SliceFit,
     SliceProblem,
 )
 from pricing.models.local_vol.stages import local_vol_stages
 from pricing.models.local_vol.targets import Targets
 from pricing.notices import Notice, listing
+from pricing.numerics.least_squares import Stop
 from pricing.smile.quoted_strikes import quoted_by_expiry
 
 # Smooth quotes can still hold arbitrage. Their noise is at least this share of their misfit.
@@ -82,16 +85,17 @@ def _problem(
 def _fit_slice(problem: SliceProblem, noise: float, smoothing: float) -> SliceFit:
     guess = problem.guess()
     if problem.before is None:
-        guess = problem.solve(guess, noise, rough=True).log_vols
+        guess = problem.solve(guess, noise, ROUGH).log_vols
     fit = problem.solve(guess, noise)
+    if fit.stop == Stop.STALLED:  # on an old Jacobian, or at the foot of a ceiling
+        fit = problem.solve(fit.log_vols, noise, CAUTIOUS)
     seen = MISFIT_SHARE * fit.misfit
     if smoothing == 1.0 and seen <= noise:
         return fit
     probe, iterations = fit if seen > noise else None, fit.iterations
     wanted = max(smoothing * max(seen, noise), CLOSEST_FIT)
     while fit.noise != wanted:
-        # A close fit is far from a smooth one, so it is reached by stages, with cautious steps.
-        fit = problem.solve(fit.log_vols, max(wanted, fit.noise / NOISE_STEP), damping=0.03)
+        fit = problem.solve(fit.log_vols, max(wanted, fit.noise / NOISE_STEP), CAUTIOUS)
         iterations += fit.iterations
     return fit._replace(iterations=iterations, probe=probe, noise_is_held=wanted == CLOSEST_FIT)
 

@@ -31,7 +31,7 @@ STEP, _OUTLINE_STEP = 1e-5, 1e-4
 class _ByInputs(NamedTuple):
     """A figure's derivatives by the inputs of one slice's fit."""
 
-    time_values: Floats  # at the nodes, where the slice starts
+    time_values: Floats  # at the nodes, where the slice starts; none for the first
     earlier_log_vols: Floats  # of the slice before
     targets: Floats
     log_weights: Floats  # of the targets
@@ -61,6 +61,8 @@ def option_sensitivities(
         result[targets.columns] += by_targets
         result[quotes.columns] += slopes.outline @ quotes.outline_slopes()
         by_noise[number], by_log_vols = slopes.log_noise, slopes.earlier_log_vols
+        if number == 0:
+            break
         by_values = slopes.time_values + carried_back(by_values, fit.start, fit.vols, quotes.expiry)
         for expiry, strikes, amounts in own:
             forward = surface.curve.forward(expiry)
@@ -83,21 +85,21 @@ def _adjoint(
     """Solve H a = grad V. The last two arguments are how later slices' options see this one."""
     problem, earlier = fit.problem, surface.up_to(number)
     log_strikes = problem.targets.log_strikes
-    window, misses = window_for(fit.start, fit.vols, log_strikes), problem.misses(fit.end)[0]
+    window, misses = window_for(fit.start, fit.vols, log_strikes), problem.misses(fit.end).residuals
 
     def at(log_vols: Floats) -> tuple[float, Floats, Floats]:
         """V, the residuals, and the gradient of their sum weighted by the optimum's."""
         vols = fit.vols._replace(vols=np.exp(log_vols))
         model = surface.continuing(earlier, vols)
         end = model.state_at(vols.expiry)
-        residuals, slopes, _ = problem.misses(end)
+        moved = problem.misses(end)
         value = sum(amounts @ model.smile(t).prices(strikes) for t, strikes, amounts in own)
         if number == 0:  # its lattice moves with its vols
             value += by_values @ read(end, fit.end.lattice.nodes)[0]
         else:
             value += by_values @ end.value
         gradients = log_price_gradients(fit.start, vols, end.pieces, log_strikes, window)
-        return float(value), residuals, gradients @ (slopes * misses)
+        return float(value), moved.residuals, gradients @ (moved.by_log_prices * misses)
 
     lower, upper = problem.bounds
     free = np.flatnonzero((lower < fit.log_vols) & (fit.log_vols < upper))
@@ -105,7 +107,7 @@ def _adjoint(
     if free.size:
         bumped = [at(fit.log_vols), *(at(fit.log_vols + STEP * identity[i]) for i in free)]
         gradient, jacobian, bends = (
-            (np.array(moved) - here) / STEP for here, *moved in zip(*bumped, strict=True)
+            (np.array(after) - here) / STEP for here, *after in zip(*bumped, strict=True)
         )
         bends, penalty = bends[:, free], problem.stiffness(fit.noise) * problem.prior.matrix[free]
         hessian = jacobian @ jacobian.T + 0.5 * (bends + bends.T) + penalty @ penalty.T
@@ -140,9 +142,12 @@ def _cost_slopes(fit: SliceFit, log_vols: Floats) -> _ByInputs:
     problem, vols = fit.problem, fit.vols._replace(vols=np.exp(log_vols))
     prior, targets, quotes = problem.prior, problem.targets, problem.quotes
     earlier = problem.before.vols if problem.before else None
-    misses, slopes, prices = problem.misses(advanced(fit.start, vols, vols.expiry, fit.end.pieces))
-    by_prices = np.divide(misses * slopes, prices, out=np.zeros(prices.size), where=slopes != 0.0)
-    weights = node_weights(fit.start.lattice, targets.pillar[MONEYNESS], by_prices)
+    found = problem.misses(advanced(fit.start, vols, vols.expiry, fit.end.pieces))
+    misses, by_values = found.residuals, np.zeros(0)
+    if earlier:
+        by_prices = misses * found.by_log_prices / np.where(misses == 0.0, 1.0, found.prices)
+        weights = node_weights(fit.start.lattice, targets.pillar[MONEYNESS], by_prices)
+        by_values = carried_back(weights, fit.start, vols, vols.expiry)
     penalties, weight = prior.residuals(log_vols, earlier), problem.stiffness(fit.noise) ** 2
     by_noise = weight * (penalties @ penalties)
 
@@ -155,9 +160,9 @@ def _cost_slopes(fit: SliceFit, log_vols: Floats) -> _ByInputs:
     # Weights count as shares of their sum.
     shares = np.where(targets.is_ceiling, 0.0, (targets.scales * quotes.level) ** 2)
     return _ByInputs(
-        time_values=carried_back(weights, fit.start, vols, vols.expiry),
+        time_values=by_values,
         earlier_log_vols=-weight * prior.target_slopes(earlier) @ penalties,
-        targets=-misses * targets.scales,
+        targets=-misses * found.by_vols,
         log_weights=0.5 * (misses**2 - shares * (misses @ misses)),
         outline=np.array(
             [

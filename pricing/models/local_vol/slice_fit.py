@@ -31,14 +31,38 @@ from pricing.numerics.least_squares import FIRST_DAMPING, ITERATIONS, STOP, mini
 LOWEST_MULTIPLE, HIGHEST_MULTIPLE = 0.02, 25.0
 # A chain's errors are correlated, so it counts as no more independent quotes than this.
 INDEPENDENT_QUOTES = 40
-# Any looser, and a refit would not move with the quotes as the optimum does, to within 1%.
-COST_TOLERANCE, MOST_ITERATIONS = 1e-3, 60
-# The first slice takes many pieces, so it is first brought near with these few.
-ROUGH_PIECES, ROUGH_ITERATIONS = 6, 3
+# A ceiling comes into force over this share of its vol. The search would stall at a kink.
+CEILING_SOFTNESS = 0.02
 # The Jacobian is kept until some log vol has moved by this much.
 STALE_AFTER = 0.05
 # The first guess is what the penalties make of rough local vols that have this weight.
 GUESS_WEIGHT = 100.0
+
+
+class Effort(NamedTuple):
+    """How a search goes about its work."""
+
+    most_iterations: int = 60
+    # Any looser, and a refit would not move with the quotes as the optimum does, to within 1%.
+    tolerance: float = 1e-3
+    damping: float = FIRST_DAMPING
+    pieces: int | None = None  # of the step to expiry, in place of the number that it needs
+
+
+USUAL = Effort()
+# The first slice takes many pieces, so it is first brought near with a few.
+ROUGH = Effort(most_iterations=3, pieces=6)
+# A fit at another noise is far away, along directions in which the cost is flat.
+CAUTIOUS = Effort(most_iterations=100, tolerance=1e-5, damping=0.03)
+
+
+class Misses(NamedTuple):
+    """A slice's prices at its targets, and the residuals there with their derivatives."""
+
+    prices: Floats
+    residuals: Floats
+    by_vols: Floats
+    by_log_prices: Floats
 
 
 class SliceFit(NamedTuple):
@@ -104,15 +128,14 @@ class SliceProblem:
         )
         return guess
 
-    def misses(self, end: State) -> tuple[Floats, Floats, Floats]:
-        """Return the targets' residuals, their slopes by the log prices, and the prices."""
-        targets = self.targets
-        prices = read(end, targets.pillar[MONEYNESS])[0]
-        found = _misses(targets.pillar, prices, end.expiry, targets.scales, targets.is_ceiling)
-        return *found, prices
+    def misses(self, end: State) -> Misses:
+        """Compare a solve's prices with the targets."""
+        pillar, scales, is_ceiling = self.targets.pillar, self.targets.scales, self.targets.is_ceiling
+        prices = read(end, pillar[MONEYNESS])[0]
+        return Misses(prices, *_misses(pillar, prices, end.expiry, scales, is_ceiling))
 
     def solve(
-        self, guess: Floats, noise: float, rough: bool = False, damping: float = FIRST_DAMPING
+        self, guess: Floats, noise: float, effort: Effort = USUAL
     ) -> SliceFit:
         """Fit the slice to quotes with this noise."""
         prior, before, expiry = self.prior, self.before, self.quotes.expiry
@@ -126,10 +149,10 @@ class SliceProblem:
         def residuals_at(x: Floats) -> Floats:
             vols = Slice(expiry, prior.points, np.exp(x))
             start = before.end if before else initial_state(vols, expiry, self.quotes.cuts)
-            end = advanced(start, vols, expiry, ROUGH_PIECES if rough else None)
-            misses, slopes, _ = self.misses(end)
-            latest[:] = [(vols, start, end, slopes)]
-            return np.concatenate([misses, x @ penalty - target])
+            end = advanced(start, vols, expiry, effort.pieces)
+            misses = self.misses(end)
+            latest[:] = [(vols, start, end, misses.by_log_prices)]
+            return np.concatenate([misses.residuals, x @ penalty - target])
 
         def jacobian_at(x: Floats, residuals: Floats) -> Floats:
             vols, start, end, slopes = latest[0]
@@ -141,16 +164,8 @@ class SliceProblem:
             return np.concatenate([linearised[0][1] * slopes, penalty], axis=1)
 
         lower, upper = (np.full(guess.size, bound) for bound in self.bounds)
-        search = minimise(
-            residuals_at,
-            jacobian_at,
-            guess,
-            lower,
-            upper,
-            ROUGH_ITERATIONS if rough else MOST_ITERATIONS,
-            COST_TOLERANCE,
-            damping,
-        )
+        limits = (effort.most_iterations, effort.tolerance, effort.damping)
+        search = minimise(residuals_at, jacobian_at, guess, lower, upper, *limits)
         if not accepted:
             raise PricingError(
                 "no_fit",
@@ -164,13 +179,19 @@ class SliceProblem:
 @kernel
 def _misses(
     pillar: Floats, prices: Floats, expiry: float, scales: Floats, is_ceiling: Flags
-) -> tuple[Floats, Floats]:
-    residuals, slopes = np.zeros(prices.size), np.zeros(prices.size)
+) -> tuple[Floats, Floats, Floats]:
+    residuals, by_vols, by_logs = np.zeros(prices.size), np.zeros(prices.size), np.zeros(prices.size)
     for i in range(prices.size):
         vol, slope = vol_and_slope(pillar, i, math.log(prices[i]), expiry)
-        if vol > pillar[MARKET_VOL, i] or not is_ceiling[i]:
-            residuals[i], slopes[i] = (vol - pillar[MARKET_VOL, i]) * scales[i], slope * scales[i]
-    return residuals, slopes
+        error, gain = vol - pillar[MARKET_VOL, i], 1.0
+        if is_ceiling[i]:
+            if not error > 0.0:
+                continue
+            share = error / (error + CEILING_SOFTNESS * pillar[MARKET_VOL, i])
+            error, gain = error * share, share * (2.0 - share)
+        residuals[i], by_vols[i] = error * scales[i], gain * scales[i]
+        by_logs[i] = slope * by_vols[i]
+    return residuals, by_vols, by_logs
 
 
 def _forward_vol(state: State, expiry: float, atm_vol: float) -> float:
