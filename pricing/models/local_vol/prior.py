@@ -19,10 +19,12 @@ from pricing.models.local_vol.quotes import Outline
 
 # Among the quotes, a slice has a point at each up to this many, and this many for more.
 MOST_POINTS = 24
-# A wing ends ten deviations out or at this log moneyness, whichever is nearer...
-WING_END, FARTHEST = 3.0, 3.0
-# ...but is at least this long. Its gaps start near this size and grow by about this factor.
-SHORTEST_WING, WING_GAP, GAP_GROWTH = 0.6, 0.4, 1.8
+# A wing runs to this place, ten deviations out, and is at least this long...
+WING_END, SHORTEST_WING = 3.0, 0.6
+# ...but stops at this log moneyness. More vol beyond would pile the density up near zero.
+FARTHEST = 2.0
+# Its gaps start near this size and grow by about this factor.
+WING_GAP, GAP_GROWTH = 0.4, 1.8
 
 # The weights on the log vol's curvature at the money, and on its slope in the wings.
 CURVATURE, WING_SLOPE = 2.0, 1.4
@@ -33,7 +35,7 @@ WING_ONSET = (0.7, 1.3)
 # By place, the power of the distance at which a wing grows. Listed chains show SABR's 1. Far out it
 # must be at most 1/2, which is variance linear in log strike, to keep to Lee's (2004) bound.
 WING_POWERS = ((1.8, 2.8), (0.95, 0.5))
-# The power is halved at this log moneyness, lest a long expiry's density pile up near zero...
+# The power is halved at this log moneyness, for the same reason...
 HALVING_MONEYNESS = 1.0
 # ...and for a smile with this `bend`, so that flat quotes get flat wings.
 HALVING_BEND = 0.05
@@ -53,13 +55,14 @@ def slice_points(log_strikes: Floats, deviation: float) -> Floats:
                 kept.append(place)
         kept[-1] = high
     if len(kept) > 1:
-        end = min(WING_END, math.asinh(FARTHEST / deviation))
-        kept = [-place for place in _wing(-low, end)[::-1]] + kept + _wing(high, end)
+        limit = math.asinh(FARTHEST / deviation)
+        kept = [-place for place in _wing(-low, limit)[::-1]] + kept + _wing(high, limit)
     return deviation * np.sinh(kept)
 
 
-def _wing(edge: float, end: float) -> list[float]:
-    span = 1.0 + max(end - edge, SHORTEST_WING) / WING_GAP
+def _wing(edge: float, limit: float) -> list[float]:
+    end = min(max(WING_END, edge + SHORTEST_WING), limit)
+    span = 1.0 + max(end - edge, 0.0) / WING_GAP
     count = round(math.log(span) / math.log(GAP_GROWTH))
     return [edge + WING_GAP * (span ** (i / count) - 1.0) for i in range(1, count + 1)]
 

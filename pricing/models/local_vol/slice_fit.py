@@ -130,13 +130,15 @@ class SliceProblem:
 
     def misses(self, end: State) -> Misses:
         """Compare a solve's prices with the targets."""
-        pillar, scales, is_ceiling = self.targets.pillar, self.targets.scales, self.targets.is_ceiling
+        pillar, scales, is_ceiling = (
+            self.targets.pillar,
+            self.targets.scales,
+            self.targets.is_ceiling,
+        )
         prices = read(end, pillar[MONEYNESS])[0]
         return Misses(prices, *_misses(pillar, prices, end.expiry, scales, is_ceiling))
 
-    def solve(
-        self, guess: Floats, noise: float, effort: Effort = USUAL
-    ) -> SliceFit:
+    def solve(self, guess: Floats, noise: float, effort: Effort = USUAL) -> SliceFit:
         """Fit the slice to quotes with this noise."""
         prior, before, expiry = self.prior, self.before, self.quotes.expiry
         log_strikes, stiffness = self.targets.log_strikes, self.stiffness(noise)
@@ -180,7 +182,11 @@ class SliceProblem:
 def _misses(
     pillar: Floats, prices: Floats, expiry: float, scales: Floats, is_ceiling: Flags
 ) -> tuple[Floats, Floats, Floats]:
-    residuals, by_vols, by_logs = np.zeros(prices.size), np.zeros(prices.size), np.zeros(prices.size)
+    residuals, by_vols, by_logs = (
+        np.zeros(prices.size),
+        np.zeros(prices.size),
+        np.zeros(prices.size),
+    )
     for i in range(prices.size):
         vol, slope = vol_and_slope(pillar, i, math.log(prices[i]), expiry)
         error, gain = vol - pillar[MARKET_VOL, i], 1.0

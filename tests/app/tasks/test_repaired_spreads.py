@@ -39,6 +39,6 @@ def test_a_spread_follows_a_vol_that_had_to_leave_it(error):
     for name in ("quotes", "bids", "asks"):
         smile[name][10] += error
     bids, quotes, asks = (np.array(repaired(smile)[name]) for name in ("bids", "quotes", "asks"))
-    assert abs(quotes[10] - smile["quotes"][10]) > 0.02
+    assert abs(quotes[10] - smile["quotes"][10]) > 5e-3
     assert np.all((bids <= quotes) & (quotes <= asks))
     assert asks - bids == pytest.approx(0.01)

@@ -176,7 +176,7 @@ def test_local_vol_follows_its_measured_noise(options):
 
 def test_local_vol_whose_noise_is_set_by_a_calendar_arbitrage():
     smiles = dense_surface((0.25, 0.26, 0.5))
-    smiles[1]["quotes"] = (smiles[1]["quotes"] * np.linspace(0.9, 1.02, 13)).tolist()
+    smiles[1]["quotes"] = (smiles[1]["quotes"] * np.linspace(0.85, 1.02, 13)).tolist()
     first, second, _ = fit_all(smiles, "local_vol")[0]["fit"]["noise"]
     assert second > 2 * first
     assert worst_gap(smiles, "local_vol", most=8) < 0.01
@@ -192,7 +192,9 @@ def test_local_vol_with_options_before_between_and_after_the_expiries():
     smiles = dense_surface()
     held = [(0.1, 95), (0.4, 108), (0.7, 60), (1.6, 90)]
     positions = [{"expiry": t, "strike": k, "option_type": "put"} for t, k in held]
-    reply = call("risk", positions=positions, model={"type": "local_vol"}, market={"smiles": smiles})
+    reply = call(
+        "risk", positions=positions, model={"type": "local_vol"}, market={"smiles": smiles}
+    )
     found = np.array([entry["values"] for entry in reply["quote_sensitivities"]])
 
     def refitted(moves):

@@ -56,11 +56,13 @@ def test_a_rounded_table_has_one_hump_and_its_rounding_as_noise(count):
 @pytest.mark.parametrize("count", [15, 24, 25, 60])
 @pytest.mark.parametrize("size", [2e-4, 2e-3])
 def test_the_noise_that_was_added_is_found_and_partly_removed(count, size):
-    random = np.random.default_rng(count)
-    result = fit(table(count, lambda vols: vols + random.normal(0, size, count)))
-    assert result["fit"]["noise"] == pytest.approx([size] * 3, rel=0.35)
-    assert np.std(errors(result, table(count))) < 0.85 * size
-    assert hump_counts(result) == [1, 1, 1]
+    random, truth = np.random.default_rng(count), table(count)
+    results = [fit(table(count, lambda v: v + random.normal(0, size, count))) for _ in range(3)]
+    assert np.median([result["fit"]["noise"] for result in results]) == pytest.approx(
+        size, rel=0.35
+    )
+    assert np.std([errors(result, truth) for result in results]) < 0.85 * size
+    assert [hump_counts(result) for result in results] == [[1, 1, 1]] * 3
 
 
 @pytest.mark.parametrize("count", [3, 5, 11, 24, 25, 90])
