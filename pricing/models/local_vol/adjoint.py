@@ -40,7 +40,7 @@ def carried_back(weights: Floats, start: State, vols: Slice, expiry: float) -> F
 
 @kernel
 def _diffused(nodes: Floats, variance: Floats, steps: int, weights: Floats) -> Floats:
-    """Plain implicit steps, extrapolated. Weights have either sign, as `accurate_step`'s may not."""
+    """Plain implicit steps, extrapolated. `accurate_step` cannot take weights of both signs."""
     size, inverse_gap = nodes.size, inverse_gaps(nodes)
     inertia, inverse_pivot, result = np.ones(size), np.empty(size), np.zeros(size)
     for count, factor in ((steps // 2, -1.0), (steps, 2.0)):

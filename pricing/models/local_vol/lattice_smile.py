@@ -30,11 +30,31 @@ class LatticeSmile(Smile):
 
     def log_prices(self, strikes: Floats) -> Floats:
         moneyness = strikes / self.forward
-        result = np.full(strikes.size, -math.inf)
-        values = read(self._state, moneyness)[0]
+        return self._log_prices(moneyness, read(self._state, moneyness)[0])
+
+    def tails_and_densities(self, strikes: Floats, spacing: Floats) -> tuple[Floats, Floats]:
+        _, tails, densities = self._read(strikes / self.forward)
+        return tails, densities
+
+    def distribution(self, strikes: Floats, spacing: Floats) -> Floats:
+        moneyness = strikes / self.forward
+        rows = self._read(moneyness)
+        rows[0] = np.exp(self._log_prices(moneyness, rows[0]))
+        return rows
+
+    def _read(self, moneyness: Floats) -> Floats:
+        """The lattice's rows, with the density per unit of strike, or infinite if unsolved."""
+        rows = read(self._state, moneyness)
+        _, tails, densities = rows
+        unsolved = (tails == 0.0) & (densities == 0.0)
+        rows[2] = np.where(unsolved, math.inf, densities / self.forward)
+        return rows
+
+    def _log_prices(self, moneyness: Floats, values: Floats) -> Floats:
         if values.min(initial=1.0) > SMALLEST_RESOLVED:
-            result[:] = np.log(values) + math.log(self.forward)
-            return result
+            logs: Floats = np.log(values) + math.log(self.forward)
+            return logs
+        result = np.full(moneyness.size, -math.inf)
         resolved = values > SMALLEST_RESOLVED * np.clip(moneyness, 0.0, 1.0)
         result[resolved] = np.log(values[resolved])
         for side, wing in ((-1, (moneyness > 0.0) & (moneyness < 1.0)), (1, moneyness >= 1.0)):
@@ -42,11 +62,6 @@ class LatticeSmile(Smile):
                 result[far] = self._far_wing(side, np.log(moneyness[far]))
         result += math.log(self.forward)
         return result
-
-    def tails_and_densities(self, strikes: Floats, spacing: Floats) -> tuple[Floats, Floats]:
-        _, tails, densities = read(self._state, strikes / self.forward)
-        unsolved = (tails == 0.0) & (densities == 0.0)
-        return tails, np.where(unsolved, math.inf, densities / self.forward)
 
     def _far_wing(self, side: int, log_strikes: Floats) -> Floats:
         """A Gaussian tail in the distance that the vol measures.

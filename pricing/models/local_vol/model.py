@@ -139,6 +139,8 @@ class LocalVolSurface(Surface):
         """The same for any expiry within the step and any move, or prices would jump with them."""
         if self.unmoved is not None:
             return self.unmoved._pieces(number)
+        if number + 1 < len(self._states):
+            return self._states[number + 1].pieces
         state, pillar = (
             self.state_at(self._pillar(number - 1)) if number else self._start(),
             self._pillar(number),
