@@ -15,7 +15,7 @@ from pricing.market.american import without_early_exercise
 from pricing.market.dividends import Dividend
 from pricing.market.financing import Financing
 from pricing.market.quotes import RawSmile
-from tests.references.quantlib import TODAY, black_scholes, finite_differences
+from tests.references.quantlib import black_scholes, finite_differences, today
 from tests.support import call, local_vol, with_carry
 
 SPOT, RATE = 256.7, 0.04
@@ -98,7 +98,7 @@ def barriers():
         for strike in (90, 100, 110):
             payoff = ql.PlainVanillaPayoff(ql.Option.Call, strike)
             options.append(
-                ql.BarrierOption(kind, level, 3, payoff, ql.EuropeanExercise(TODAY + 182))
+                ql.BarrierOption(kind, level, 3, payoff, ql.EuropeanExercise(today() + 182))
             )
             product = {"type": "barrier", "barrier_type": name, "barrier": level, "rebate": 3}
             requests.append(product | {"strike": strike, "expiry": "182D"})

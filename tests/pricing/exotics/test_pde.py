@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import fftconvolve
 from scipy.stats import norm
 
+from tests.references.quantlib import black_scholes, fixed_point
 from tests.support import (
     call,
     cev,
@@ -254,3 +255,17 @@ def test_refusals(product, engine, field):
         "exotics", model=SKEWED, product={"expiry": 1} | product, engine={"type": engine}
     )
     assert problem["errors"][0]["loc"] == field
+
+
+def test_the_error_estimate_covers_the_error_of_random_americans():
+    random, ratios = np.random.default_rng(0), []
+    for _ in range(40):
+        rate, payout, vol, strike = random.uniform([0.01, 0, 0.08, 60], [0.12, 0.12, 0.8, 150])
+        is_call, days = random.random() < 0.5, int(np.exp(random.uniform(1, 7.5)))
+        wanted = fixed_point(black_scholes(100, rate, payout, vol), is_call, strike, days, True)
+        case = {"type": "call" if is_call else "put", "strike": strike, "days": days}
+        reply = on_grid(flat(vol, rate, payout), american(case))
+        assert reply["price"] == pytest.approx(wanted, abs=2e-4), case
+        ratios.append(abs(reply["price"] - wanted) / (reply["bias"] + 1e-6))
+    assert np.mean(np.array(ratios) < 1) >= 0.9
+    assert max(ratios) < 4
