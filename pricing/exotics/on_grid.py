@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, floats
+from pricing.compiled import floats
 from pricing.exotics.grid import Grid, grid_for
+from pricing.exotics.grid_solve import Reading, solve_on_grid
 from pricing.exotics.local_variance import LocalVariance, local_variance
-from pricing.exotics.product import Product, Underlying, nearest
-from pricing.numerics.backward_pde import Barriers, Lanes, Steps, solve_backward
+from pricing.exotics.product import Product, Underlying
 from pricing.numerics.special import SQRT_TWO_PI
 from pricing.smile.smile import Move
 
@@ -24,17 +24,8 @@ USUAL_TOLERANCE = 5e-6
 # No finer grid is tried whose nodes times steps would pass the first of these by default, or the
 # second where a tolerance was asked for.
 USUAL_WORK, MOST_WORK = 6e6, 3e7
-BATCH_CELLS = 2**17  # nodes times steps whose variance is held at once
 # For greeks: of a deviation of the forward, and of the level of the vol.
 FORWARD_BUMP, LEVEL_BUMP = 0.02, 0.01
-
-
-class Reading(NamedTuple):
-    """The value at the spot, and its derivatives along the grid."""
-
-    price: float
-    slope: float
-    bend: float
 
 
 class Solution(NamedTuple):
@@ -74,10 +65,10 @@ class GridPricer:
 
     def solve(self, tolerance: float | None = None, most_work: float = USUAL_WORK) -> Solution:
         """Refine the grid until the error is within the tolerance, or the work too great."""
-        if settled := self._settled():
-            return (
-                settled.solve(tolerance, most_work) if isinstance(settled, GridPricer) else settled
-            )
+        if isinstance(settled := self._settled(), GridPricer):
+            return settled.solve(tolerance, most_work)
+        if settled:
+            return settled
         tolerance = tolerance or USUAL_TOLERANCE * self.scale
         grid, fineness, changes = self._grid, 2, []
         nodes, steps = grid.counts
@@ -176,108 +167,10 @@ class GridPricer:
     def _solved(
         self, underlying: Underlying, variance: LocalVariance, spot: float, fineness: int
     ) -> Reading:
-        """On this product's own grid, whatever the underlying."""
-        product, grid = self.product, self._grid
-        nodes, times = grid.nodes(fineness), grid.times(fineness)
-        carry, discounts = underlying.carry(times), underlying.discount(times)
-        steps = _steps(underlying, grid, times, carry, discounts)
-        # The carry halfway through each step, which a dividend at its end does not touch.
-        middles, scales = (
-            times[:-1] + 0.5 * steps.years,
-            carry[:-1] * np.exp(0.5 * steps.years * steps.drifts),
+        return solve_on_grid(
+            self.product, underlying, variance, grid=self._grid, fineness=fineness, spot=spot
         )
-        option, barriers = (
-            _smoothed_payoff(product, nodes),
-            _barriers(product, times, discounts, steps),
-        )
-        # A knock-in is the option less a knock-out, which also takes the rebate.
-        knocked_out = product.rebate_if_untouched + (-option if product.knocks_in else option)
-        parts = [(_lanes(product, nodes, knocked_out), barriers)]
-        if product.knocks_in:
-            parts.append(
-                (
-                    _lanes(product, nodes, option),
-                    _barriers(product.vanilla(), times, discounts, steps),
-                )
-            )
-        batch = max(BATCH_CELLS // nodes.size, 1)
-        for end in range(middles.size, 0, -batch):
-            span = slice(max(end - batch, 0), end)
-            scale = scales[span, None]
-            variances = variance.at(middles[span], nodes / scale) * scale**2
-            for lanes, (lower, upper, watched, checked, rebates) in parts:
-                own = Barriers(
-                    lower, upper, watched[span], checked[span], rebates[span.start : end + 1]
-                )
-                solve_backward(lanes, variances, Steps(*(column[span] for column in steps)), own)
-        values = sum(lanes.values[:, 0] for lanes, _ in parts)
-        alive = np.full(nodes.size, True)
-        if barriers.watched[0]:
-            alive = (nodes >= product.lower) & (nodes <= product.upper)
-        return _reading(nodes[alive], floats(values)[alive], spot, product)
 
 
 def _richardson(fine: Reading, coarse: Reading) -> Reading:
     return Reading(*(new + (new - old) / 3.0 for new, old in zip(fine, coarse, strict=True)))
-
-
-def _steps(
-    underlying: Underlying, grid: Grid, times: Floats, carry: Floats, discounts: Floats
-) -> Steps:
-    years, amounts = np.diff(times), np.zeros(times.size - 1)
-    if underlying.dividends:
-        paid_at, paid = floats(underlying.dividends).T
-        np.add.at(amounts, np.maximum(nearest(paid_at, times) - 1, 0), paid)
-    before = carry[1:] + amounts / (underlying.smile.forward or 1.0)
-    growth, kept = before / carry[:-1], carry[1:] / before
-    if underlying.pays_cash:
-        kept[:] = 1.0
-    for start, end in nearest(grid.jumps, times).reshape(-1, 2).tolist():
-        if start < end:
-            kept[end - 1], growth[start:end] = carry[end] / carry[start], 1.0
-    rates = np.log(discounts[:-1] / discounts[1:]) / years
-    return Steps(years, np.log(growth) / years, rates, kept, amounts * underlying.pays_cash)
-
-
-def _barriers(product: Product, times: Floats, discounts: Floats, steps: Steps) -> Barriers:
-    counts = product.watched(times) > 0.0
-    watched = counts[:-1] & counts[1:] & product.is_continuous
-    # Within a watch, only a dividend can take the underlying beyond a barrier.
-    drops = (steps.cash > 0.0) | (steps.kept != 1.0)
-    checked = counts[1:] & (drops | ~np.append(watched[1:], False))
-    rebates = product.rebates(discounts) / discounts
-    return Barriers(product.lower, product.upper, watched, checked, rebates)
-
-
-def _lanes(product: Product, nodes: Floats, values: Floats) -> Lanes:
-    floors = product.payoffs(nodes) if product.is_american else np.full(nodes.size, -math.inf)
-    levels, values, scales, floors = np.array([nodes, values, np.ones(nodes.size), floors])[
-        ..., None
-    ]
-    return Lanes(levels, values, scales, floors, product.side * product.is_american)
-
-
-def _smoothed_payoff(product: Product, nodes: Floats) -> Floats:
-    """With the strike's node raised, so that the nodes' payoffs have the true second moment."""
-    payoffs = product.payoffs(nodes)
-    for at in np.flatnonzero(nodes[1:-1] == product.strike).tolist():
-        down, up = np.diff(nodes[at : at + 3])
-        payoffs[at + 1] += abs(product.side) * down * up / (6.0 * (down + up))
-    return payoffs
-
-
-def _reading(nodes: Floats, values: Floats, spot: float, product: Product) -> Reading:
-    """From the polynomial through the nearest nodes, which keeps to one side of early exercise."""
-    above = int(np.clip(nodes.searchsorted(spot), 1, nodes.size - 1))
-    first, end = 0, nodes.size
-    if product.is_american:
-        exercised = (values <= product.payoffs(nodes)) & (product.payoffs(nodes) > 0.0)
-        if exercised[above - 1] and exercised[above]:
-            return Reading(product.side * (spot - product.strike), product.side, 0.0)
-        first = int(np.flatnonzero(exercised[:above]).max(initial=0))
-        end = above + 1 + int(np.flatnonzero(exercised[above:]).min(initial=nodes.size))
-    start = max(min(above - 3, min(end, nodes.size) - 6), first)
-    near, width = slice(start, min(start + 6, end)), nodes[above] - nodes[above - 1]
-    offsets = (nodes[near] - spot) / width
-    terms = np.append(np.linalg.solve(np.vander(offsets, increasing=True), values[near]), 0.0)
-    return Reading(float(terms[0]), float(terms[1] / width), float(2.0 * terms[2] / width**2))

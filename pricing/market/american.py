@@ -73,12 +73,13 @@ def without_early_exercise(
             "the time of the quotes, and any `dividends` that go ex before the first expiry."
         )
         shared = [Notice("stale_spot", message)]
-    return {
-        number: own
-        if isinstance(own, PricingError)
-        else _unexercised(smiles[number], own.share, shared + own.notices)
-        for number, own in solved.items()
-    }
+    results: dict[int, Unexercised | PricingError] = {}
+    for number, own in solved.items():
+        if isinstance(own, PricingError):
+            results[number] = own
+        else:
+            results[number] = _unexercised(smiles[number], own.share, shared + own.notices)
+    return results
 
 
 class _Solved(NamedTuple):
