@@ -1,7 +1,8 @@
 """The local variance that gives any model's vanilla prices, for the backward PDE.
 
-Local vol and CEV have it as their own, and SVI brings a table of it. For a stochastic vol model it follows from the implied
-total variance w, at log moneyness y, by Dupire's relation as in Gatheral (2006), eq. 1.10:
+Local vol and CEV have it as their own, and SVI brings a table of it. For a stochastic vol model it
+follows from the implied total variance w, at log moneyness y, by Dupire's relation as in Gatheral
+(2006), eq. 1.10:
 
     variance = w_t / ((1 - y w_y / (2 w))^2 - w_y^2 (1 / w + 1 / 4) / 4 + w_yy / 2)
 

@@ -34,8 +34,8 @@ def check_work(work: float, engine: MonteCarlo, multipliers: str) -> None:
     if work > limits.SIMULATED_STEPS:
         steps = f"{engine.steps:,} steps" if engine.steps else "the steps that they need"
         cure = (
-            f"You asked for {engine.paths:,} paths of {steps}, which comes to {work:.3g} {multipliers}. "
-            "Use fewer `paths` or `steps`."
+            f"You asked for {engine.paths:,} paths of {steps}, which comes to {work:.3g} "
+            f"{multipliers}. Use fewer `paths` or `steps`."
         )
         raise too_large(limits.SIMULATED_STEPS, "steps of all paths", "engine", "paths", cure=cure)
 
