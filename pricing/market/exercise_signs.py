@@ -23,7 +23,7 @@ FEWEST_PAIRS, MOST_EXPIRIES = 5, 8
 LEAST_RATE, MOST_CHANCE = 0.001, 0.01
 # Mids within their spreads are biased alike, so many pairs are no surer than a few. The bend must
 # also be as large as one of these: so many half spreads, and so many times the scatter about it.
-CLEAR_BENDS = ((0.5, 5.0), (0.05, 7.0))
+CLEAR_BENDS = ((1.0, 3.5), (0.5, 5.0), (0.05, 7.0))
 # An expiry speaks against exercise only if a bend worth this rate would have been clear.
 USUAL_RATE = 0.01
 LEAST_ROUNDING = 1e-6  # of the strike, for prices with no spread
@@ -58,7 +58,8 @@ class Bend(NamedTuple):
     @property
     def rules_out_exercise(self) -> bool:
         """Say whether the usual bend would have been clear, and there is nothing like it."""
-        return max(self.size, self.least_clear) * self.rate < USUAL_RATE and not self.shows_exercise
+        is_slight = self.size < 0.5 * self.least_clear or self.size * self.rate <= LEAST_RATE
+        return is_slight and self.least_clear * self.rate < USUAL_RATE
 
 
 def dear_options(

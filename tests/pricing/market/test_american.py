@@ -223,7 +223,9 @@ def test_american_prices_are_noticed_with_or_without_a_forward():
         terms = [{"forward": truth["forward"], "discount": truth["discount"]} for truth in truths]
         assert is_noticed(smiles)
         assert is_noticed([smile | own for smile, own in zip(smiles, terms, strict=True)])
-    assert is_noticed(outside_data("market/aapl_yfinance_2025-10-06.prices.json")["smiles"])
+    apple = outside_data("market/aapl_yfinance_2025-10-06.prices.json")["smiles"]
+    assert is_noticed(apple)
+    assert sum(is_noticed([smile]) for smile in apple if smile["expiry"] > 0.2) >= 10  # of 14
 
 
 @pytest.mark.parametrize(
