@@ -1,5 +1,6 @@
 """Local vol in the service."""
 
+from app.adapters.model_type import quoted_strikes_of
 from app.adapters.surface_type import SurfaceType
 from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.compiled import floats
@@ -27,6 +28,8 @@ _INFO: ModelInfo = {
 
 
 class LocalVol(SurfaceType[LocalVolSpec, LocalVolDocument]):
+    """The adapter of the `local_vol` model."""
+
     info = _INFO
 
     def fit_surface(
@@ -40,7 +43,8 @@ class LocalVol(SurfaceType[LocalVolSpec, LocalVolDocument]):
             Slice(piece.expiry, floats(piece.log_moneyness), floats(piece.vols))
             for piece in document.params.slices
         )
-        return LocalVolSurface(slices=tuple(slices), curve=curve)
+        quoted = quoted_strikes_of(document)
+        return LocalVolSurface(slices=tuple(slices), curve=curve, quoted=quoted)
 
     def seconds_to_fit(self, spec: LocalVolSpec, market: Market) -> float:
         return 1e-2 + 4e-3 * len(market)
