@@ -9,7 +9,7 @@ from schemas.heston import Size, SizeBounds
 from schemas.surface_models import Slice, Slices, SurfaceDocument, SurfaceSpec
 
 UnitBeta = Annotated[float, Field(ge=0.0, le=1.0, allow_inf_nan=False)]
-Method = Literal["pde", "effective_medium"]
+Method = Literal["pde", "two_factor", "effective_medium"]
 
 
 class DynamicSabrSlice(Slice):
@@ -52,7 +52,8 @@ class DynamicSabrSpec(SurfaceSpec):
 
     type: Literal["dynamic_sabr"]
     method: Method | None = None
-    """`pde`, the default, is free of arbitrage in strike and in time."""
+    """`pde`, the default, is free of arbitrage in strike and in time. So is `two_factor`, which
+    is slower and has the prices that a simulation gives."""
     fixed: DynamicSabrFixed | None = None
     initial: DynamicSabrValues | None = None
     """One more starting point to try. None is needed."""

@@ -27,6 +27,11 @@ _INFO: ModelInfo = {
             "arbitrage_free": True,
         },
         {
+            "name": "two_factor",
+            "description": "That equation, corrected to the vanilla prices of the simulated model.",
+            "arbitrage_free": True,
+        },
+        {
             "name": "effective_medium",
             "description": "The universal formula, with the constants of their section 2.1.",
             "arbitrage_free": False,
@@ -45,8 +50,8 @@ class DynamicSabr(SurfaceType[DynamicSabrSpec, DynamicSabrDocument]):
         self, spec: DynamicSabrSpec, quoted: SurfaceMarket
     ) -> tuple[SurfaceFit[DynamicSabrSurface], object]:
         constraints = constraints_of(spec.fixed, spec.bounds, spec.initial)
-        beta, explicit = constraints.fixed.get("beta", 1.0), spec.method == "effective_medium"
-        fit = fit_dynamic_sabr(quoted, beta, constraints, explicit)
+        beta = constraints.fixed.get("beta", 1.0)
+        fit = fit_dynamic_sabr(quoted, beta, constraints, spec.method or "pde")
         slices = [
             piece._asdict()
             | {"alpha": piece.alpha * scale_of_alpha(quoted.curve, piece.expiry, beta)}
@@ -55,15 +60,15 @@ class DynamicSabr(SurfaceType[DynamicSabrSpec, DynamicSabrDocument]):
         return fit, {"beta": beta, "slices": slices}
 
     def surface_on(self, document: DynamicSabrDocument, curve: Curve) -> DynamicSabrSurface:
-        beta, explicit = document.params.beta, document.method == "effective_medium"
+        beta, method = document.params.beta, document.method or "pde"
         slices = tuple(
             Slice(p.expiry, p.alpha / scale_of_alpha(curve, p.expiry, beta), p.rho, p.nu)
             for p in document.params.slices
         )
-        return DynamicSabrSurface(beta=beta, slices=slices, curve=curve, explicit=explicit)
+        return DynamicSabrSurface(beta=beta, slices=slices, curve=curve, method=method)
 
     def seconds_to_fit(self, spec: DynamicSabrSpec, market: Market) -> float:
-        return 0.1 * len(market)
+        return (0.3 if spec.method == "two_factor" else 0.1) * len(market)
 
     def seconds_to_solve(self, model: DynamicSabrSpec | DynamicSabrDocument) -> float:
-        return 2e-4 if model.method == "effective_medium" else 1e-2
+        return {"effective_medium": 2e-4, "two_factor": 3e-2}.get(model.method or "pde", 1e-2)

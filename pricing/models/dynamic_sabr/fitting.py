@@ -6,6 +6,8 @@ time, so on a surface of many expiries neighbouring slices share theirs. The mis
 against `doubts`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pricing.calibration.parameters import Constraints, ParameterSpace, parameter_space
@@ -14,21 +16,24 @@ from pricing.calibration.surface_search import SurfaceSearch, atm_vols
 from pricing.compiled import Floats, Ints, floats
 from pricing.models.dynamic_sabr.coefficients import Slice
 from pricing.models.dynamic_sabr.doubts import doubts
-from pricing.models.dynamic_sabr.model import DynamicSabrSurface, scale_of_alpha
+from pricing.models.dynamic_sabr.model import DynamicSabrSurface, Method, scale_of_alpha
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, default_bounds
 from pricing.models.sabr.universal import UniversalSmile
+from pricing.notices import Notice
+from pricing.vanilla.vols import BLACK
 
 DEFAULT_BOUNDS = {
     name: ends for name, ends in default_bounds(UniversalSmile).items() if name != "beta"
 }
 MOST_SHAPES = 6  # distinct pairs of rho and nu
+MOST_GAP = 0.03  # of a vol, between a method and the simulated model, without a warning
 _STARTS = ((-0.5, 0.3), (0.3, 0.3))  # rho, and nu sqrt(expiry)
 
 
 def fit_dynamic_sabr(
-    quoted: SurfaceMarket, beta: float, constraints: Constraints, explicit: bool
+    quoted: SurfaceMarket, beta: float, constraints: Constraints, method: Method
 ) -> SurfaceFit[DynamicSabrSurface]:
-    """Fit every slice, by the effective medium formula if `explicit` and else by the PDE."""
+    """Fit every slice, through the method's own prices."""
     curve, expiries = quoted.curve, floats(quoted.curve.expiries)
     count, shapes = expiries.size, min(expiries.size, MOST_SHAPES)
     shape_of = np.append(0, 1 + np.arange(count - 1) * (shapes - 1) // max(count - 1, 1))
@@ -40,13 +45,13 @@ def fit_dynamic_sabr(
         rhos, nus = values[count:].reshape(2, shapes)
         return doubts(expiries, firsts, values[:count] / units, rhos, nus)
 
-    def search(explicit: bool) -> SurfaceSearch[DynamicSabrSurface]:
+    def search(by: Method) -> SurfaceSearch[DynamicSabrSurface]:
         def surface_of(values: Floats, near: DynamicSabrSurface | None) -> DynamicSabrSurface:
             rhos, nus = values[count:].reshape(2, shapes)[:, shape_of].tolist()
             slices = tuple(map(Slice, curve.expiries, (values[:count] / units).tolist(), rhos, nus))
             if near:
                 return near.with_slices(slices)
-            return DynamicSabrSurface(beta=beta, slices=slices, curve=curve, explicit=explicit)
+            return DynamicSabrSurface(beta=beta, slices=slices, curve=curve, method=by)
 
         typical = np.concatenate([0.1 * alphas, np.ones(2 * shapes)])
         return SurfaceSearch(quoted, space, typical, surface_of, doubts_of)
@@ -58,7 +63,28 @@ def fit_dynamic_sabr(
         np.concatenate([alphas, np.full(shapes, rho), nu / np.sqrt(expiries[firsts] + 0.05)])
         for rho, nu in _STARTS
     ]
-    return search(explicit).fit(search(True), starts)
+    fit = search(method).fit(search("effective_medium"), starts)
+    if method != "two_factor":
+        fit.report.notices.extend(_gap_notices(fit.surface))
+    return fit
+
+
+def _gap_notices(surface: DynamicSabrSurface) -> list[Notice]:
+    """Warn if the method's vols at the last expiry are far from those of the model itself."""
+    expiry = surface.slices[-1].expiry
+    own, true = surface.smile(expiry), replace(surface, method="two_factor").smile(expiry)
+    strikes = own.forward * np.exp(floats([-1.0, 0.0, 1.0]) * own.atm_vol(BLACK) * expiry**0.5)
+    vols, true_vols = own.vols(strikes, BLACK), true.vols(strikes, BLACK)
+    gaps = np.nan_to_num(np.abs(true_vols / vols - 1.0))
+    if gaps[worst := gaps.argmax()] <= MOST_GAP:
+        return []
+    message = (
+        f"With this much vol of vol, method `{surface.method}` is only roughly the model that a "
+        f"simulation runs: at expiry {expiry:.6g} and strike {strikes[worst]:.6g} it has a vol of "
+        f"{vols[worst]:.4g}, and the model {true_vols[worst]:.4g}. To price exotics by simulation, "
+        "calibrate with method `two_factor`."
+    )
+    return [Notice("method_differs", message)]
 
 
 def _space(constraints: Constraints, expiries: Floats, firsts: Ints) -> ParameterSpace:

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
+from typing import Literal
 
 import numpy as np
 
 from pricing.compiled import Floats, floats
 from pricing.models.dynamic_sabr.coefficients import BackboneTerms, History, Slice, local_variances
+from pricing.models.dynamic_sabr.two_factor import corrections
 from pricing.models.local_vol import lattice
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.models.local_vol.model import SHORTEST_SHARE
@@ -20,6 +22,7 @@ from pricing.smile.diffusion import Diffusion, Scheme
 from pricing.smile.smile import Dynamics, Move, Smile
 from pricing.smile.surface import Curve, Surface, first_live_slice, outside_slices, slice_number
 
+Method = Literal["pde", "two_factor", "effective_medium"]
 # The first slice has this many equal steps. Later steps multiply the time by at most the ratio.
 FIRST_STEPS, STEP_RATIO = 4, 1.25
 _GAUSS = (0.5 - math.sqrt(1.0 / 12.0), 0.5 + math.sqrt(1.0 / 12.0))
@@ -32,13 +35,13 @@ class DynamicSabrSurface(Surface):
     beta: float
     slices: tuple[Slice, ...]
     curve: Curve
-    explicit: bool = False
+    method: Method = "pde"
     _states: list[lattice.State] = field(default_factory=list, init=False, repr=False)
     _moved: dict[Move, "DynamicSabrSurface"] = field(default_factory=dict, init=False, repr=False)
     _rolled: dict[float, "DynamicSabrSurface"] = field(default_factory=dict, init=False, repr=False)
 
     def smile(self, expiry: float) -> "DynamicSabrSmile":
-        kind = EffectiveMediumSmile if self.explicit else DynamicPdeSmile
+        kind = EffectiveMediumSmile if self.method == "effective_medium" else DynamicPdeSmile
         return kind(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
 
     def slice_at(self, time: float) -> Slice:
@@ -48,6 +51,12 @@ class DynamicSabrSurface(Surface):
         place = slice_number(self.slices, time)
         start = self.slices[place - 1].expiry if place else 0.0
         return self._histories[place].after(time - start, self.slices[place])
+
+    def corrections(self, time: float, backbone: BackboneTerms) -> Floats | float:
+        """Give this method's factors on the effective equation's local variances."""
+        if self.method != "two_factor":
+            return 1.0
+        return corrections(self.history, time, self.beta, backbone.z)
 
     def with_slices(self, slices: tuple[Slice, ...]) -> "DynamicSabrSurface":
         """A variation on this surface, which takes over its solves up to where the two differ."""
@@ -128,7 +137,10 @@ class DynamicSabrSurface(Surface):
         times = [state.expiry + share * (expiry - state.expiry) for share in _GAUSS]
         alpha = self.slice_at(times[0]).alpha
         early, late = (local_variances(self.history(t), alpha, self._backbone) for t in times)
-        vols = np.sqrt(np.clip(0.5 * (early + late), 1e-40, 1e40))  # keeps the solve finite
+        factors = self.corrections(0.5 * (state.expiry + expiry), self._backbone)
+        vols = np.sqrt(
+            np.clip(0.5 * (early + late) * factors, 1e-40, 1e40)
+        )  # keeps the solve finite
         pieces = lattice.pieces_for_share(max(1.0 - state.expiry / whole, 0.3))
         piece = lattice.Slice(expiry, state.lattice.log_nodes, vols)
         return lattice.advanced(state, piece, expiry, pieces)
@@ -191,7 +203,8 @@ class DynamicPdeSmile(DynamicSabrSmile, LatticeSmile):
         surface = self.surface
         backbone = BackboneTerms.at(np.log(strikes / self.forward), surface.beta)
         alpha = surface.slice_at(self.expiry).alpha
-        return np.sqrt(local_variances(surface.history(self.expiry), alpha, backbone))
+        variances = local_variances(surface.history(self.expiry), alpha, backbone)
+        return np.sqrt(variances * surface.corrections(self.expiry, backbone))
 
     def absorption(self) -> float:
         strike = 1e-4 * self.forward  # the lattice has no node at zero itself

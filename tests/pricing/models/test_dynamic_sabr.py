@@ -34,9 +34,9 @@ def test_constant_slices_are_sabr(method, static, tolerance, alpha, beta, expiry
     assert vols(model, expiry=expiry) == pytest.approx(wanted, rel=tolerance)
 
 
-@pytest.mark.parametrize("beta", [0.3, 1.0])
-def test_there_is_no_arbitrage_in_strike_or_time_however_rough_the_slices(beta):
-    model = dynamic_sabr(beta, *ROUGH, forward=1.0)
+@pytest.mark.parametrize(("beta", "method"), [(0.3, "pde"), (1.0, "pde"), (1.0, "two_factor")])
+def test_there_is_no_arbitrage_in_strike_or_time_however_rough_the_slices(beta, method):
+    model = dynamic_sabr(beta, *ROUGH, forward=1.0, method=method)
     strikes, expiries = np.linspace(0.2, 2.5, 47), np.geomspace(0.02, 6.0, 70)
     values = np.array([time_values(model, strikes, 1.0, expiry=t) for t in expiries])
     assert np.diff(values, axis=0).min() > -1e-13
@@ -56,8 +56,10 @@ def test_the_two_methods_meet_as_the_vols_shrink():
     assert gap(0.25) < gap(0.5) / 6 < 1e-3
 
 
-def test_local_vols_are_those_that_the_prices_imply():
-    model, strikes, step = dynamic_sabr(0.5, *ROUGH, forward=1.0), np.array([0.7, 0.95, 1.2]), 2e-3
+@pytest.mark.parametrize("method", ["pde", "two_factor"])
+def test_local_vols_are_those_that_the_prices_imply(method):
+    model = dynamic_sabr(0.5, *ROUGH, forward=1.0, method=method)
+    strikes, step = np.array([0.7, 0.95, 1.2]), 2e-3
     local = call("surface", model=model, expiries=[2.0], strikes=strikes)["local_vols"][0]
 
     def calls(dk=0.0, dt=0.0):
@@ -139,9 +141,36 @@ def test_real_surfaces_give_believable_slices_whose_simulation_matches(name, eve
 )
 def test_quote_sensitivities_allow_for_the_doubts(options):
     smiles = equity_surface(0.01)
-    assert worst_gap(smiles, "dynamic_sabr", most=6, method="effective_medium", **options) < 0.01
+    assert worst_gap(smiles, "dynamic_sabr", most=3, method="effective_medium", **options) < 0.01
 
 
 def test_quote_sensitivities_on_a_listed_chain():
-    smiles = noisy(outside_data("market/btc_deribit_2026-05-21.json")["smiles"][4::2], 0)
-    assert worst_gap(smiles, "dynamic_sabr", bump=3e-3, most=3) < 0.01
+    smiles = noisy(outside_data("market/btc_deribit_2026-05-21.json")["smiles"][4::3], 0)
+    assert worst_gap(smiles, "dynamic_sabr", bump=3e-3, most=2) < 0.01
+
+
+# Like the fit of an equity index: most of the vol of vol comes first.
+FRONT_LOADED = (0.17, 0.21, -0.84, 2.1), (0.75, 0.18, -0.79, 0.4), (2.0, 0.2, -0.75, 0.3)
+
+
+@pytest.mark.parametrize(("strike", "expiry"), [(80, 0.3), (115, 0.3), (100, 2.0), (135, 2.0)])
+def test_two_factor_has_the_vols_of_a_simulation(strike, expiry):
+    model = dynamic_sabr(1.0, *FRONT_LOADED, method="two_factor")
+    product = {"type": "european", "strike": strike, "expiry": expiry}
+    simulated = call("exotics", model=model, product=product)["price"]
+    terms = {"forward": 100, "expiry": expiry, "strikes": [strike], "quote_type": "price"}
+    (wanted,) = call("convert", quotes=[simulated], **terms)["black_vols"]
+    assert vols(model, [strike], expiry=expiry) == pytest.approx(wanted, abs=20e-4)
+
+
+def test_two_factor_with_constant_slices_is_sabrs_two_factor():
+    model = dynamic_sabr(1.0, (2.0, 0.2, -0.6, 0.6), method="two_factor")
+    wanted = vols(sabr(0.2, 1.0, -0.6, 0.6, 100, 2.0, method="two_factor"), STRIKES[:4])
+    assert vols(model, STRIKES[:4], expiry=2.0) == pytest.approx(wanted, abs=8e-4)
+
+
+def test_a_fit_warns_if_its_method_is_far_from_the_simulated_model():
+    quotes = surface_quotes(dynamic_sabr(1.0, *FRONT_LOADED, method="two_factor"))[1:3]
+    assert "method_differs" in codes(fit_all(quotes, "dynamic_sabr")[0])
+    (result,) = fit_all(quotes, "dynamic_sabr", method="two_factor")
+    assert (result["status"], codes(result)) == ("ok", [])

@@ -159,7 +159,9 @@ def test_theta_is_the_first_days_decay_and_not_an_events():
 
 @pytest.mark.parametrize(("strike", "expiry"), [(70, 1.0), (100, 0.6), (125, 1.5)])
 @pytest.mark.parametrize(
-    "engine", [{"type": "monte_carlo", "paths": 50_000}, {"type": "tree", "steps": 400}], ids=str
+    "engine",
+    [{"type": "monte_carlo", "paths": 50_000}, {"type": "tree", "steps": 400}, {"type": "pde"}],
+    ids=str,
 )
 def test_its_local_vol_reprices_its_vanillas(engine, strike, expiry):
     model = with_carry(svi(*EQUITY), 100, 0.04, 0.01)

@@ -170,6 +170,7 @@ CASES = {
     "cev-ray": one_smile(cev(0.15, 0.5, method="ray"), *NO_NOISE),
     "cev-hagan_woodward": one_smile(cev(0.2, 0.5, method="hagan_woodward"), *NO_NOISE),
     "dynamic_sabr": DynamicSabr(dynamic_sabr(0.5, *SLICES), 1.3),
+    "dynamic-two_factor": DynamicSabr(dynamic_sabr(0.5, *SLICES, method="two_factor"), 1.3),
     "effective_medium": DynamicSabr(dynamic_sabr(0.5, *SLICES, method="effective_medium"), 1.3),
     "hull_white": HullWhite(hull_white(0.04, 0.2, 1.0, -0.5), 1.0),
     "mixing": HullWhite(hull_white(0.04, 0.2, 1.0, 0.0, method="mixing"), 1.0, ("vanna",)),
