@@ -1,10 +1,10 @@
 """The correction that gives the effective equation the two-factor model's own vanilla prices.
 
-A local variance of alpha^2 F^(2 beta) E[A^2 | F] gives the forward the model's distribution at every
-time (Gyongy 1986), and `coefficients` expands that expectation in the vols. Here it is integrated.
-Given the vol's path, z = integral of dF / F^beta is Gaussian (Romano and Touzi 1997): exactly so for
-beta 1, and with its drift taken as Gamma's otherwise. The paths are a fixed lattice rule, so the
-result is a smooth function of the slices.
+A local variance of alpha^2 F^(2 beta) E[A^2 | F] gives the forward the model's distribution at
+every time (Gyongy 1986), and `coefficients` expands that expectation in the vols. Here it is
+integrated. Given the vol's path, z = integral of dF / F^beta is Gaussian (Romano and Touzi 1997):
+exactly so for beta 1, and with its drift taken as Gamma's otherwise. The paths are a fixed lattice
+rule, so the result is a smooth function of the slices.
 """
 
 import math
