@@ -19,6 +19,8 @@ STANDARD_STREAM = Path("-")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Outputs:
+    """The files that a calibration is to write, and whether a poor fit is a failure."""
+
     json: Path | None
     csv: Path | None
     plot: Path | None

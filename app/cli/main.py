@@ -52,8 +52,8 @@ def _before_any_command(
         os.environ.setdefault(name, "1")
 
 
-@cli.command()
-def serve(
+@cli.command("serve")
+def serve_command(
     host: Annotated[
         str | None, typer.Option(help="Address to bind.", show_default="127.0.0.1")
     ] = None,
@@ -220,7 +220,7 @@ def worker(
 
 
 @cli.command("compile")
-def compile_kernels(
+def compile_command(
     portable: Annotated[
         bool,
         typer.Option(
