@@ -33,3 +33,14 @@ def long_solve(expiries):
 
 def ndjson(requests):
     return "".join(f"{json.dumps(request)}\n" for request in requests).encode()
+
+
+def slow_grid():
+    """A legal request of 3 KB that takes most of a minute, in one piece."""
+    model = {
+        "type": "hull_white",
+        "params": {"v0": 0.04, "mu": 0.1, "xi": 0.9, "rho": -0.5},
+        "curve": {"expiries": [1.0, 3.0], "forwards": [102.0, 106.0], "discounts": [0.97, 0.91]},
+    }
+    grid = {"expiries": [n / 50 for n in range(1, 501)], "strikes": [0.8, 1, 1.2]}
+    return json.dumps({"model": model, **grid, "strike_type": "moneyness"}).encode()

@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import socket
 import subprocess
 import sys
@@ -31,13 +32,19 @@ class Server:
     def children(self):
         return [child.pid for child in psutil.Process(self.process.pid).children(recursive=True)]
 
+    def workers(self):
+        return workers_of(self.process.pid)
+
     def metric(self, name):
         found = re.search(rf"^{re.escape(name)} (\S+)", self.http.get("/metrics").text, re.M)
         return float(found[1]) if found else 0.0
 
+    def connect(self):
+        return socket.create_connection(("127.0.0.1", self.port), timeout=60)
+
     def send(self, path, body, *headers):
         """A connection that has sent a POST and read nothing."""
-        connection = socket.create_connection(("127.0.0.1", self.port), timeout=60)
+        connection = self.connect()
         lines = [
             f"POST {path} HTTP/1.1",
             "host: test",
@@ -64,14 +71,39 @@ def eventually(condition, seconds=60):
     return result
 
 
+def workers_of(pid):
+    """The processes that a server's or a cluster worker's nursery has forked."""
+    with suppress(psutil.NoSuchProcess):
+        nurseries = psutil.Process(pid).children()
+        return sorted(worker.pid for nursery in nurseries for worker in nursery.children())
+    return []
+
+
 def busy_among(pids):
-    """The processes that are using the processor."""
-    processes = [psutil.Process(pid) for pid in pids]
-    before = [process.cpu_times().user for process in processes]
+    """The processes that are using the processor, or are waiting for it."""
+
+    def running():
+        for pid in pids:
+            with suppress(psutil.NoSuchProcess):
+                if psutil.Process(pid).status() == psutil.STATUS_RUNNING:
+                    yield pid
+
+    before = set(running())
     time.sleep(0.1)
-    return [
-        p.pid for p, used in zip(processes, before, strict=True) if p.cpu_times().user > used + 0.02
-    ]
+    return [pid for pid in running() if pid in before]
+
+
+def is_unanswered(connection):
+    return not select.select([connection], [], [], 0)[0]
+
+
+def read_to_end(connection):
+    """Whatever arrives until the server closes or resets the connection."""
+    received = bytearray()
+    with suppress(ConnectionError):
+        while piece := connection.recv(2**20):
+            received += piece
+    return bytes(received)
 
 
 def is_gone(pid):

@@ -59,12 +59,15 @@ def serve(
     ] = None,
     port: Annotated[int | None, typer.Option(help="Port to bind.", show_default="8000")] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Size of the solver pool.", show_default="the usable cores")
+        int | None, typer.Option(help="Cores to solve on.", show_default="the usable cores")
+    ] = None,
+    root_path: Annotated[
+        str | None, typer.Option(help="The path under which a proxy serves it, as /smilecal.")
     ] = None,
 ) -> None:
     """Start the service. Settings also come from SMILECAL_* environment variables."""
     _check_can_serve()
-    settings = _settings(host=host, port=port, workers=workers)
+    settings = _settings(host=host, port=port, workers=workers, root_path=root_path)
 
     from app.web import server
 
@@ -177,7 +180,7 @@ def worker(
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Solver processes.", show_default="the usable cores")
+        int | None, typer.Option(help="Cores to solve on.", show_default="the usable cores")
     ] = None,
 ) -> None:
     """Join a Dask cluster as a warmed worker."""
@@ -190,9 +193,11 @@ def worker(
 
     from app.runtime.logs import configure_logs
     from app.workers.cluster_worker import serve_cluster
+    from app.workers.local import LocalPool
 
     configure_logs(settings.log_level)
-    asyncio.run(serve_cluster(settings.scheduler, host, settings.workers))
+    pool = LocalPool(settings.workers, settings.max_worker_bytes)
+    asyncio.run(serve_cluster(settings.scheduler, host, pool))
 
 
 @cli.command("compile")

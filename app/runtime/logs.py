@@ -22,13 +22,14 @@ class _JsonFormatter(logging.Formatter):
 
 
 def describe(error: BaseException) -> list[str]:
-    """Where it happened and its type. Its message could quote a request, and is left out."""
+    """List an error's places and its type. Its message could quote a request, and is left out."""
     frames = traceback.extract_tb(error.__traceback__)
     places = [f"{frame.filename}:{frame.lineno} {frame.name}" for frame in frames]
     return [*places, type(error).__name__, *getattr(error, "origin", ())]
 
 
 def configure_logs(level: str) -> None:
+    """Send every library's log, and Python's warnings, to standard error as JSON."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)

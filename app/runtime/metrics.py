@@ -11,5 +11,11 @@ REQUEST_SECONDS = Histogram(
 )
 BATCH_LINES = Counter("smilecal_batch_lines", "Batch lines answered.", ["status"])
 POOL_REQUESTS = Gauge("smilecal_pool_requests", "Requests that are waiting for or using workers.")
-POOL_SIZE = Gauge("smilecal_pool_size", "Calls that the pool can run at once.")
+POOL_SIZE = Gauge("smilecal_pool_size", "Calls that keep the pool busy.")
 WORKER_RESTARTS = Counter("smilecal_worker_restarts", "Local workers replaced, for any reason.")
+WORK_PUT_BACK = Counter(
+    "smilecal_work_put_back", "Long calls that gave up their worker to others, and began again."
+)
+CONNECTIONS_DROPPED = Counter(
+    "smilecal_connections_dropped", "Connections closed for passing a limit.", ["reason"]
+)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import tempfile
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -14,16 +15,18 @@ from app.runtime.garbage import collect_soon
 from app.runtime.metrics import BATCH_LINES
 from app.runtime.settings import Settings
 from app.tasks.endpoints import CALIBRATE
-from app.tasks.shared.plan import encode
+from app.tasks.shared.plan import Chunks, encode
 from app.web.bodies import body_pieces
+from app.web.connection import IS_STREAM
+from app.web.guard import caller_of
 from app.web.lifetime import client_leaves, time_limit
-from app.web.spool import Spool
-from app.workers.admission import Admission
+from app.web.replies import joined_if_small, send_in_pieces
+from app.web.spool import Extent, Spool
+from app.workers.admission import Admission, Holding
 from app.workers.dispatch import Dispatcher
+from app.workers.pool import Account
 
 NDJSON = "application/x-ndjson"
-# A batch's lines count as this much longer than they are, so that the screens go first.
-DEFERRAL = 1.0
 # A client may send and take nothing for this many time limits, and at least this many seconds.
 IDLE_LIMITS, LEAST_IDLE_SECONDS = 2.0, 60.0
 log = logging.getLogger("smilecal")
@@ -31,16 +34,19 @@ log = logging.getLogger("smilecal")
 
 @dataclass(frozen=True, slots=True)
 class BatchRoute:
+    """The route, which reads and answers at the same time."""
+
     settings: Settings
     dispatcher: Dispatcher
     admission: Admission
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self.dispatcher.wait_until_started()
-        self.dispatcher.check_ready()
+        self.dispatcher.pool.check_available()
+        caller, scope[IS_STREAM] = caller_of(scope), True
         what = "bytes in a batch (SMILECAL_MAX_BATCH_BYTES)"
         pieces = body_pieces(Request(scope, receive), self.settings.max_batch_bytes, what)
-        with self.admission.place_in_queue(), tempfile.TemporaryFile() as file:
+        with self.admission.requests.holding(caller, 1), tempfile.TemporaryFile() as file:
             spool = Spool(file, self.settings.max_body_bytes)
             # Reading before replying answers curl's "Expect: 100-continue", and lets a fault in the
             # headers have a status of its own.
@@ -49,13 +55,13 @@ class BatchRoute:
             headers = [(b"content-type", NDJSON.encode())]
             await send({"type": "http.response.start", "status": 200, "headers": headers})
             try:
-                await self._exchange(pieces, spool, receive, send)
+                await self._exchange(caller, pieces, spool, receive, send)
             except* (ClientDisconnect, TimeoutError):
                 raise ClientDisconnect from None
             await send({"type": "http.response.body", "body": b""})
 
     async def _exchange(
-        self, pieces: AsyncIterator[bytes], spool: Spool, receive: Receive, send: Send
+        self, caller: str, pieces: AsyncIterator[bytes], spool: Spool, receive: Receive, send: Send
     ) -> None:
         patience = max(IDLE_LIMITS * self.settings.time_limit, LEAST_IDLE_SECONDS)
         sending = asyncio.Lock()
@@ -78,9 +84,11 @@ class BatchRoute:
 
         async def answer() -> None:
             while numbered := await spool.next_line():
-                reply = await self._reply_to(*numbered)
-                async with sending:
-                    await send({"type": "http.response.body", "body": reply, "more_body": True})
+                with self.admission.replies.holding(caller) as room:
+                    reply = await self._reply_to(caller, spool, *numbered, room)
+                    async with sending:
+                        while reply:
+                            await send_in_pieces(send, reply.pop(0), is_last=False)
                 note_progress()
 
         async with asyncio.timeout(patience) as idle, asyncio.TaskGroup() as tasks:
@@ -90,17 +98,25 @@ class BatchRoute:
             )
             intake.cancel()
 
-    async def _reply_to(self, index: int, line: bytes | Problem) -> bytes:
+    async def _reply_to(
+        self, caller: str, spool: Spool, index: int, line: Extent | Problem, room: Holding
+    ) -> Chunks:
+        # A batch is a large request whatever its lines are, so it never stands before a new one.
+        account, lines = Account(caller, used=math.inf), self.admission.lines
         try:
             if isinstance(line, Problem):
                 raise line
             async with time_limit(self.settings.time_limit):
-                head, *rest = await self.dispatcher.on_pool(CALIBRATE.task, line, None, DEFERRAL)
+                await lines.wait_for_room(caller, line.size)
+                with lines.holding(caller, line.size):
+                    head, *rest = await self.dispatcher.on_pool(
+                        CALIBRATE.task, spool.read(line), None, account, room
+                    )
         except Problem as problem:
             collect_soon()
             BATCH_LINES.labels(problem.status).inc()
             if problem.status == 500:
                 log.error("A batch line failed.", exc_info=problem)
-            return encode({"index": index, "problem": problem.details()}) + b"\n"
+            return [encode({"index": index, "problem": problem.details()}) + b"\n"]
         BATCH_LINES.labels(200).inc()
-        return b"".join([b'{"index":%d,' % index, head[1:], *rest, b"\n"])
+        return joined_if_small([b'{"index":%d,' % index, head[1:], *rest, b"\n"])

@@ -2,28 +2,29 @@
 
 import asyncio
 import zlib
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 
 from starlette.requests import Request
 
 from app.protocol.problems import Problem, too_large
+from app.workers.admission import Holding
 
 _PIECE = 2**18
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
-async def read_body(request: Request, limit: int, grow_to: Callable[[int], None]) -> bytes:
-    """`grow_to` is told of any size beyond that of an ordinary small request."""
+async def read_body(request: Request, limit: int, room: Holding) -> bytes:
+    """Return a whole body, which is held in `room` as it grows."""
     pieces, size = [], 0
     async for piece in body_pieces(request, limit, "bytes in a body (SMILECAL_MAX_BODY_BYTES)"):
         size += len(piece)
-        if size > 2**16:
-            grow_to(size)
+        room.resize(size)
         pieces.append(piece)
     return b"".join(pieces)
 
 
 async def body_pieces(request: Request, limit: int, what: str) -> AsyncIterator[bytes]:
+    """Yield a body, decompressed, until it passes `limit` of `what`."""
     declared = request.headers.get("content-length", "")
     if declared.isdecimal() and int(declared) > limit:
         raise too_large(limit, what)

@@ -14,6 +14,8 @@ _WANTS_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE
 
 
 class Compression:
+    """The middleware that gzips replies for clients that accept it."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

@@ -11,24 +11,37 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.protocol.problems import Problem, internal_error
 from app.runtime.garbage import collect_soon
+from app.web.prefix import route_path
 from app.web.replies import problem_response
 
 _OPEN_PATHS = ("/", "/healthz", "/readyz", "/docs", "/openapi.json")
+_KEY_NUMBER = "smilecal.key_number"
 log = logging.getLogger("smilecal")
 
 
 def needs_key(path: str) -> bool:
+    """Say whether a route is closed to callers with no key, where keys are set."""
     return path not in _OPEN_PATHS and not path.startswith(("/docs/assets/", "/workbench/"))
 
 
+def caller_of(scope: Scope) -> str:
+    """Name the caller, for fair shares: its address, and which of the keys it has."""
+    address = scope["client"][0] if scope.get("client") else ""
+    return f"{address} {scope.get(_KEY_NUMBER, 0)}"
+
+
 class Guard:
+    """The middleware that checks keys, and answers for any request that raises."""
+
     def __init__(self, app: ASGIApp, keys: Sequence[str]) -> None:
         self._app, self._digests = app, [_digest(key.encode()) for key in keys]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        if self._digests and needs_key(scope["path"]) and not self._has_key(Headers(scope=scope)):
+        if self._digests and needs_key(route_path(scope)):
+            scope[_KEY_NUMBER] = self._key_number(Headers(scope=scope))
+        if scope.get(_KEY_NUMBER) == 0:
             detail = "Send a valid API key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`."
             refusal = problem_response(
                 Problem(401, "bad_key", detail), {"WWW-Authenticate": "Bearer"}
@@ -52,7 +65,8 @@ class Guard:
             None if scope.get("status") else await problem_response(problem)(scope, receive, send)
         )
 
-    def _has_key(self, headers: Headers) -> bool:
+    def _key_number(self, headers: Headers) -> int:
+        """Counted from 1, and 0 if no key is right."""
         scheme, _, token = headers.get("authorization", "").partition(" ")
         offered = [
             headers.get("x-api-key", ""),
@@ -60,7 +74,8 @@ class Guard:
         ]
         # Digests have one length, and every pair is compared, so the time taken tells nothing.
         given = [_digest(key.encode("latin-1")) for key in offered]
-        return sum(hmac.compare_digest(a, b) for a in given for b in self._digests) > 0
+        known = enumerate(self._digests, 1)
+        return max(number * hmac.compare_digest(a, b) for number, b in known for a in given)
 
 
 def _digest(key: bytes) -> bytes:

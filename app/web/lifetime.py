@@ -15,6 +15,7 @@ _Result = TypeVar("_Result")
 
 @asynccontextmanager
 async def time_limit(seconds: float) -> AsyncIterator[None]:
+    """Stop what is inside with a 504 after this long."""
     try:
         async with asyncio.timeout(seconds):
             yield
@@ -27,12 +28,13 @@ async def time_limit(seconds: float) -> AsyncIterator[None]:
 
 
 async def client_leaves(receive: Receive) -> None:
-    """Discards whatever more the client sends."""
+    """Wait for the client to go, and discard whatever more it sends."""
     while (await receive())["type"] != "http.disconnect":
         pass
 
 
 async def unless_client_leaves(receive: Receive, work: Coroutine[Any, Any, _Result]) -> _Result:
+    """Do the work, or cancel it and raise if the client goes first."""
     working, leaving = asyncio.create_task(work), asyncio.create_task(client_leaves(receive))
     try:
         await asyncio.wait((working, leaving), return_when=asyncio.FIRST_COMPLETED)

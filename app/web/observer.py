@@ -9,6 +9,8 @@ from collections.abc import Container
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.runtime.metrics import REQUEST_SECONDS, REQUESTS
+from app.web.connection import IS_CUT_OFF
+from app.web.prefix import route_path
 
 # A caller's own id goes into a header and the log, so only plain ones are taken.
 _PLAIN_ID = re.compile(rb"[A-Za-z0-9._:-]{1,128}")
@@ -18,6 +20,8 @@ log = logging.getLogger("smilecal.requests")
 
 
 class Observer:
+    """The middleware that records every request. `routes` are the paths that it may name."""
+
     def __init__(self, app: ASGIApp, routes: Container[str]) -> None:
         self._app, self._routes = app, routes
 
@@ -29,7 +33,7 @@ class Observer:
         request_id = given.decode() if _PLAIN_ID.fullmatch(given) else secrets.token_hex(8)
         scope["request_id"] = request_id
         # Any other path is the caller's text, which belongs in neither a label nor the log.
-        route = scope["path"] if scope["path"] in self._routes else "other"
+        route = path if (path := route_path(scope)) in self._routes else "other"
 
         async def observe(message: Message) -> None:
             nonlocal is_complete
@@ -47,7 +51,7 @@ class Observer:
         finally:
             seconds, status = (
                 time.perf_counter() - start,
-                scope["status"] if is_complete else CLIENT_LEFT,
+                scope["status"] if is_complete and IS_CUT_OFF not in scope else CLIENT_LEFT,
             )
             REQUESTS.labels(route, status).inc()
             REQUEST_SECONDS.labels(route).observe(seconds)

@@ -29,10 +29,12 @@ _REFUSALS = {
 
 
 def add_docs(app: FastAPI, has_keys: bool) -> None:
+    """Serve the OpenAPI document, and the page that shows it."""
     app.openapi = cache(lambda: _document(app, has_keys))  # type: ignore[method-assign]
     assets = StaticFiles(directory=str(files("fastapi_swagger.resources")))
     app.mount("/docs/assets", assets)
 
+    @app.head("/docs", include_in_schema=False)
     @app.get("/docs", include_in_schema=False)
     async def page() -> HTMLResponse:
         # Relative addresses, so that the page also works behind a proxy's path prefix.
@@ -48,7 +50,11 @@ def add_docs(app: FastAPI, has_keys: bool) -> None:
 
 def _document(app: FastAPI, has_keys: bool) -> dict[str, Any]:
     document = get_openapi(
-        title=app.title, version=app.version, description=app.description, routes=app.routes
+        title=app.title,
+        version=app.version,
+        description=app.description,
+        routes=app.routes,
+        servers=app.servers,
     )
     kinds = [
         ProblemDetails,

@@ -1,73 +1,93 @@
 """The routes: bodies in, replies and problems out."""
 
-from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
 
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import Problem
-from app.runtime.metrics import POOL_SIZE
+from app.runtime.metrics import POOL_REQUESTS, POOL_SIZE
 from app.runtime.settings import Settings
 from app.tasks.endpoints import ENDPOINTS, IMPORT
 from app.tasks.importing import with_query
-from app.tasks.shared.plan import Task
+from app.tasks.shared.plan import Chunks, Task
 from app.web.batch import BatchRoute
 from app.web.bodies import read_body
+from app.web.guard import caller_of
 from app.web.lifetime import time_limit, unless_client_leaves
 from app.web.replies import ChunksResponse, problem_response
-from app.workers.admission import Admission
+from app.workers.admission import Admission, Holding
 from app.workers.dispatch import Dispatcher
+from app.workers.pool import Account
 from schemas.common import Health
 from schemas.models import Catalogue
 
 
+@dataclass(frozen=True, slots=True)
+class _TaskRoute:
+    """A plain route: the body is parsed wherever the work runs, which FastAPI cannot know."""
+
+    task: Task
+    settings: Settings
+    dispatcher: Dispatcher
+    admission: Admission
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self.dispatcher.wait_until_started()
+        caller = caller_of(scope)
+        with self.admission.replies.holding(caller) as room:
+            async with time_limit(self.settings.time_limit):
+                chunks = await self._reply_to(Request(scope, receive), caller, room)
+            await ChunksResponse(chunks)(scope, receive, send)
+
+    async def _reply_to(self, request: Request, caller: str, reply_room: Holding) -> Chunks:
+        with self.admission.bodies.holding(caller) as body_room:
+            body = await read_body(request, self.settings.max_body_bytes, body_room)
+            if self.task.read:
+                body = with_query(request.scope["query_string"], body)
+            outcome = await self.dispatcher.in_place(self.task, body)
+            if isinstance(outcome, list):
+                return outcome
+            self.dispatcher.pool.check_available()
+            with self.admission.requests.holding(caller, 1):
+                account = Account(caller)
+                work = self.dispatcher.on_pool(self.task, body, outcome, account, reply_room)
+                return await unless_client_leaves(request.receive, work)
+
+
 def add_routes(app: FastAPI, settings: Settings, dispatcher: Dispatcher) -> None:
-    admission = Admission(settings.max_queue, settings.max_body_bytes)
-
-    def handler(task: Task) -> Callable[[Request], Awaitable[Response]]:
-        async def handle(request: Request) -> Response:
-            await dispatcher.wait_until_started()
-            with admission.room_for_body() as grow_to:
-                async with time_limit(settings.time_limit):
-                    body = await read_body(request, settings.max_body_bytes, grow_to)
-                    if task.read:
-                        body = with_query(request.scope["query_string"], body)
-                    outcome = dispatcher.in_place(task, body)
-                    if isinstance(outcome, list):
-                        return ChunksResponse(outcome)
-                    dispatcher.pool.check_available()
-                    with admission.place_in_queue():
-                        work = dispatcher.on_pool(task, body, outcome)
-                        return ChunksResponse(await unless_client_leaves(request.receive, work))
-
-        return handle
-
-    # Plain routes: the body is parsed wherever the work runs, which FastAPI cannot know.
+    """Serve every task, the batch, the catalogue and the probes."""
+    admission = Admission(settings)
     for endpoint in (*ENDPOINTS, IMPORT):
-        app.add_route(endpoint.path, handler(endpoint.task), methods=["POST"])
-    app.router.routes.append(
-        Route("/v1/batch", BatchRoute(settings, dispatcher, admission), methods=["POST"])
-    )
+        route = _TaskRoute(endpoint.task, settings, dispatcher, admission)
+        app.router.routes.append(Route(endpoint.path, route, methods=["POST"]))
+    batch = BatchRoute(settings, dispatcher, admission)
+    app.router.routes.append(Route("/v1/batch", batch, methods=["POST"]))
 
     @app.get("/v1/models", summary="Model types, methods, parameters and default bounds")
     async def models() -> Catalogue:
         return {"models": [kind.info for kind in MODEL_TYPES.values()]}
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", summary="Whether the process is up")
     async def healthz() -> Health:
         return {"status": "ok"}
 
-    @app.get("/readyz", summary="Whether kernels and workers are warm")
-    async def readyz() -> Health:
+    @app.head("/readyz", include_in_schema=False)
+    @app.get("/readyz", summary="Whether a small request would be answered promptly")
+    async def readyz(request: Request) -> Health:
         dispatcher.check_ready()
+        admission.requests.check_room(caller_of(request.scope), 1)
         return {"status": "ready"}
 
     @app.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
     async def metrics() -> Response:
+        POOL_REQUESTS.set(admission.requests.total)
         POOL_SIZE.set(dispatcher.pool.size)
         return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
 

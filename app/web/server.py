@@ -5,7 +5,9 @@ import ipaddress
 import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
@@ -14,9 +16,11 @@ from starlette.middleware.cors import CORSMiddleware
 from app.runtime.logs import configure_logs
 from app.runtime.settings import Settings
 from app.web.compression import Compression
+from app.web.connection import LimitedConnection
 from app.web.guard import Guard
 from app.web.observer import Observer
 from app.web.openapi import add_docs
+from app.web.prefix import Prefix
 from app.web.routes import add_routes
 from app.web.workbench import add_workbench
 from app.workers.dispatch import Dispatcher
@@ -27,7 +31,7 @@ log = logging.getLogger("smilecal")
 
 
 def create_app(settings: Settings, give_up: Callable[[], None]) -> FastAPI:
-    """`give_up` is called if the workers cannot be started."""
+    """Build the application. `give_up` is called if the workers cannot be started."""
     dispatcher = Dispatcher(_pool(settings))
 
     async def start() -> None:
@@ -50,6 +54,7 @@ def create_app(settings: Settings, give_up: Callable[[], None]) -> FastAPI:
         version=version("smilecal"),
         description="Market smiles in; parameters, arbitrage-free densities and greeks out.",
         lifespan=lifespan,
+        servers=[{"url": settings.root_path}] if settings.root_path else None,
         docs_url=None,
         redoc_url=None,
     )
@@ -68,6 +73,8 @@ def create_app(settings: Settings, give_up: Callable[[], None]) -> FastAPI:
             expose_headers=["Retry-After", "Server-Timing", "X-Request-ID"],
         )
     app.add_middleware(Observer, routes={getattr(route, "path", "") for route in app.routes})
+    if settings.root_path:
+        app.add_middleware(Prefix, prefix=settings.root_path)
     return app
 
 
@@ -83,12 +90,14 @@ def serve(settings: Settings) -> int:
     configure_logs(settings.log_level)
     if warning := exposure_warning(settings):
         log.warning(warning)
+    connection: Any = partial(LimitedConnection, settings=settings)
     config = uvicorn.Config(
         app,
         host=settings.host,
         port=settings.port,
         access_log=False,
         log_config=None,
+        http=connection,
         ws="none",
         timeout_graceful_shutdown=int(settings.time_limit) + 5,
     )
@@ -98,6 +107,7 @@ def serve(settings: Settings) -> int:
 
 
 def exposure_warning(settings: Settings) -> str | None:
+    """Say so if these settings let anyone on the network use the service."""
     try:
         is_loopback = ipaddress.ip_address(settings.host).is_loopback
     except ValueError:
@@ -112,7 +122,7 @@ def exposure_warning(settings: Settings) -> str | None:
 
 def _pool(settings: Settings) -> Pool:
     if settings.scheduler is None:
-        return LocalPool(settings.workers)
+        return LocalPool(settings.workers, settings.max_worker_bytes)
     from app.workers.cluster import ClusterPool  # Dask is optional
 
     return ClusterPool(settings.scheduler)

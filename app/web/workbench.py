@@ -16,10 +16,12 @@ _POLICY = (
 
 
 def add_workbench(app: FastAPI) -> None:
+    """Serve the page and its files."""
     plotly = find_spec("plotly")  # for its bundle alone; importing it would slow the start
     assert plotly is not None
     bundle = Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js"
 
+    @app.head("/", include_in_schema=False)
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
         headers = {"content-security-policy": _POLICY}

@@ -1,48 +1,95 @@
-"""The bound on what may wait: requests for the pool, and the bytes of bodies in memory."""
+"""The bounds on what may wait in the server: requests, and the bytes of bodies and replies."""
 
-from collections.abc import Callable, Iterator
+import asyncio
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from app.protocol.problems import Problem
-from app.runtime.metrics import POOL_REQUESTS
+from app.runtime.settings import Settings
 
-# Bodies in memory may add up to this many of the largest allowed.
-LARGEST_BODIES = 4
+# One caller's bodies in memory, and its batch lines, may each add up to this many of the largest.
+LARGEST_BODIES, LARGEST_LINES = 4, 2
+# All callers together may hold this many times what one may, so that one never shuts out the rest.
+ALL_PER_CALLER = 1.5
+# An ordinary small body or reply always has room.
+UNCOUNTED_BYTES = 2**16
+
+
+class Allowance:
+    """Something scarce, of which each caller may hold so much."""
+
+    def __init__(self, each: int, shortage: str, uncounted: int = 0) -> None:
+        self.total, self.uncounted = 0, uncounted
+        self._each, self._shortage = each, shortage
+        self._held = Counter[str]()
+        self._freed = asyncio.Event()
+
+    @contextmanager
+    def holding(self, caller: str, amount: int = 0) -> Iterator["Holding"]:
+        """Hold an amount for one request, which may change it, or raise a 503."""
+        holding = Holding(self, caller)
+        try:
+            holding.resize(amount)
+            yield holding
+        finally:
+            holding.resize(0)
+
+    def has_room(self, caller: str, more: int) -> bool:
+        """Say whether a caller could take this much more."""
+        return (
+            self._held[caller] + more <= self._each
+            and self.total + more <= ALL_PER_CALLER * self._each
+        )
+
+    def check_room(self, caller: str, more: int) -> None:
+        """Raise a 503 unless it could."""
+        if not self.has_room(caller, more):
+            raise Problem(503, "busy", f"{self._shortage}. Try again shortly.", retry_after=1)
+
+    async def wait_for_room(self, caller: str, amount: int) -> None:
+        """Return when a new holding of this amount would be granted."""
+        while amount > self.uncounted and not self.has_room(caller, amount):
+            self._freed.clear()
+            await self._freed.wait()
+
+    def change(self, caller: str, by: int) -> None:
+        """Record that a holding has grown or shrunk."""
+        self.total += by
+        self._held[caller] += by
+        if not self._held[caller]:
+            del self._held[caller]
+        if by < 0:
+            self._freed.set()
+
+
+class Holding:
+    """One request's part of an allowance."""
+
+    def __init__(self, allowance: Allowance, caller: str) -> None:
+        self._allowance, self._caller, self._counted = allowance, caller, 0
+
+    def resize(self, amount: int) -> None:
+        """Hold this much from now on, or raise a 503. The only holder may have any amount."""
+        allowance = self._allowance
+        counted = amount if amount > allowance.uncounted else 0
+        if more := counted - self._counted:
+            if more > 0 and allowance.total > self._counted:
+                allowance.check_room(self._caller, more)
+            allowance.change(self._caller, more)
+            self._counted = counted
 
 
 class Admission:
-    def __init__(self, most_requests: int, largest_body: int) -> None:
-        self._most_requests, self._requests = most_requests, 0
-        self._free_bytes = LARGEST_BODIES * largest_body
+    """The server's allowances."""
 
-    @contextmanager
-    def place_in_queue(self) -> Iterator[None]:
-        if self._requests >= self._most_requests:
-            raise _busy(f"{self._most_requests} requests are already with the workers")
-        self._requests += 1
-        POOL_REQUESTS.set(self._requests)
-        try:
-            yield
-        finally:
-            self._requests -= 1
-            POOL_REQUESTS.set(self._requests)
-
-    @contextmanager
-    def room_for_body(self) -> Iterator[Callable[[int], None]]:
-        """Gives a function that makes room for a body grown to so many bytes."""
-        held = 0
-
-        def grow_to(size: int) -> None:
-            nonlocal held
-            if size - held > self._free_bytes:
-                raise _busy("Too many large requests are waiting")
-            self._free_bytes, held = self._free_bytes - (size - held), size
-
-        try:
-            yield grow_to
-        finally:
-            self._free_bytes += held
-
-
-def _busy(reason: str) -> Problem:
-    return Problem(503, "busy", f"{reason}. Try again shortly.", retry_after=1)
+    def __init__(self, settings: Settings) -> None:
+        largest, large = settings.max_body_bytes, "Too many large requests are waiting"
+        self.requests = Allowance(settings.max_queue, "Too many requests are with the workers")
+        self.bodies = Allowance(LARGEST_BODIES * largest, large, UNCOUNTED_BYTES)
+        self.lines = Allowance(LARGEST_LINES * largest, large, UNCOUNTED_BYTES)
+        self.replies = Allowance(
+            settings.reply_bytes_per_caller,
+            "Too many large replies are being made, or have not been read",
+            UNCOUNTED_BYTES,
+        )

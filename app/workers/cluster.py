@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import pickle
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, cast
@@ -11,8 +13,8 @@ from distributed import Client, KilledWorker
 
 from app.protocol.problems import Problem
 from app.tasks.shared.plan import seal
-from app.workers.cluster_worker import run_task
-from app.workers.pool import MOST_ATTEMPTS, Output, crashed
+from app.workers.cluster_task import THREADS_PER_CORE, run_task
+from app.workers.pool import MOST_ATTEMPTS, Account, Output, crashed
 
 # The scheduler is asked for its workers this often, and is lost if it takes this long to answer.
 POLL_SECONDS, PATIENCE_SECONDS = 0.5, 5.0
@@ -20,6 +22,8 @@ log = logging.getLogger("smilecal")
 
 
 class ClusterPool:
+    """Runs calls through the scheduler at `address`, and rejoins it whenever it is lost."""
+
     def __init__(self, address: str) -> None:
         self.size = 0
         self._address = address
@@ -32,16 +36,19 @@ class ClusterPool:
         if self.size == 0:
             raise Problem(503, "no_workers", "The cluster has no workers.", retry_after=5)
 
+    def check_prompt(self) -> None:
+        """Nothing waits here: every call goes straight to a worker's own pool."""
+
     async def start(self) -> None:
         self._keeper = asyncio.create_task(self._stay_connected())
 
-    async def run(self, call: Callable[[], Output], seconds: float) -> Output:
+    async def run(self, call: Callable[[], Output], hint: float, account: Account) -> Output:
         if self._connection is None:
             raise _no_scheduler()
         client, lost = self._connection
         for _ in range(MOST_ATTEMPTS):
             try:
-                outcome = await _submit(client, lost, call, seconds)
+                outcome = await _submit(client, lost, call, hint, account)
             except KilledWorker:
                 raise crashed() from None
             except Exception as error:  # a task returns its own faults, so this is the cluster's
@@ -74,7 +81,8 @@ class ClusterPool:
                     threads = await asyncio.wait_for(client.nthreads(), PATIENCE_SECONDS)
                     if self._connection is None:
                         log.info("Connected to the scheduler.")
-                    self.size, self._connection = sum(threads.values()), (client, lost)
+                    self.size = sum(map(_calls_to_fill, threads.values()))
+                    self._connection = (client, lost)
                     await asyncio.sleep(POLL_SECONDS)
             except Exception as error:
                 log.warning("The scheduler cannot be reached (%s).", type(error).__name__)
@@ -86,11 +94,20 @@ class ClusterPool:
             await asyncio.sleep(POLL_SECONDS)
 
 
+def _calls_to_fill(threads: int) -> int:
+    """For a worker of ours, one call more than it has cores hides the trip to the scheduler."""
+    return threads if threads % THREADS_PER_CORE else threads // THREADS_PER_CORE + 1
+
+
 async def _submit(
-    client: Any, lost: asyncio.Future[None], call: Callable[[], object], seconds: float
+    client: Any,
+    lost: asyncio.Future[None],
+    call: Callable[[], object],
+    hint: float,
+    account: Account,
 ) -> object:
-    key = f"smilecal-{uuid4().hex}"
-    future = client.submit(run_task, key, seal(call), seconds, key=key, priority=int(seconds < 0.1))
+    key, began = f"smilecal-{uuid4().hex}", time.monotonic()
+    future = client.submit(run_task, key, pickle.dumps((seal(call), hint, account)), key=key)
     result = asyncio.ensure_future(future.result())
     result.add_done_callback(lambda done: done.cancelled() or done.exception())  # marks it seen
     try:
@@ -99,6 +116,7 @@ async def _submit(
             raise ConnectionError
         return result.result()
     finally:
+        account.used += time.monotonic() - began
         # Dask fetches finished results together, so cancelling one fetch would cancel the others.
         if lost.done() or not future.done():
             result.cancel()

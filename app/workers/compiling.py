@@ -5,6 +5,7 @@ Every helper runs them all. One that comes to a kernel that another is compiling
 for later, so the work shares itself out whatever the models are.
 """
 
+import asyncio
 import json
 import math
 import os
@@ -33,7 +34,7 @@ _COMPILING = (
     "smilecal is compiling the kernels that this call needs. That can take half a minute, and is "
     "done only once; `smilecal compile` does it for every model."
 )
-Helper = subprocess.Popen[bytes]
+_Helper = subprocess.Popen[bytes]
 
 
 def is_compiled() -> bool:
@@ -44,18 +45,18 @@ def is_compiled() -> bool:
 
 def compile_kernels(environment: Mapping[str, str] | None = None) -> None:
     """Fill the disk cache. `environment` may name another processor than this process's."""
-    with compiling_everything(environment) as helpers:
-        wait_for(helpers)
+    with _compiling_everything(environment) as helpers:
+        _wait_for(helpers)
 
 
 @contextmanager
-def compiling_everything(environment: Mapping[str, str] | None = None) -> Iterator[list[Helper]]:
+def _compiling_everything(environment: Mapping[str, str] | None = None) -> Iterator[list[_Helper]]:
     """Start the helpers that fill the cache, and end any that are left on the way out."""
     with _helpers(min(usable_cores(), MOST_HELPERS), [], environment or {}) as helpers:
         yield helpers
 
 
-def wait_for(helpers: Sequence[Helper]) -> None:
+def _wait_for(helpers: Sequence[_Helper]) -> None:
     """Wait for the cache to be filled. One helper that finishes has seen to all of it."""
     if all(codes := [helper.wait() for helper in helpers]):
         raise ChildProcessError(f"The kernels could not be compiled: exit codes {codes}.")
@@ -66,6 +67,13 @@ def compiling_on_demand(body: bytes) -> Iterator[None]:
     """Let this thread compile just what a request needs, with help, and say why it waits."""
     with ExitStack() as held, watched_by(_FirstUse(body, held)):
         yield
+
+
+async def ensure_compiled() -> None:
+    """Fill the disk cache if it is incomplete or damaged, while the event loop goes on."""
+    if not is_compiled():
+        with _compiling_everything() as helpers:
+            await asyncio.to_thread(_wait_for, helpers)
 
 
 def run_example(endpoint: Endpoint, body: bytes) -> None:
@@ -122,7 +130,7 @@ def _examples() -> dict[str, tuple[Endpoint, bytes]]:
 @contextmanager
 def _helpers(
     count: int, names: Sequence[str], environment: Mapping[str, str], stderr: int | None = None
-) -> Iterator[list[Helper]]:
+) -> Iterator[list[_Helper]]:
     # -P keeps a stray `app` in the working folder from shadowing ours.
     command = [sys.executable, "-P", "-m", __name__, *names]
     env = {**os.environ, **ONE_THREAD_EACH, **environment}

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Literal
@@ -9,19 +10,22 @@ from typing import Literal
 from app.protocol.problems import Problem
 from app.tasks.shared.plan import (
     Chunks,
+    Part,
     Plan,
+    Sealed,
     Task,
     attempt,
     attempt_for_sharing,
     finish_for_sharing,
     outcome_of,
 )
-from app.workers.compiling import is_compiled
-from app.workers.local import ensure_compiled
-from app.workers.pool import Pool
+from app.workers.admission import Holding
+from app.workers.compiling import ensure_compiled, is_compiled
+from app.workers.in_place import InPlace
+from app.workers.pool import Account, Pool
 from app.workers.warmup import warm_up
 
-# The event loop parses bodies up to this size, and does work up to this long.
+# The server itself parses bodies up to this size, and tries work that it guesses is this short.
 IN_PLACE_BYTES, IN_PLACE_SECONDS = 16_384, 1.5e-3
 # The worker that parsed a large body does work up to this long itself, rather than share it out.
 UNSHARED_SECONDS = 0.05
@@ -39,12 +43,16 @@ log = logging.getLogger("smilecal")
 
 
 class Dispatcher:
+    """Starts the pool, and sees each request's work through it."""
+
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self._phase: Literal["compiling", "starting"] = "starting" if is_compiled() else "compiling"
         self._started = asyncio.Event()
+        self._in_place = InPlace()
 
     async def start(self) -> None:
+        """Compile if need be, and warm this process and the pool."""
         log.info(_NOT_READY[self._phase])
         await ensure_compiled()
         self._phase = "starting"
@@ -53,61 +61,76 @@ class Dispatcher:
         log.info("Started.")
 
     def check_ready(self) -> None:
+        """Raise a 503 unless a small request would be answered promptly."""
         self._check_started()
         self.pool.check_available()
+        self.pool.check_prompt()
 
     async def wait_until_started(self) -> None:
+        """Wait a little for start-up to end, or raise a 503."""
         if not self._started.is_set():
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._started.wait(), START_PATIENCE)
             self._check_started()
 
-    def in_place(self, task: Task, body: bytes) -> Chunks | Plan | None:
-        """The reply if it is quick; else the plan, or None if even that is too much here."""
+    async def in_place(self, task: Task, body: bytes) -> Chunks | Plan | None:
+        """Return the reply if it is quick; else the plan, or None if even that is too much here."""
         if len(body) > IN_PLACE_BYTES:
             return None
-        outcome = outcome_of(partial(attempt, task, body, IN_PLACE_SECONDS))
+        call = partial(attempt, task, body, IN_PLACE_SECONDS)
+        outcome = await self._in_place.run(partial(outcome_of, call))
         if isinstance(outcome, Problem):
             raise outcome
         return outcome
 
     async def on_pool(
-        self, task: Task, body: bytes, plan: Plan | None, deferral: float = 0.0
+        self, task: Task, body: bytes, plan: Plan | None, account: Account, room: Holding
     ) -> Chunks:
-        """`deferral` makes the work count as that much longer, and so wait behind others."""
+        """Return the reply. Whatever comes back from the workers is held in `room`."""
         outcome: Chunks | Plan
         if plan is None:
             call = partial(attempt_for_sharing, task, body, UNSHARED_SECONDS)
-            outcome = await self.pool.run(call, deferral + SECONDS_PER_BYTE * len(body))
+            outcome = await self.pool.run(call, SECONDS_PER_BYTE * len(body), account)
         else:
             outcome = plan
         while isinstance(outcome, Plan):
             if len(outcome.parts) == 1:
-                return await self.pool.run(outcome.carry_out, deferral + outcome.seconds)
-            outputs = await self._share_out(outcome, deferral + outcome.seconds)
+                outcome = await self.pool.run(outcome.carry_out, outcome.seconds, account)
+                continue
+            outputs = await self._share_out(outcome, account, room)
             if outcome.finish is None:
-                return outcome.assemble(outputs)
-            finish = partial(finish_for_sharing, outcome.finish, outputs)
-            outcome = await self.pool.run(finish, deferral)
+                outcome = outcome.assemble(outputs)
+            else:
+                finish = partial(finish_for_sharing, outcome.finish, outputs)
+                outcome = await self.pool.run(finish, 0.0, account)
+        room.resize(sum(map(len, outcome)))
         return outcome
 
     def _check_started(self) -> None:
         if not self._started.is_set():
             raise Problem(503, self._phase, _NOT_READY[self._phase], retry_after=2)
 
-    async def _share_out(self, plan: Plan, seconds: float) -> list[bytes]:
+    async def _share_out(self, plan: Plan, account: Account, room: Holding) -> list[bytes]:
         """Queue only enough parts to keep the workers busy, so that other requests get turns."""
         outputs = [b""] * len(plan.parts)
-        waiting = iter(enumerate(plan.parts))
+        waiting, held = iter(enumerate(plan.parts)), _sealed_bytes(plan.parts)
+        room.resize(held)
 
         async def work_through() -> None:
+            nonlocal held
             for place, part in waiting:
-                outputs[place] = await self.pool.run(part, seconds)
+                outputs[place] = await self.pool.run(part, plan.seconds, account)
+                held += len(outputs[place])
+                room.resize(held)
 
         try:
-            async with asyncio.TaskGroup() as lanes:
+            async with asyncio.TaskGroup() as feeders:
                 for _ in range(min(self.pool.size + 1, len(outputs))):
-                    lanes.create_task(work_through())
+                    feeders.create_task(work_through())
         except* Problem as problems:
             raise problems.exceptions[0] from None
         return outputs
+
+
+def _sealed_bytes(parts: Sequence[Part]) -> int:
+    return sum(len(part.pickled) for part in parts if isinstance(part, Sealed))

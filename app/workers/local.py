@@ -1,131 +1,195 @@
-"""The local pool: warm processes, each with a supervisor that feeds it and replaces it."""
+"""The local pool: warm processes, each with a supervisor that hears it out and replaces it."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
-from app.protocol.problems import Problem
-from app.runtime.metrics import WORKER_RESTARTS
-from app.workers.child import step_back
-from app.workers.compiling import compiling_everything, is_compiled, wait_for
-from app.workers.pool import MOST_ATTEMPTS, Output, crashed
-from app.workers.process import Process, WorkerLostError, worker_process
-from app.workers.warmup import warm_up
+from app.protocol.problems import Problem, internal_error
+from app.runtime.metrics import WORK_PUT_BACK, WORKER_RESTARTS
+from app.tasks.shared.plan import out_of_memory
+from app.workers.pool import MOST_ATTEMPTS, Account, Output, crashed
+from app.workers.process import Nursery, Process, WorkerLostError, running_nursery
+from app.workers.turns import Lane, Ticket, Turns
 
-# Abandoned work may run on for this long, since a new worker takes seconds to warm.
-GRACE_SECONDS = 0.5
-# Short requests overtake long ones, but only those that arrived less than this much earlier.
-LONGEST_DEFERRAL = 1.0
+# Running work is looked at this often, for its age and its memory.
+WATCH_SECONDS = 0.025
+# A worker that keeps this much after a call is replaced, which gives it all back to the system.
+MOST_IDLE_BYTES = 150 * 2**20
+# The pool is not ready while a new request has waited this long to begin.
+PROMPT_SECONDS = 5.0
 log = logging.getLogger("smilecal")
 
 
-@dataclass(order=True, slots=True)
-class _Job:
-    due: float
-    call: Callable[[], object] = field(compare=False)
-    outcome: asyncio.Future[Any] = field(compare=False)
-    losses: int = field(default=0, compare=False)
+@dataclass(eq=False, slots=True, kw_only=True)
+class _Job(Ticket):
+    call: Callable[[], object]
+    outcome: asyncio.Future[Any]
+    losses: int = 0
+
+    def settle(self, outcome: object) -> None:
+        if self.outcome.done():
+            return
+        if isinstance(outcome, Problem):
+            self.outcome.set_exception(outcome)
+        else:
+            self.outcome.set_result(outcome)
 
 
 class LocalPool:
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self._jobs: asyncio.PriorityQueue[_Job] = asyncio.PriorityQueue()
-        self._supervisors: list[asyncio.Task[None]] = []
+    """Runs calls on this machine, on `size` cores, each within `ceiling` bytes of memory."""
+
+    def __init__(self, size: int, ceiling: int) -> None:
+        self.size, self._ceiling = size, ceiling
+        self._turns = Turns[_Job](size)
+        self._idle: list[Process] = []
+        self._busy: dict[Process, _Job] = {}
+        self._nursery: Nursery | None = None
+        self._tasks: list[asyncio.Task[None]] = []
+        self._next_watch: asyncio.TimerHandle | None = None
 
     def check_available(self) -> None:
-        """Work can always wait for a replacement."""
+        if not (self._idle or self._busy or (self._nursery and self._nursery.is_warm)):
+            detail = "The workers were all lost, and new ones are starting."
+            raise Problem(503, "no_workers", detail, retry_after=2)
+
+    def check_prompt(self) -> None:
+        new = self._turns.waiting[Lane.NEW]
+        if new and time.monotonic() - new[0].arrived > PROMPT_SECONDS:
+            detail = f"New requests are waiting more than {PROMPT_SECONDS:g} s for a worker."
+            raise Problem(503, "busy", detail, retry_after=1)
 
     async def start(self) -> None:
         """Return when every worker is warm."""
-        warm = [asyncio.get_running_loop().create_future() for _ in range(self.size)]
-        self._supervisors = [asyncio.create_task(self._supervise(signal)) for signal in warm]
-        await asyncio.gather(*warm)
+        keeper = asyncio.create_task(self._keep_nursery())
+        supervisors = (asyncio.create_task(self._supervise()) for _ in range(self._turns.places))
+        self._tasks = [keeper, *supervisors]
+        while len(self._idle) + len(self._busy) < self._turns.places:
+            await asyncio.wait([keeper], timeout=WATCH_SECONDS)
+            if keeper.done():
+                keeper.result()
 
-    async def run(self, call: Callable[[], Output], seconds: float) -> Output:
+    async def run(self, call: Callable[[], Output], hint: float, account: Account) -> Output:
         outcome: asyncio.Future[Output] = asyncio.get_running_loop().create_future()
-        self._jobs.put_nowait(
-            _Job(time.monotonic() + min(seconds, LONGEST_DEFERRAL), call, outcome)
-        )
-        return await outcome
+        job = _Job(account=account, arrived=time.monotonic(), hint=hint, call=call, outcome=outcome)
+        self._turns.add(job)
+        self._assign()
+        try:
+            return await outcome
+        finally:
+            if outcome.cancelled():
+                self._turns.withdraw(job)
 
     async def stop(self) -> None:
-        for supervisor in self._supervisors:
-            supervisor.cancel()
-        await asyncio.gather(*self._supervisors, return_exceptions=True)
+        if self._next_watch:
+            self._next_watch.cancel()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _supervise(self, warm: asyncio.Future[None]) -> None:
-        failures = 0
+    async def _keep_nursery(self) -> None:
+        """Only a pool that has never worked gives up."""
+        failures, has_worked = 0, False
+        while has_worked or failures < MOST_ATTEMPTS:
+            failures += 1
+            with suppress(OSError):
+                async with running_nursery(self._ceiling) as self._nursery:
+                    await self._nursery.ended()
+                    if self._nursery.is_warm:
+                        failures, has_worked = 0, True
+            self._nursery = None
+            log.error("The process that makes the workers has ended.")
+            await asyncio.sleep(min(0.2 * failures, 5.0))
+        raise WorkerLostError
+
+    async def _supervise(self) -> None:
         while True:
-            try:
-                async with worker_process() as process:
-                    await process.call(warm_up)
-                    await process.call(step_back)
-                    if not warm.done():
-                        warm.set_result(None)
-                    failures = 0
-                    while await self._serve_one(process):
-                        pass
-            except (WorkerLostError, Problem, OSError) as error:
-                failures += 1
-                if not warm.done() and failures == MOST_ATTEMPTS:
-                    warm.set_exception(error)
-                    return
-                log.error("A worker failed to start.", exc_info=error)
-                await asyncio.sleep(min(0.2 * failures, 5.0))
-            WORKER_RESTARTS.inc()
+            with suppress(WorkerLostError, OSError):
+                if self._nursery:
+                    async with self._nursery.worker() as process:
+                        await self._serve(process)
+                    WORKER_RESTARTS.inc()
+                    continue
+            await asyncio.sleep(0.1)
 
-    async def _serve_one(self, process: Process) -> bool:
-        """False if the process must be replaced."""
-        reply, taking = (
-            asyncio.create_task(process.receive()),
-            asyncio.create_task(self._jobs.get()),
-        )
+    async def _serve(self, process: Process) -> None:
+        """Return when the process must be replaced."""
         try:
-            await asyncio.wait((reply, taking), return_when=asyncio.FIRST_COMPLETED)
-            while taking.done() and taking.result().outcome.done():  # abandoned in the queue
-                taking = asyncio.create_task(self._jobs.get())
-                await asyncio.wait((reply, taking), return_when=asyncio.FIRST_COMPLETED)
-            if reply.done():
-                if taking.done():
-                    self._jobs.put_nowait(taking.result())
-                log.warning("An idle worker died, and is being replaced.")
-                return False
-            job = taking.result()
-            process.send(job.call)
-            await asyncio.wait((reply, job.outcome), return_when=asyncio.FIRST_COMPLETED)
-            if not reply.done():
-                await asyncio.wait((reply,), timeout=GRACE_SECONDS)
-            if not reply.done():
-                log.info("A worker is being replaced, to end work that is no longer wanted.")
-                return False
-            return self._settle(job, reply)
-        finally:
-            taking.cancel()
-            if not reply.cancel():
-                reply.exception()  # seen, or asyncio would log it
+            while process.grown_by() < MOST_IDLE_BYTES:
+                self._idle.append(process)  # the last in is used first, while its caches are warm
+                self._assign()
+                if not self._finish(process, await process.receive()):
+                    return
+        except WorkerLostError:
+            self._lose(process)
+        self._assign()
 
-    def _settle(self, job: _Job, reply: asyncio.Task[Any]) -> bool:
-        survived = reply.exception() is None
-        if not survived:
+    def _finish(self, process: Process, outcome: object) -> bool:
+        """False if the process was killed as it answered."""
+        if job := self._release(process):
+            job.settle(outcome)
+        return job is not None
+
+    def _lose(self, process: Process) -> None:
+        if process in self._idle:
+            log.warning("An idle worker died, and is being replaced.")
+            self._idle.remove(process)
+        elif job := self._release(process):
             log.warning("A busy worker died, and is being replaced.")
             job.losses += 1
-        if job.outcome.done():
-            return survived
-        if not survived and job.losses < MOST_ATTEMPTS:
-            self._jobs.put_nowait(job)
-        elif isinstance(outcome := reply.result() if survived else crashed(), Problem):
-            job.outcome.set_exception(outcome)
+            if job.losses < MOST_ATTEMPTS:
+                self._turns.add(job)
+            else:
+                job.settle(crashed())
+
+    def _release(self, process: Process) -> _Job | None:
+        if job := self._busy.pop(process, None):
+            self._turns.end(job, time.monotonic())
+        return job
+
+    def _kill(self, process: Process) -> None:
+        self._release(process)
+        process.kill()
+
+    def _assign(self) -> None:
+        """Start every call whose turn it is. It runs after each change, and never waits."""
+        while job := self._turns.next_up():
+            if job.outcome.done():
+                self._turns.withdraw(job)
+            elif self._idle:
+                self._begin(job)
+            else:
+                if len(self._busy) == self._turns.places:
+                    self._put_back(self._turns.to_stop(job))
+                break  # a new worker is on its way
+        if self._busy and not self._next_watch:
+            self._next_watch = asyncio.get_running_loop().call_later(WATCH_SECONDS, self._watch)
+
+    def _begin(self, job: _Job) -> None:
+        try:
+            self._idle[-1].send(job.call)
+        except Exception as error:  # it cannot be pickled, which must not stop the pool
+            job.settle(internal_error(error))
         else:
-            job.outcome.set_result(outcome)
-        return survived
+            self._turns.begin(job, time.monotonic())
+            self._busy[self._idle.pop()] = job
 
+    def _put_back(self, job: _Job) -> None:
+        WORK_PUT_BACK.inc()
+        self._kill(next(process for process, its in self._busy.items() if its is job))
+        self._turns.add(job)
 
-async def ensure_compiled() -> None:
-    """Fill the kernel cache if it is incomplete or damaged."""
-    if not is_compiled():
-        with compiling_everything() as helpers:
-            await asyncio.to_thread(wait_for, helpers)
+    def _watch(self) -> None:
+        self._next_watch = None
+        self._turns.age(time.monotonic())
+        for process, job in list(self._busy.items()):
+            if process.grown_by() > self._ceiling:
+                log.warning("A worker passed its memory ceiling, and is being replaced.")
+                job.settle(out_of_memory())
+                self._kill(process)
+            elif job.outcome.done() and job.lane >= Lane.MEDIUM:  # nobody wants it any more
+                self._kill(process)
+        self._assign()

@@ -19,9 +19,11 @@ _Output = TypeVar("_Output")
 
 
 class Plan(NamedTuple):
-    """The reply is `head`, the parts' outputs joined by commas, and `tail`.
+    """The work that answers a request, in parts that may run anywhere, and more than once.
 
-    Or else `finish` makes it from those outputs, or makes a plan for more work.
+    The reply is `head`, the parts' outputs joined by commas, and `tail`. Or else `finish` makes it
+    from those outputs, or makes a plan for more work. `seconds` is a guess, which may save a trip
+    to a worker; however wrong it is, no other request suffers.
     """
 
     seconds: float
@@ -31,6 +33,7 @@ class Plan(NamedTuple):
     finish: "Callable[[Sequence[bytes]], bytes | Plan] | None" = None
 
     def carry_out(self) -> Chunks:
+        """Do all the work here, and return the reply."""
         outputs = [part() for part in self.parts]
         if self.finish is None:
             return self.assemble(outputs)
@@ -38,10 +41,12 @@ class Plan(NamedTuple):
         return outcome.carry_out() if isinstance(outcome, Plan) else [outcome]
 
     def sealed(self) -> "Plan":
+        """Return the same with its calls pickled, for a server to pass on."""
         finish = self.finish and seal(self.finish)
         return self._replace(parts=[seal(part) for part in self.parts], finish=finish)
 
     def assemble(self, outputs: Sequence[bytes]) -> Chunks:
+        """Return the reply, given the parts' outputs."""
         separated = [piece for output in outputs for piece in (b",", output)][1:]
         return [self.head, *separated, self.tail]
 
@@ -57,26 +62,30 @@ class Sealed(Generic[_Output]):
 
 
 def seal(call: Callable[..., _Output]) -> Sealed[_Output]:
+    """Pickle a call."""
     return Sealed(pickle.dumps(call, pickle.HIGHEST_PROTOCOL))
 
 
 class Task(NamedTuple):
+    """How a route reads its body, and plans its work."""
+
     schema: type[BaseModel]
     plan: Callable[[Any], Plan]
     read: Callable[[bytes], object] | None = None  # for a body that is not the schema's JSON
 
     def plan_for(self, body: bytes) -> Plan:
+        """Read a body, and plan its reply."""
         return self.plan(self.read(body) if self.read else parse(self.schema, body))
 
 
 def attempt(task: Task, body: bytes, budget: float) -> Chunks | Plan:
-    """The reply if it takes no more than `budget` seconds, or else the plan for it."""
+    """Return the reply if it should take no more than `budget` seconds, or else its plan."""
     plan = task.plan_for(body)
     return plan if plan.seconds > budget else plan.carry_out()
 
 
 def attempt_for_sharing(task: Task, body: bytes, budget: float) -> Chunks | Plan:
-    """The same in a worker, which hands a plan back only if other workers can help with it."""
+    """Do the same in a worker, which hands a plan back only if others can help with it."""
     plan = task.plan_for(body)
     if plan.seconds <= budget or len(plan.parts) == 1:
         return plan.carry_out()
@@ -86,12 +95,13 @@ def attempt_for_sharing(task: Task, body: bytes, budget: float) -> Chunks | Plan
 def finish_for_sharing(
     finish: Callable[[Sequence[bytes]], bytes | Plan], outputs: Sequence[bytes]
 ) -> Chunks | Plan:
+    """Finish a plan in a worker, which hands back the reply or the further plan."""
     outcome = finish(outputs)
     return outcome.sealed() if isinstance(outcome, Plan) else [outcome]
 
 
 def outcome_of(call: Callable[[], _Output]) -> _Output | Problem:
-    """How every call is run, wherever it runs."""
+    """Run a call, and return its result or its refusal. Every call runs so, wherever it runs."""
     try:
         # A number that does not exist is NaN until it becomes null; the tasks say why themselves.
         with np.errstate(all="ignore"):
@@ -105,10 +115,21 @@ def outcome_of(call: Callable[[], _Output]) -> _Output | Problem:
             "The numbers in this request are too large or too small to compute with. Check them."
         )
         return Problem(422, "out_of_range", detail)
+    except MemoryError:
+        return out_of_memory()
     except Exception as error:
         return internal_error(error)
 
 
+def out_of_memory() -> Problem:
+    """Make the refusal of work that needs more memory than it may have."""
+    detail = (
+        "This request needs more memory than a worker may use (SMILECAL_MAX_WORKER_BYTES). Send "
+        "less at a time, or leave out extras with `include`."
+    )
+    return Problem(413, "memory_limit", detail)
+
+
 def encode(reply: object) -> bytes:
-    """JSON, with null for NaN and the infinities."""
+    """Write JSON, with null for NaN and the infinities."""
     return orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY)

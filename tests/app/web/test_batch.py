@@ -40,6 +40,15 @@ def test_each_line_gets_what_it_would_get_alone(server):
     assert lines_of(server.http.post("/v1/batch", content=b"")) == []
 
 
+def test_a_batch_may_be_in_utf16(server):
+    text = "\r\n".join([json.dumps(FORMULA)] * 3)
+    wide, plain = (
+        server.http.post("/v1/batch", content=text.encode(e)) for e in ("utf-16", "utf-8")
+    )
+    assert lines_of(wide) == lines_of(plain)
+    assert wide.text.count('"status":"ok"') == 3
+
+
 def test_a_line_is_answered_before_the_next_is_sent(server):
     line = ndjson([FORMULA])
     with server.send("/v1/batch", b"", "transfer-encoding: chunked") as connection:

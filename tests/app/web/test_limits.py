@@ -6,6 +6,7 @@ import re
 import resource
 import sys
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,6 @@ from tests.requests import SWAPTION, cube, long_solve, problem_of
 from tests.servers import running_server
 from tests.support import call, heston, sabr, surface_quotes
 
-pytestmark = pytest.mark.alone
-
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="caps memory through /proc")
 MEGABYTE, GZIP = 2**20, {"content-encoding": "gzip"}
 MODEL = sabr(0.2, 1, 0, 0.3)
@@ -25,13 +24,13 @@ SMILE = SWAPTION["market"]["smiles"][0]
 
 @pytest.fixture(scope="module")
 def capped():
-    with running_server("--workers", "1") as server:
-        pids = [server.process.pid, *server.children()]
-        for pid in pids:
-            used = int(re.search(r"VmData:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
-            resource.prlimit(pid, resource.RLIMIT_DATA, (1024 * used + 250 * MEGABYTE,) * 2)
+    env = {"SMILECAL_MAX_WORKER_BYTES": str(250 * MEGABYTE)}
+    with running_server("--workers", "1", env=env) as server:
+        pid = server.process.pid
+        used = int(re.search(r"VmData:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
+        resource.prlimit(pid, resource.RLIMIT_DATA, (1024 * used + 250 * MEGABYTE,) * 2)
         yield server
-        assert server.children() == pids[1:]
+        assert "died" not in server.log
 
 
 def refused(reply):
@@ -135,6 +134,17 @@ def test_a_large_cube_and_chain_are_ordinary(capped):
     )
 
 
+def test_the_lines_of_many_batches_wait_on_disk(capped):
+    """Each is 90 KB as sent and 90 MB unpacked, and all together are three times the cap."""
+    line = json.dumps(cube(1, method="hagan_normal")).encode() + b" " * (30 * MEGABYTE) + b"\n"
+    body = gzip.compress(line) * 3
+    with ThreadPoolExecutor(8) as threads:
+        replies = threads.map(
+            lambda _: capped.http.post("/v1/batch", content=body, headers=GZIP), range(8)
+        )
+        assert [reply.text.count('"status":"ok"') for reply in replies] == [3] * 8
+
+
 def test_bodies_that_wait_are_bounded_in_all(capped):
     waiting = [
         capped.send("/v1/price", b" " * 30 * MEGABYTE, f"content-length: {31 * MEGABYTE}")
@@ -146,6 +156,8 @@ def test_bodies_that_wait_are_bounded_in_all(capped):
             == "busy"
         )
         assert capped.http.post("/v1/calibrate", json=SWAPTION).status_code == 200
+        body, other = json.dumps(SWAPTION) + " " * 20 * MEGABYTE, {"x-forwarded-for": "127.0.0.2"}
+        assert capped.http.post("/v1/calibrate", content=body, headers=other).status_code == 200
     finally:
         for connection in waiting:
             connection.close()

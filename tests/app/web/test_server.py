@@ -2,14 +2,17 @@
 
 import json
 import re
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
 
 from app.tasks.endpoints import ENDPOINTS
+from pricing.compiled.processors import chosen_processor
+from pricing.compiled.store import cache_root, manifest_name, read_entry
 from tests.requests import SWAPTION, cube, problem_of
-from tests.servers import running_server
+from tests.servers import eventually, is_gone, running_server
 from tests.support import ROOT, call, sabr
 
 pytestmark = pytest.mark.alone
@@ -24,6 +27,14 @@ def test_health_and_catalogue(server):
     assert (info["type"], info["default_method"]) == ("sabr", "pde")
     bounds = {parameter["name"]: parameter["bounds"] for parameter in info["parameters"]}
     assert (bounds["beta"], bounds["nu"]) == ([0, 1], [0, None])
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz", "/", "/docs"])
+def test_the_probes_and_pages_answer_head(server, path):
+    plain = {"accept-encoding": "identity"}
+    head, get = server.http.head(path, headers=plain), server.http.get(path, headers=plain)
+    assert (head.status_code, head.content) == (200, b"")
+    assert int(head.headers["content-length"]) == len(get.content)
 
 
 def test_every_example_in_the_openapi_document_runs(server):
@@ -74,7 +85,7 @@ def test_shared_out_work_gives_the_same_reply_as_one_process(server, request_):
 def test_the_event_loop_answers_while_a_cube_is_fitted(server):
     with ThreadPoolExecutor(1) as thread, httpx.Client(trust_env=False, timeout=60) as other:
         url = server.http.base_url.join("/v1/calibrate")
-        fitting, answered = thread.submit(other.post, url, json=cube(400)), 0
+        fitting, answered = thread.submit(other.post, url, json=cube(3000)), 0
         while not fitting.done():
             answered += server.http.get("/healthz").status_code == 200
         assert fitting.result().status_code == 200
@@ -130,3 +141,16 @@ def test_a_first_start_says_that_it_is_compiling_and_can_be_stopped(tmp_path):
         assert problem_of(reply, 503)["code"] == "compiling"
         assert int(reply.headers["retry-after"]) > 0
         assert "compiling" in server.log
+        helpers = eventually(server.children)
+    eventually(lambda: all(map(is_gone, helpers)))
+
+
+def test_a_start_mends_a_damaged_cache(tmp_path):
+    cache = shutil.copytree(cache_root(), tmp_path / "cache")
+    entries = read_entry(manifest_name(chosen_processor())).decode().split()
+    smallest = min((cache / name for name in entries), key=lambda file: file.stat().st_size)
+    smallest.write_bytes(smallest.read_bytes()[:-100])
+    with running_server("--workers", "1", env={"SMILECAL_CACHE_DIR": str(cache)}) as server:
+        assert "compiling" in server.log
+        reply = server.http.post("/v1/calibrate", json=SWAPTION)
+        assert reply.json() == call("calibrate", **SWAPTION)

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from app.tasks.endpoints import ENDPOINTS
-from tests.requests import SWAPTION, cube, long_solve, ndjson, problem_of
+from tests.requests import SWAPTION, cube, ndjson, problem_of, slow_grid
 from tests.servers import (
     SMILECAL,
     background,
@@ -19,7 +19,9 @@ from tests.servers import (
     eventually,
     free_port,
     is_gone,
+    is_unanswered,
     running_server,
+    workers_of,
 )
 from tests.support import call
 
@@ -59,9 +61,7 @@ def cluster():
 
 
 def solvers_of(workers):
-    return [
-        child.pid for w in workers if w.poll() is None for child in psutil.Process(w.pid).children()
-    ]
+    return [pid for worker in workers for pid in workers_of(worker.pid)]
 
 
 def test_replies_are_identical_to_the_local_pools(cluster, server):
@@ -78,9 +78,27 @@ def test_replies_are_identical_to_the_local_pools(cluster, server):
 
 
 def test_abandoned_work_is_really_stopped(cluster):
-    with cluster.server.send("/v1/surface", json.dumps(long_solve(500)).encode()):
-        (solver,) = eventually(lambda: busy_among(solvers_of(cluster.workers)))
-    eventually(lambda: is_gone(solver))
+    with cluster.server.send("/v1/surface", slow_grid()):
+        solvers = eventually(lambda: busy_among(solvers_of(cluster.workers)))
+    eventually(lambda: any(map(is_gone, solvers)), 20)
+
+
+def test_a_small_task_waits_behind_no_long_one(cluster):
+    server = cluster.server
+    with ExitStack() as stack:
+        long = [stack.enter_context(server.send("/v1/surface", slow_grid())) for _ in range(5)]
+        eventually(lambda: all(busy_among(solvers_of([worker])) for worker in cluster.workers))
+        for _ in range(4):
+            assert server.http.post("/v1/calibrate", json=SWAPTION).status_code == 200
+        assert all(map(is_unanswered, long))
+    eventually(lambda: server.metric("smilecal_pool_requests") == 0)
+
+
+def test_the_scheduler_loads_none_of_the_mathematics(cluster):
+    assert cluster.server.http.post("/v1/calibrate", json=SWAPTION).status_code == 200
+    libraries = [each.path for each in psutil.Process(cluster.scheduler.pid).memory_maps()]
+    assert libraries
+    assert [path for path in libraries if "numba" in path or "pydantic" in path] == []
 
 
 def test_a_worker_killed_mid_batch_loses_nothing(cluster):
@@ -96,7 +114,7 @@ def test_a_worker_killed_mid_batch_loses_nothing(cluster):
 
 def test_a_lost_scheduler_gives_503_and_then_recovers(cluster):
     server = cluster.server
-    with server.send("/v1/surface", json.dumps(long_solve(500)).encode()) as in_flight:
+    with server.send("/v1/surface", slow_grid()) as in_flight:
         eventually(lambda: server.metric("smilecal_pool_requests") == 1)
         cluster.scheduler.kill()
         assert in_flight.recv(100).startswith(b"HTTP/1.1 503")
@@ -115,4 +133,4 @@ def test_a_worker_stops_cleanly(cluster):
     solvers = eventually(lambda: solvers_of([worker]))
     worker.terminate()
     assert worker.wait(30) == 0
-    assert all(map(is_gone, solvers))
+    eventually(lambda: all(map(is_gone, solvers)))

@@ -1,20 +1,17 @@
-"""Real processes: workers that die, clients that leave, work that overruns, and shutdown."""
+"""Real processes: workers that die, clients that leave, and shutdown."""
 
-import asyncio
 import json
 import os
 import signal
-import time
+import sys
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
+import psutil
 import pytest
 
-from app.protocol.problems import Problem
-from app.workers.local import LocalPool
-from tests.requests import SWAPTION, cube, long_solve, problem_of
+from tests.requests import SWAPTION, cube, problem_of, slow_grid
 from tests.servers import busy_among, eventually, is_gone, running_server
-from tests.support import call
+from tests.support import call, sabr
 
 pytestmark = pytest.mark.alone
 
@@ -29,125 +26,95 @@ def threads():
 
 @pytest.fixture(scope="module")
 def small_server():
-    with running_server("--workers", "1", env={"SMILECAL_MAX_QUEUE": "2"}) as server:
+    env = {"SMILECAL_MAX_QUEUE": "2", "SMILECAL_MAX_WORKER_BYTES": str(40 * 2**20)}
+    with running_server("--workers", "1", env=env) as server:
         yield server
 
 
-def test_callers_do_not_see_busy_or_idle_workers_die(threads):
-    with running_server("--workers", "2") as server:
-        fitting = threads.submit(server.http.post, "/v1/calibrate", json=cube(300))
-        workers = server.children()
-        eventually(lambda: busy_among(workers))
+def test_callers_do_not_see_busy_or_idle_workers_die(small_server, threads):
+    server, before = small_server, small_server.metric(RESTARTS)
+    fitting = threads.submit(server.http.post, "/v1/calibrate", json=cube(300))
+    workers = server.workers()
+    eventually(lambda: server.metric(WAITING) or fitting.done())
+    for pid in workers:
+        os.kill(pid, signal.SIGKILL)
+    assert fitting.result().json() == call("calibrate", **cube(300))
+    eventually(lambda: server.metric(RESTARTS) >= before + 4 and len(server.workers()) == 4)
+    assert not set(workers) & set(server.workers())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the ceiling")
+def test_a_request_past_the_memory_ceiling_is_told_so(small_server):
+    request = {"model": sabr(0.2, 1, 0, 0.3), "strikes": [0.5 + n / 1e5 for n in range(100_000)]}
+    reply = small_server.http.post("/v1/price", json=request)
+    assert problem_of(reply, 413)["code"] == "memory_limit"
+    assert small_server.http.post("/v1/calibrate", json=cube(50)).status_code == 200
+
+
+def test_with_no_worker_left_it_is_not_ready_and_then_heals(small_server):
+    server, workers = small_server, small_server.workers()
+    (nursery,) = psutil.Process(server.process.pid).children()
+    nursery.kill()
+    assert server.http.post("/v1/calibrate", json=SWAPTION).status_code == 200
+    (successor,) = eventually(
+        lambda: [p for p in psutil.Process(server.process.pid).children() if p != nursery]
+    )
+    successor.suspend()  # or it might be warm before we have looked
+    try:
         for pid in workers:
             os.kill(pid, signal.SIGKILL)
-        assert fitting.result().json() == call("calibrate", **cube(300))
-        os.kill(server.children()[0], signal.SIGKILL)
-        eventually(lambda: server.metric(RESTARTS) == 3 and len(server.children()) == 2)
-        assert server.http.post("/v1/calibrate", json=SWAPTION).json() == call(
-            "calibrate", **SWAPTION
-        )
+        server.wait_for("/readyz", 503)
+        assert problem_of(server.http.get("/readyz"), 503)["code"] == "no_workers"
+    finally:
+        successor.resume()
+    server.wait_for("/readyz")
+    assert server.http.post("/v1/calibrate", json=SWAPTION).json() == call("calibrate", **SWAPTION)
 
 
-def test_work_that_kills_its_workers_fails_alone():
-    async def scenario():
-        pool = LocalPool(2)
-        await pool.start()
-        try:
-            calls = [
-                partial(os._exit, 1),
-                partial(int, "market data"),
-                *(partial(pow, 2, n) for n in range(20)),
-            ]
-            outcomes = await asyncio.gather(
-                *(pool.run(c, 0) for c in calls), return_exceptions=True
-            )
-            return [*outcomes, await pool.run(partial(pow, 2, 20), 0)]
-        finally:
-            await pool.stop()
-
-    poison, bug, *others = asyncio.run(scenario())
-    assert isinstance(poison, Problem)
-    assert (poison.code, bug.code) == ("worker_crashed", "internal_error")
-    assert "ValueError" in bug.origin
-    assert "market data" not in str((bug.origin, bug.details()))
-    assert others == [2**n for n in range(21)]
-
-
-def test_short_work_overtakes_long_work():
-    async def scenario():
-        pool = LocalPool(1)
-        await pool.start()
-        try:
-            return await asyncio.gather(
-                *(pool.run(time.monotonic, seconds) for seconds in (5, 5, 5, 0))
-            )
-        finally:
-            await pool.stop()
-
-    first, second, third, short = asyncio.run(scenario())
-    assert short < first < second < third
-
-
-def test_the_time_limit_frees_the_worker():
-    with running_server("--workers", "1", env={"SMILECAL_TIME_LIMIT": "0.4"}) as server:
-        (worker,) = server.children()
-        assert (
-            problem_of(server.http.post("/v1/surface", json=long_solve(500)), 504)["code"]
-            == "time_limit"
-        )
-        eventually(lambda: is_gone(worker))
-        eventually(lambda: server.http.post("/v1/calibrate", json=SWAPTION).status_code == 200)
-        with server.send("/v1/price", b"{", "content-length: 100") as stalled:
-            assert stalled.recv(100).startswith(b"HTTP/1.1 504")
-
-
-def test_a_full_queue_refuses_and_clients_that_leave_free_it(small_server):
-    server, body = small_server, json.dumps(long_solve(500)).encode()
-    (worker,) = server.children()
-    with server.send("/v1/surface", body), server.send("/v1/surface", body):
-        eventually(lambda: server.metric(WAITING) == 2 and busy_among([worker]))
+def test_a_full_queue_refuses_its_caller_alone_and_clients_that_leave_free_it(small_server):
+    server = small_server
+    with server.send("/v1/surface", slow_grid()), server.send("/v1/surface", slow_grid()):
+        eventually(lambda: server.metric(WAITING) == 2)
+        busy = eventually(lambda: busy_among(server.workers()))
         reply = server.http.post("/v1/calibrate", json=SWAPTION)
         assert (problem_of(reply, 503)["code"], reply.headers["retry-after"]) == ("busy", "1")
-        assert (
-            server.http.post("/v1/calibrate", json=cube(1, method="hagan_normal")).status_code
-            == 200
-        )
-    eventually(lambda: is_gone(worker) and server.metric(WAITING) == 0)
-    assert server.http.post("/v1/calibrate", json=SWAPTION).status_code == 200
-    assert server.metric(RESTARTS) == 1
+        assert problem_of(server.http.get("/readyz"), 503)["code"] == "busy"
+        formula, other = cube(1, method="hagan_normal"), {"x-forwarded-for": "127.0.0.2"}
+        eventually(lambda: server.http.post("/v1/calibrate", json=formula).status_code == 200)
+        assert server.http.post("/v1/calibrate", json=SWAPTION, headers=other).status_code == 200
+    eventually(lambda: all(map(is_gone, busy)) and server.metric(WAITING) == 0)
+    assert server.http.get("/readyz").status_code == 200
     assert server.metric('smilecal_requests_total{route="/v1/surface",status="499"}') == 2
 
 
-def test_leaving_a_cube_or_a_batch_stops_its_parts_and_costs_no_worker(small_server):
-    server = small_server
-    workers, body = server.children(), json.dumps(cube(20_000)).encode()
+def test_leaving_a_cube_or_a_batch_stops_its_parts(small_server):
+    server, line = small_server, f"{json.dumps(cube(50))}\n".encode()
     for path, content in (
-        ("/v1/calibrate", body),
-        ("/v1/batch", f"{json.dumps(cube(5))}\n".encode() * 9000),
+        ("/v1/calibrate", json.dumps(cube(3000) | {"include": ["density", "greeks"]}).encode()),
+        ("/v1/batch", line * 2000),
     ):
         with server.send(path, content):
-            eventually(lambda: busy_among(workers))
-            time.sleep(1.5)
-        eventually(lambda: server.metric(WAITING) == 0 and not busy_among(workers), 20)
-    assert server.children() == workers
+            eventually(lambda: server.metric(WAITING) and busy_among(server.workers()))
+        eventually(lambda: server.metric(WAITING) == 0 and not busy_among(server.workers()), 20)
+    assert server.metric('smilecal_batch_lines_total{status="200"}') < 2000
 
 
 def test_sigterm_finishes_what_is_in_flight_and_leaves_nothing(threads):
     with running_server("--workers", "2") as server:
-        workers = server.children()
+        children = server.children()
         fitting = threads.submit(server.http.post, "/v1/calibrate", json=cube(400))
-        eventually(lambda: busy_among(workers))
-        for pid in (server.process.pid, *workers):  # as systemd sends it
+        eventually(lambda: server.metric(WAITING) or fitting.done())
+        for pid in (server.process.pid, *children):  # as systemd sends it
             os.kill(pid, signal.SIGTERM)
         assert len(fitting.result().json()["results"]) == 400
         assert server.process.wait(30) in (0, -signal.SIGTERM)
-        assert all(map(is_gone, workers))
+        eventually(lambda: all(map(is_gone, children)))
 
 
-def test_busy_workers_do_not_outlive_a_killed_server():
-    with running_server("--workers", "1") as server:
-        workers = server.children()
-        with server.send("/v1/surface", json.dumps(long_solve(500)).encode()):
-            eventually(lambda: busy_among(workers))
-            server.process.kill()
-            eventually(lambda: is_gone(workers[0]))
+def test_busy_workers_do_not_outlive_a_killed_server(small_server):
+    """It comes last, since it ends the server that the others share."""
+    children = small_server.children()
+    with small_server.send("/v1/surface", slow_grid()):
+        eventually(lambda: busy_among(small_server.workers()))
+        small_server.process.kill()
+        eventually(lambda: all(map(is_gone, children)), 20)
