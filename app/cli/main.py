@@ -104,8 +104,23 @@ def calibrate(
     weighting: Annotated[
         str | None, typer.Option(help="equal, vega or spread.", show_default="auto")
     ] = None,
+    min_delta: Annotated[
+        float | None, typer.Option(help="Fit only quotes of at least this delta: 0.1 is 10 to 90.")
+    ] = None,
+    max_deviations: Annotated[
+        float | None, typer.Option(help="Fit only strikes within this many ATM deviations.")
+    ] = None,
     valuation_date: Annotated[
         str | None, typer.Option(metavar="DATE", help="Of the quotes, as 2030-06-28.")
+    ] = None,
+    exercise: Annotated[
+        str | None, typer.Option(help="american removes early exercise from prices.")
+    ] = None,
+    spot: Annotated[float | None, typer.Option(help="The underlying's price.")] = None,
+    rate: Annotated[float | None, typer.Option(help="Continuously compounded: 0.04.")] = None,
+    dividend: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TIME=AMOUNT", help="An ex-date and its cash: 2030-02-08=0.75."),
     ] = None,
     read: Annotated[
         list[str] | None,
@@ -132,11 +147,20 @@ def calibrate(
         "fixed": _pairs(fix, "--fix", float),
         "bounds": _pairs(bound, "--bound", _interval),
     }
-    changes: dict[str, Any] = {"weighting": weighting} if weighting else {}
+    options = {
+        "weighting": weighting or None,
+        "min_delta": min_delta,
+        "max_deviations": max_deviations,
+    }
+    changes: dict[str, Any] = {name: v for name, v in options.items() if v is not None}
     changes["model"] = {name: v for name, v in (spec | parameters).items() if v not in (None, {})}
     reading = _pairs(read, "--read", str) | (
         {"valuation_date": valuation_date} if valuation_date else {}
     )
+    terms: dict[str, Any] = {"exercise": exercise, "spot": spot, "rate": rate}
+    paid = _pairs(dividend, "--dividend", float)  # which takes a date's hyphens for a name's
+    terms["dividends"] = {time.replace("_", "-"): cash for time, cash in paid.items()} or None
+    changes["market"] = {name: value for name, value in terms.items() if value is not None}
 
     from app.cli.calibrate import Outputs, calibrate_file
 
