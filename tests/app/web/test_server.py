@@ -146,8 +146,10 @@ def test_a_first_start_says_that_it_is_compiling_and_can_be_stopped(tmp_path):
 
 
 def test_a_start_mends_a_damaged_cache(tmp_path):
-    cache = shutil.copytree(cache_root(), tmp_path / "cache")
-    entries = read_entry(manifest_name(chosen_processor())).decode().split()
+    manifest, cache = manifest_name(chosen_processor()), tmp_path
+    entries = read_entry(manifest).decode().split()
+    for name in (manifest, *entries):
+        shutil.copy(cache_root() / name, cache)
     smallest = min((cache / name for name in entries), key=lambda file: file.stat().st_size)
     smallest.write_bytes(smallest.read_bytes()[:-100])
     with running_server("--workers", "1", env={"SMILECAL_CACHE_DIR": str(cache)}) as server:
