@@ -44,3 +44,16 @@ def slow_grid():
     }
     grid = {"expiries": [n / 50 for n in range(1, 501)], "strikes": [0.8, 1, 1.2]}
     return json.dumps({"model": model, **grid, "strike_type": "moneyness"}).encode()
+
+
+def noisy_surface(smiles, quotes, noise=0.002):
+    """A synthetic market of one underlying, whose noise makes most quotes an arbitrage."""
+    random, rows = np.random.default_rng(0), []
+    for expiry in np.linspace(0.1, 5.0, smiles).tolist():
+        moneyness = np.linspace(-0.4, 0.4, quotes) * expiry**0.5
+        vols = 0.2 - 0.03 * np.tanh(moneyness / expiry**0.5 / 0.3) + random.normal(0, noise, quotes)
+        terms = {"expiry": expiry, "forward": 100.0, "quote_type": "black_vol"}
+        rows.append(
+            terms | {"strikes": (100 * np.exp(moneyness)).tolist(), "quotes": vols.tolist()}
+        )
+    return {"smiles": rows}

@@ -35,6 +35,11 @@ class Server:
     def workers(self):
         return workers_of(self.process.pid)
 
+    def megabytes(self):
+        """The memory of all its processes, with what they share counted once."""
+        pids = [self.process.pid, *self.children()]
+        return sum(psutil.Process(pid).memory_full_info().pss for pid in pids) / 2**20
+
     def metric(self, name):
         found = re.search(rf"^{re.escape(name)} (\S+)", self.http.get("/metrics").text, re.M)
         return float(found[1]) if found else 0.0

@@ -1,8 +1,10 @@
 """/v1/arbitrage: check quotes for static arbitrage, and repair them."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+import orjson
 
 from app.adapters.markets import cleaned_market
 from app.adapters.model_type import dividend_fields
@@ -10,6 +12,7 @@ from app.protocol.problems import bad_field
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
 from pricing.compiled import Floats
+from pricing.market.arbitrage.blocks import block_notices
 from pricing.market.arbitrage.call_prices import Book, book_of
 from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
 from pricing.market.arbitrage.repair import repaired_vols
@@ -34,9 +37,6 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
         )
     book, ids = book_of(market), [smile.id for smile in request.market.smiles]
     at_mid, through_spread = arbitrages_at_mid(book, book.mids), arbitrages_through_spread(book)
-    violations = [_violation(trade, False, book, market, ids) for trade in at_mid]
-    violations += [_violation(trade, True, book, market, ids) for trade in through_spread]
-    violations.sort(key=lambda violation: (violation["level"] == "mid", -violation["size"]))
     smiles: list[CheckedSmile] = [
         {"id": label, "dropped": dropped_view(market.dropped.get(number, []))}
         for number, label in enumerate(ids)
@@ -47,10 +47,11 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
     reply: ArbitrageReply = {
         "arbitrage_free": not at_mid,
         "arbitrage_free_through_spread": not through_spread if has_spreads else None,
-        "violations": violations,
+        "violations": _violations(at_mid, through_spread, book, market, ids),
         "smiles": smiles,
         "warnings": messages(book.notices + smile_notices(market, ids)),
     }
+    del at_mid, through_spread
     if not request.repair:
         return encode(reply)
     try:
@@ -58,6 +59,7 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
     except PricingError as error:
         reply["warnings"] += messages([error])
         return encode({**reply, "repaired": None})
+    reply["warnings"] += messages(block_notices(book))
     reply["changes"] = [
         {
             **_name(column, market, ids),
@@ -80,16 +82,27 @@ def _name(column: int, market: Market, ids: list[Label]) -> QuoteName:
     }
 
 
+def _violations(
+    at_mid: list[Trade], through_spread: list[Trade], book: Book, market: Market, ids: list[Label]
+) -> Any:
+    """The list as JSON, largest first. There may be more than quotes, so each is encoded alone."""
+    text = bytearray(b"[")
+    for trades, is_spread in ((through_spread, True), (at_mid, False)):
+        prices = (book.bids, book.asks) if is_spread else (book.mids, book.mids)
+        sizes = [t.profit(*prices) * book.units[t.sold] * book.discounts[t.sold] for t in trades]
+        for place in np.argsort(np.negative(sizes), kind="stable").tolist():
+            text += encode(_violation(trades[place], is_spread, sizes[place], market, ids)) + b","
+    text[max(len(text) - 1, 1) :] = b"]"
+    return orjson.Fragment(bytes(text))
+
+
 def _violation(
-    trade: Trade, through_spread: bool, book: Book, market: Market, ids: list[Label]
+    trade: Trade, through_spread: bool, size: float, market: Market, ids: list[Label]
 ) -> Violation:
-    profit = (
-        trade.profit(book.bids, book.asks) if through_spread else trade.profit(book.mids, book.mids)
-    )
     return {
         "type": trade.kind,
         "level": "spread" if through_spread else "mid",
-        "size": profit * book.units[trade.sold] * book.discounts[trade.sold],
+        "size": size,
         "quotes": [
             {**_name(column, market, ids), "quantity": amount}
             for column, amount in ((trade.sold, -1.0), *trade.bought)

@@ -9,9 +9,12 @@ are compared at equal strike over forward.
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
+from itertools import chain
 from typing import Literal, NamedTuple
 
-from pricing.compiled import Floats
+import numpy as np
+
+from pricing.compiled import Floats, Ints
 from pricing.market.arbitrage.call_prices import Book
 
 Kind = Literal["call_spread", "butterfly", "calendar"]
@@ -21,6 +24,8 @@ _BARRIER = -1
 
 
 class Point(NamedTuple):
+    """A call's strike and price, in a book's units."""
+
     strike: float
     price: float
     column: int  # _BARRIER for the put that is worthless because it is struck there
@@ -35,43 +40,70 @@ class Trade(NamedTuple):
     cash: float
 
     def profit(self, sell_at: Floats, buy_at: Floats) -> float:
+        """Return what the trade makes at these prices, by column."""
         cost = sum(amount * buy_at[column] for column, amount in self.bought)
         return float(sell_at[self.sold] - cost - self.cash)
 
 
 def arbitrages_at_mid(book: Book, mids: Floats) -> list[Trade]:
-    """Within an expiry only neighbours are compared, so that one bad quote is named once."""
-    trades = [*neighbour_trades(book), *_calendar_trades(book, mids, mids)]
+    """List the trades that make money at these prices.
+
+    Within an expiry only neighbours are compared, so that one bad quote is named once.
+    """
+    neighbours = (
+        trade
+        for columns in chain(*book.surfaces)
+        if (dear := _above(_lower_hull(_points(book, columns.tolist(), mids)), book, columns, mids))
+        for trade in _neighbour_trades(book, columns, set(dear))
+    )
+    trades = chain(neighbours, _calendar_trades(book, mids, mids))
     return [trade for trade in trades if trade.profit(mids, mids) > TOLERANCE]
 
 
 def arbitrages_through_spread(book: Book) -> list[Trade]:
+    """List the trades that make money selling at the bid and buying at the asks."""
     trades = list(_calendar_trades(book, book.bids, book.asks))
-    for surface in book.surfaces:
-        for columns in surface:
-            hull = _lower_hull(_points(book, columns.tolist(), book.asks))
-            trades += [
-                t for c in columns.tolist() if (t := _cheapest_cover(hull, c, book.strikes[c]))
-            ]
+    for columns in chain(*book.surfaces):
+        hull = _lower_hull(_points(book, columns.tolist(), book.asks))
+        dear = _above(hull, book, columns, book.bids)
+        trades += [t for c in dear if (t := _cheapest_cover(hull, c, book.strikes[c]))]
     return [trade for trade in trades if trade.profit(book.bids, book.asks) > TOLERANCE]
 
 
 def neighbour_trades(book: Book) -> Iterator[Trade]:
-    """Every call spread, put spread and butterfly of adjacent strikes."""
-    for surface in book.surfaces:
-        for columns in surface:
-            points = _points(book, columns.tolist(), book.mids)
-            for i, point in enumerate(points):
-                below, above = points[max(i - 1, 0) : i], points[i + 1 : i + 2]
-                covers = (
-                    [below, above]
-                    if not (below and above) or below[0].strike == above[0].strike
-                    else [below, above, below + above]
-                )
-                if point.column != _BARRIER:
-                    yield from (
-                        _trade(point.column, point.strike, cover) for cover in covers if cover
-                    )
+    """Yield the butterflies of adjacent strikes, and the spreads that those do not imply."""
+    for columns in chain(*book.surfaces):
+        yield from _neighbour_trades(book, columns, set(columns.tolist()), all_spreads=False)
+
+
+def cheapest_columns(book: Book, columns: Ints, prices: Floats) -> Ints:
+    """Return those of these calls, by strike, from which the cheapest cover of any call is made."""
+    hull = _lower_hull(sorted(_points(book, columns.tolist(), prices)))
+    return np.array([point.column for point in hull if point.column != _BARRIER], np.int64)
+
+
+def _neighbour_trades(
+    book: Book, columns: Ints, sold: set[int], *, all_spreads: bool = True
+) -> Iterator[Trade]:
+    points = _points(book, columns.tolist(), book.mids)
+    for i, point in enumerate(points):
+        if point.column in sold:
+            below, above = points[max(i - 1, 0) : i], points[i + 1 : i + 2]
+            covers = (
+                [below, above]
+                if not (below and above) or below[0].strike == above[0].strike
+                else [below, above] * all_spreads + [below + above]
+            )
+            yield from (_trade(point.column, point.strike, cover) for cover in covers if cover)
+
+
+def _above(hull: list[Point], book: Book, columns: Ints, sell_at: Floats) -> list[int]:
+    """The columns that may be dearer than a cover from the hull. No other is worth a trade."""
+    if not hull:
+        return []
+    (knots, prices, _), strikes = zip(*hull, strict=True), book.strikes[columns]
+    cost = np.interp(strikes, knots, prices) + np.maximum(knots[0] - strikes, 0.0)
+    return list(columns[sell_at[columns] > cost + 0.5 * TOLERANCE].tolist())
 
 
 def _calendar_trades(book: Book, sell_at: Floats, buy_at: Floats) -> Iterator[Trade]:
@@ -81,7 +113,7 @@ def _calendar_trades(book: Book, sell_at: Floats, buy_at: Floats) -> Iterator[Tr
         for columns in reversed(surface):
             own = set(columns.tolist())
             together = _lower_hull(sorted(later + _points(book, columns.tolist(), buy_at)))
-            for column in columns.tolist() if later else ():
+            for column in _above(together, book, columns, sell_at) if later else ():
                 for hull in (later, together):
                     trade = _cheapest_cover(hull, column, book.strikes[column])
                     if (

@@ -5,15 +5,23 @@ changes, so most quotes do not move at all (Cohen, Reisinger and Wang 2020). Cal
 are added as they are found to be broken.
 """
 
+import warnings
+from itertools import chain
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import csr_array, hstack
+from scipy.optimize import OptimizeWarning, linprog
+from scipy.sparse import csc_array, hstack
 
-from pricing.compiled import Floats
+from pricing.compiled import Flags, Floats
+from pricing.market.arbitrage.blocks import blocks_of, book_within
 from pricing.market.arbitrage.call_prices import Book
-from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, neighbour_trades
+from pricing.market.arbitrage.detection import (
+    Trade,
+    arbitrages_at_mid,
+    cheapest_columns,
+    neighbour_trades,
+)
 from pricing.market.layout import QUOTE
 from pricing.market.quotes import Market
 from pricing.notices import PricingError
@@ -28,16 +36,7 @@ MOST_ROUNDS = 60
 
 def repaired_vols(market: Market, book: Book) -> Floats:
     vols: Floats = market.table[QUOTE].copy()
-    prices, scales = book.mids, _price_scales(market, book)
-    margins = dict.fromkeys(neighbour_trades(book), 0.0)
-    for _ in range(MOST_ROUNDS):
-        broken = arbitrages_at_mid(book, prices)
-        if not broken:
-            break
-        margins.update(dict.fromkeys(broken, MARGIN))
-        prices = book.mids + scales * _smallest_moves(book, scales, margins)
-    else:
-        raise _failure()
+    prices = _repaired_prices(book, _price_scales(market, book))
     log_prices = np.log((prices - book.intrinsic) * book.units)
     for number in market.usable():
         quotes, span = market.smile(number), market.span(number)
@@ -48,6 +47,29 @@ def repaired_vols(market: Market, book: Book) -> Floats:
     if not np.all(vols > 0.0):
         raise _failure()
     return vols
+
+
+def _repaired_prices(book: Book, scales: Floats) -> Floats:
+    prices, later = book.mids.copy(), np.zeros(0, np.int64)
+    for block in blocks_of(book):
+        surfaces = [[*block.surfaces[0], later]] if later.size else block.surfaces
+        part, columns = book_within(book, surfaces, prices)
+        repaired = _nearest_prices(part, scales[columns], np.isin(columns, later))
+        prices[block.settled] = repaired[columns.searchsorted(block.settled)]
+        if len(book.surfaces) == 1:
+            later = cheapest_columns(book, np.concatenate([block.settled, later]), prices)
+    return prices
+
+
+def _nearest_prices(book: Book, scales: Floats, is_fixed: Flags) -> Floats:
+    prices, margins = book.mids, dict[Trade, float]()
+    for _ in range(MOST_ROUNDS):
+        if not (broken := arbitrages_at_mid(book, prices)):
+            return prices
+        margins = margins or {t: 0.0 for t in neighbour_trades(book) if not is_fixed[t.sold]}
+        margins.update(dict.fromkeys(broken, MARGIN))
+        prices = book.mids + scales * _smallest_moves(book, scales, margins, is_fixed)
+    raise _failure()
 
 
 def _price_scales(market: Market, book: Book) -> Floats:
@@ -63,17 +85,18 @@ def _price_scales(market: Market, book: Book) -> Floats:
     return scales
 
 
-def _smallest_moves(book: Book, scales: Floats, margins: dict[Trade, float]) -> Floats:
-    entries = [
-        (row, column, amount * scales[column])
-        for row, trade in enumerate(margins)
-        for column, amount in ((trade.sold, 1.0), *((c, -amount) for c, amount in trade.bought))
-    ]
-    rows, columns, values = (np.array(part) for part in zip(*entries, strict=True))
-    sizes = np.zeros(len(margins))
-    np.maximum.at(sizes, rows, np.abs(values))
-    matrix = csr_array((values / sizes[rows], (rows, columns)), shape=(len(margins), scales.size))
-    profits = np.array([trade.profit(book.mids, book.mids) for trade in margins])
+def _smallest_moves(
+    book: Book, scales: Floats, margins: dict[Trade, float], is_fixed: Flags
+) -> Floats:
+    legs = [((t.sold, -1.0), *t.bought) for t in margins]
+    counts = np.array([len(each) for each in legs])
+    table = np.fromiter(chain.from_iterable(chain.from_iterable(legs)), np.float64)
+    rows, columns = np.repeat(np.arange(counts.size), counts), table[::2].astype(np.int64)
+    sold = -table[1::2]
+    values, starts = sold * scales[columns], np.cumsum(counts) - counts
+    sizes = np.maximum.reduceat(np.abs(values), starts)
+    matrix = csc_array((values / sizes[rows], (rows, columns)), shape=(counts.size, scales.size))
+    profits = np.add.reduceat(sold * book.mids[columns], starts) - [t.cash for t in margins]
     limits = -profits / sizes - np.array(list(margins.values()))
 
     # Four parts of each move: up and down, within the spread and beyond it.
@@ -84,13 +107,23 @@ def _smallest_moves(book: Book, scales: Floats, margins: dict[Trade, float]) -> 
         np.array([up_within, down_within, np.full(scales.size, np.inf), most_down - down_within])
         / scales
     )
-    costs = np.repeat([1.0, 1.0, OUTSIDE_SPREAD, OUTSIDE_SPREAD], scales.size)
-    bounds: Any = np.column_stack([np.zeros(rooms.size), rooms.ravel()])
-    parts: Any = hstack([matrix, -matrix] * 2)  # the stubs do not know that it may be sparse
-    solution = linprog(costs, A_ub=parts, b_ub=limits, bounds=bounds)
+    rooms[:, is_fixed] = 0.0
+    free = np.flatnonzero(rooms)
+    costs = np.repeat([1.0, 1.0, OUTSIDE_SPREAD, OUTSIDE_SPREAD], scales.size)[free]
+    bounds: Any = np.column_stack([np.zeros(free.size), rooms.ravel()[free]])
+    # The stubs do not know that it may be sparse.
+    parts: Any = hstack([matrix, -matrix] * 2, format="csc")[:, free]
+    # The solver would keep threads, which a forked worker waits for and does not have. SciPy
+    # passes the option on, with a warning.
+    options: Any = {"threads": 1, "presolve": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OptimizeWarning)
+        solution = linprog(costs, A_ub=parts, b_ub=limits, bounds=bounds, options=options)
     if solution.x is None:
         raise _failure()
-    moves: Floats = np.array([1.0, -1.0, 1.0, -1.0]) @ solution.x.reshape(4, -1)
+    taken = np.zeros(rooms.shape)
+    taken.flat[free] = solution.x
+    moves: Floats = np.array([1.0, -1.0, 1.0, -1.0]) @ taken
     return moves
 
 
