@@ -1,6 +1,6 @@
 FROM python:3.12-slim AS build
-# Kernels are compiled for a generic processor, so that the cache is good on any host.
-ENV SMILECAL_CACHE_DIR=/opt/smilecal/cache NUMBA_CPU_NAME=generic
+# Kernels are compiled with AVX2 and for any processor, and a start takes the best that it can run.
+ENV SMILECAL_CACHE_DIR=/opt/smilecal/cache
 # "[cluster]" adds Dask.
 ARG EXTRAS=""
 WORKDIR /opt/source
@@ -11,15 +11,17 @@ COPY pricing pricing
 COPY schemas schemas
 RUN python -m venv /opt/smilecal/venv \
  && /opt/smilecal/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS}" \
- && /opt/smilecal/venv/bin/smilecal compile \
+ && /opt/smilecal/venv/bin/smilecal compile --portable \
+ && rm -r /opt/smilecal/cache/locks \
+ && chmod -R a+rX /opt/smilecal/cache \
  && /opt/smilecal/venv/bin/pip uninstall --yes pip \
  && find /opt/smilecal/venv -type d -name tests -prune -exec rm -r {} +
 
 FROM python:3.12-slim
-ENV SMILECAL_CACHE_DIR=/opt/smilecal/cache NUMBA_CPU_NAME=generic
+ENV SMILECAL_CACHE_DIR=/opt/smilecal/cache
 ENV SMILECAL_HOST=0.0.0.0 SMILECAL_PORT=8000 PATH=/opt/smilecal/venv/bin:$PATH
 COPY --from=build /opt/smilecal/venv /opt/smilecal/venv
-COPY --from=build --chown=10001:10001 /opt/smilecal/cache /opt/smilecal/cache
+COPY --from=build /opt/smilecal/cache /opt/smilecal/cache
 USER 10001:10001
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \

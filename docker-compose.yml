@@ -1,15 +1,18 @@
 x-service: &service
   init: true
   restart: unless-stopped
+  read_only: true
+  # Batches wait here. It is on disk, since a tmpfs would count them as memory.
+  volumes: [/tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   # Longer than the time limit of a request, so that a stop finishes those in flight.
   stop_grace_period: 310s
 
+# With no `image`, each service's build has a tag of its own. Builds that share one race for it.
 x-cluster-service: &cluster-service
   <<: *service
   profiles: [cluster]
-  image: smilecal-cluster
   build:
     context: .
     args: {EXTRAS: "[cluster]"}

@@ -20,6 +20,11 @@ from tests.servers import running_server
 ROOT = Path(__file__).parents[1]
 # What pip needs to reach its packages; nothing else of the host's environment gets in.
 PASSED_ON = ("PIP_", "SSL_", "REQUESTS_CA", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
+PROCESSOR = """
+from smilecal.pricing.compiled.processors import runnable_here
+from smilecal.pricing.numerics.special import exprel
+print(exprel.targetctx.codegen().magic_tuple()[1], runnable_here()[0])
+"""
 
 
 def instructions(opt):
@@ -36,8 +41,6 @@ def copy(words, opt, earlier_stage, folder):
             shutil.copytree(source, folder / target, symlinks=True)
         else:
             shutil.copy(source, folder / target)
-    if "--chown" in flags and os.geteuid() == 0:
-        subprocess.run(["chown", "-R", flags["--chown"], folder / target], check=True)
 
 
 def build(scratch):
@@ -105,10 +108,20 @@ def main():
         image, env = build(scratch)
         command = json.loads(image["ENTRYPOINT"]) + json.loads(image["CMD"])
         health = json.loads(image["HEALTHCHECK"].split("CMD", 1)[1])
+        # Nothing of the image can be written by its user, who has only a temporary folder.
+        (scratch / "tmp").mkdir()
+        (scratch / "tmp").chmod(0o1777)
+        env |= {"TMPDIR": str(scratch / "tmp"), "HOME": "/nonexistent"}
+        cache = Path(env["SMILECAL_CACHE_DIR"])
+        built = sorted(cache.iterdir())
         prefix, start = as_user(image, env), time.monotonic()
         with running_server("--host", "127.0.0.1", command=prefix + command, env=env) as server:
             print(f"The image's command was ready in {time.monotonic() - start:.1f} s.")
             assert "compiling" not in server.log, "the kernels were not compiled at build time"
+            chosen, best = subprocess.check_output(
+                [*prefix, "python", "-P", "-c", PROCESSOR], env=env, text=True
+            ).split()
+            assert chosen == best, f"the image runs code for {chosen} on a host with {best}"
             env["SMILECAL_PORT"] = str(server.port)
             subprocess.run(prefix + health, env=env, check=True)
             reply = server.http.post(
@@ -116,8 +129,13 @@ def main():
             )
             assert reply.json()["results"][0]["status"] == "ok"
             assert server.http.get("/docs/assets/swagger-ui.css").status_code == 200
+        assert sorted(cache.iterdir()) == built
+        assert not list((scratch / "tmp").rglob("*.nbc")), "kernels were compiled again"
         assert subprocess.run(health, env=env, capture_output=True).returncode != 0
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    assert all(service["read_only"] for service in services.values())
+    tags = [service["image"] for service in services.values() if "image" in service]
+    assert len(tags) == len(set(tags)), "two services build one tag"
     published = [port for service in services.values() for port in service.get("ports", [])]
     assert published == [f"127.0.0.1:{port}:{image['EXPOSE']}" for port in (8000, 8001)]
 
