@@ -15,7 +15,9 @@ SUITES = (
     "exotics",
     "american",
     "risk",
+    "first_use",
     "service",
+    "largest",
     "load",
     "pde_accuracy",
 )

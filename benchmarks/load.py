@@ -7,7 +7,6 @@ import statistics
 import time
 
 import numpy as np
-import psutil
 
 from app.tasks.endpoints import ENDPOINTS
 from benchmarks.harness import body_of, header, milliseconds, poster, race, row, swaption_cube
@@ -68,22 +67,12 @@ async def drive(port, requests, wanted):
     return times, wrong
 
 
-def megabytes(server):
-    return (
-        sum(
-            psutil.Process(pid).memory_info().rss
-            for pid in [server.process.pid, *server.children()]
-        )
-        / 2**20
-    )
-
-
 def mixed_load(server, cube):
     kinds = mix(cube)
     wanted = {request: poster(server, *request)().content for request in kinds}
     requests = random.Random(0).choices(kinds, k=REQUESTS)
     asyncio.run(drive(server.port, requests[:1000], wanted))
-    before, start = megabytes(server), time.perf_counter()
+    before, start = server.megabytes(), time.perf_counter()
     times, wrong = asyncio.run(drive(server.port, requests, wanted))
     row(
         f"Throughput, {CLIENTS} clients",
@@ -98,7 +87,7 @@ def mixed_load(server, cube):
     row(f"Lost or wrong, of {REQUESTS:,}", wrong + REQUESTS - len(times), 0)
     row(
         "Memory of all processes, before and after",
-        f"{before:.0f} and {megabytes(server):.0f} MB",
+        f"{before:.0f} and {server.megabytes():.0f} MB",
         "flat",
     )
 
