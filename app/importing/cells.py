@@ -19,7 +19,7 @@ _SUBSTITUTES = {
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")),
     0x2019: "'",
 }
-_BLANK = re.compile(r"[-_=*.?:]*|#?n[/.]?a\.?|nan|null|none|nil|#n/a .*", re.IGNORECASE)
+_BLANK = re.compile(r"[-_=*.?:]*|n[/.]?a\.?|nan|null|none|nil|nat|<na>", re.IGNORECASE)
 _CURRENCY = r"(?:[$\u20ac\u00a3\u00a5\u20b9\u20bf]|usd|eur|gbp|chf|jpy|inr|btc|eth)?"
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+]?) ?{_CURRENCY} ?(?P<late_sign>-?)"
@@ -27,6 +27,7 @@ _NUMBER = re.compile(
     rf" ?(?P<unit>%|bps?)?{_CURRENCY}(?P<last_sign>-?)(?(open)\))",
     re.IGNORECASE | re.ASCII,
 )
+_SIMPLE = re.compile(r"-?\d{1,20}(?:\.\d+)?", re.ASCII)
 # Groups of two are Indian.
 _SHAPES = {
     mark: re.compile(
@@ -37,10 +38,13 @@ _SHAPES = {
 
 
 class Number(NamedTuple):
+    """A number as a cell has it."""
+
     written: float
     per_unit: float | None  # where the cell itself says percent or bp
 
     def in_decimals(self, per_unit: float = 1.0) -> float:
+        """Divide by the cell's own unit, or else by its column's."""
         per_unit = self.per_unit or per_unit
         return self.written if per_unit == 1.0 else typed(self.written / per_unit)
 
@@ -51,6 +55,7 @@ def typed(value: float) -> float:
 
 
 def tidy(cell: Cell) -> Cell:
+    """A cell with plain spaces and dashes, and blank if it only marks a gap."""
     if not isinstance(cell, str):
         return cell
     text = cell[:_LONGEST]
@@ -63,12 +68,16 @@ def tidy(cell: Cell) -> Cell:
 
 
 def text_of(cell: Cell) -> str:
+    """A cell as text."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
 def number(cell: Cell, mark: Mark) -> Number | None:
+    """The number in a cell, with this decimal mark."""
     if not isinstance(cell, str):
         return Number(cell, None)
+    if mark == "point" and _SIMPLE.fullmatch(cell):
+        return Number(float(cell) + 0.0, None)
     found = _NUMBER.fullmatch(cell)
     if found and found["unit"] == "%" and re.fullmatch(r"\d+[.,]\d{3}", found["digits"]):
         mark = "point" if "." in found["digits"] else "comma"  # 3.472% is never thousands
@@ -84,18 +93,19 @@ def number(cell: Cell, mark: Mark) -> Number | None:
 
 
 def any_number(cell: Cell) -> Number | None:
-    """For telling the shape of a sheet, before its decimal mark is known."""
+    """The number in a cell with either mark, to tell a sheet's shape before its mark is known."""
     return number(cell, "point") or number(cell, "comma")
 
 
 def decimal_mark(cells: Iterable[Cell], separator: str | None, account: Account) -> Mark:
-    """By the cells that can be read only one way."""
+    """Tell the decimal mark by the cells that can be read only one way."""
     votes, doubtful = Counter[Mark](), list[str]()
-    for cell in set(cells):
+    for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             by_point, by_comma = number(cell, "point"), number(cell, "comma")
             if by_point and by_comma:
-                doubtful += [cell] * (by_point != by_comma)
+                if by_point != by_comma and len(doubtful) < 10_000:
+                    doubtful.append(cell)
             elif by_point or by_comma:
                 votes["point" if by_point else "comma"] += 1
     # In a file that mixes the two, 1.234 could be either, whichever has the majority.

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
+from functools import lru_cache
+from typing import NamedTuple
 
 from dateutil import parser
 
@@ -24,8 +26,18 @@ _WITH_MONTH_NAME = re.compile(r"(?=.*[^\W\d]{3})(?=.*\d).{6,60}")
 _REMARK = re.compile(r"\(.*\)|'")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _FOREIGN_MONTHS = (
-    "janv ene gen|f\u00e9vr fev|m\u00e4r mrz mars|avr abr|mai mag|juin giu|juil lug|ao\u00fbt "
-    "ago|set|okt ott|nov|dez d\u00e9c dic"
+    "janv ene gen janvier januar enero gennaio janeiro januari янв января|"
+    "févr fev février februar febrero febbraio fevereiro februari фев февраля|"
+    "mär mrz mars märz marzo março maart мар марта|"
+    "avr abr avril abril aprile апр апреля|"
+    "mai mag mayo maggio maio mei май мая|"
+    "juin giu juni junio giugno junho июн июня|"
+    "juil lug juillet juli julio luglio julho июл июля|"
+    "août ago agosto augustus авг августа|"
+    "set septembre septiembre settembre setembro сен сентября|"
+    "okt ott out octobre oktober octubre ottobre outubro окт октября|"
+    "novembre noviembre novembro ноя ноября|"
+    "dez déc dic décembre dezember diciembre dicembre dezembro дек декабря"
 )
 
 
@@ -39,10 +51,27 @@ class _Names(parser.parserinfo):
 
 
 _PARSER = parser.parser(_Names())
+_MONTH = "|".join(sorted((name for names in _Names.MONTHS for name in names), key=len)[::-1])
+_CJK_DATE = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
+_DATE_IN_TEXT = re.compile(
+    rf"(?<![\d.])(\d{{4}}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(?:\d{{4}}|\d\d)"
+    rf"|\d\d?(?:st|nd|rd|th|\.| de)?[- ]?(?:{_MONTH})(?:\.| de|,)?[- ]?'?(?:20\d\d|\d\d(?![:.]\d))"
+    rf"|\b(?:{_MONTH})\.? ?\d\d?(?:st|nd|rd|th)?,? (?:\d{{4}}|'\d\d))(?!\d)"
+    r"(?:\D{1,5}(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m\b)?))?",
+    re.IGNORECASE,
+)
+
+
+class DateInText(NamedTuple):
+    """A date that stands among other words."""
+
+    cell: str  # in a form that `moment` reads
+    before: str
+    after: str
 
 
 def tenor(cell: Cell) -> str | None:
-    """In the API's spelling, such as 1Y6M."""
+    """The tenor in a cell, in the API's spelling, such as 1Y6M."""
     text = text_of(cell).upper()
     if text in ("ON", "O/N"):
         return "1D"
@@ -55,15 +84,17 @@ def tenor(cell: Cell) -> str | None:
 
 
 def expiry_and_tenor(cell: Cell) -> tuple[str, str] | None:
-    """A swaption's name, such as 5Yx10Y or 3M2Y."""
+    """The two halves of a swaption's name, such as 5Yx10Y or 3M2Y."""
     found = _INTO.fullmatch(text_of(cell))
     first, second = [tenor(part) for part in found.groups() if part] if found else (None, None)
     return (first, second) if first and second else None
 
 
+@lru_cache(maxsize=4096)
 def moment(cell: Cell, day_first: bool) -> datetime | None:
     """A whole date, with its time if it has one. Midnight stands for no time."""
-    text = _REMARK.sub(" ", text_of(cell)).strip()
+    text = cell if isinstance(cell, str) else f"{cell:.20g}"
+    text = _CJK_DATE.sub(r"\1-\2-\3", _REMARK.sub(" ", text)).strip()
     with suppress(ValueError, ArithmeticError):
         if re.fullmatch(r"\d+(\.\d+)?", text, re.ASCII):
             return _of_number(float(text))
@@ -85,14 +116,30 @@ def moment(cell: Cell, day_first: bool) -> datetime | None:
     return None
 
 
+def date_in(text: str) -> DateInText | None:
+    """The first date in a text, with its time of day."""
+    text = _CJK_DATE.sub(r"\1-\2-\3 ", text)
+    if not (found := _DATE_IN_TEXT.search(text)):
+        return None
+    cell = " ".join(filter(None, (found[1].replace(" de ", " "), found[4])))
+    return DateInText(cell, text[: found.start()], text[found.end() :]) if is_date(cell) else None
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether a cell is a date with the day first or second."""
+    return bool(moment(cell, True) or moment(cell, False))
+
+
+@lru_cache(maxsize=4096)
 def is_expiry_like(cell: Cell) -> bool:
-    """A tenor or a date, but no bare number."""
-    if not isinstance(cell, str) or re.fullmatch(r"[\d.,]{0,7}", cell):
+    """Whether a cell is a tenor or a date, but no bare number."""
+    if not isinstance(cell, str) or re.fullmatch(r"[\d.,]{0,7}|\d+[.,]\d+", cell):
         return False
-    return bool(tenor(cell) or expiry_and_tenor(cell) or moment(cell, True) or moment(cell, False))
+    return bool(tenor(cell) or expiry_and_tenor(cell) or is_date(cell))
 
 
 def has_time(when: datetime) -> bool:
+    """Whether a moment has a time of day."""
     return when.time() != time()
 
 
@@ -116,8 +163,10 @@ def _of_number(value: float) -> datetime | None:
         return _EXCEL_EPOCH + timedelta(seconds=round(86_400 * value))
     if 19_000_000 < value < 22_000_000:
         return datetime.strptime(f"{value:.0f}", "%Y%m%d")
-    seconds = value / 1000.0 if value > 1e11 else value
-    return datetime.fromtimestamp(seconds, UTC) if 5e8 < seconds < 5e9 else None
+    for per_second in (1.0, 1e3, 1e6, 1e9):
+        if 5e8 < value / per_second < 5e9:
+            return datetime.fromtimestamp(value / per_second, UTC)
+    return None
 
 
 def _sane(when: datetime) -> datetime | None:

@@ -1,15 +1,16 @@
 """Each smile's forward, discount and shift, from the parameters or the file."""
 
 import math
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
-from app.importing.account import bad_parameter
-from app.importing.cells import PERCENT, number
+from app.importing.account import bad_parameter, few
+from app.importing.cells import BP, PERCENT, number
 from app.importing.dates import moment
 from app.importing.expiries import Group
-from app.importing.headings import Role
-from app.importing.source import Source, few, typical
+from app.importing.source import Source, typical
+from app.importing.vocabulary import Role
 from schemas.common import LARGEST, SMALLEST
 from schemas.times import LONGEST_EXPIRY, SHORTEST_EXPIRY, years_of_tenor
 
@@ -18,12 +19,15 @@ LARGEST_RATE = 0.25
 
 
 class Terms(NamedTuple):
+    """What a smile needs besides its quotes."""
+
     forward: float | None
     discount: float | None
     shift: float | None
 
 
 def spot_of(source: Source) -> float | None:
+    """The caller's spot, or that of the selected rows."""
     stated = typical(n.written for n in source.numbers(source.table.records, Role.SPOT))
     return source.options.spot or (stated if stated and SMALLEST <= stated <= LARGEST else None)
 
@@ -59,8 +63,15 @@ def terms_of(
     has_parity: list[bool],
     dividends: list[dict[str, float]],
 ) -> list[Terms]:
-    """Where put-call parity can give the forward, it is left to do so rather than a rate."""
+    """Give each smile its terms. Parity is left to give the forward where it can, not a rate."""
     options, given = source.options, _given_forwards(source, groups)
+    # Another block is consulted only for a smile that would otherwise lack a forward.
+    groups = [
+        replace(group, terms=[])
+        if by_parity or place in given or (options.spot and options.rate is not None)
+        else group
+        for place, (group, by_parity) in enumerate(zip(groups, has_parity, strict=True))
+    ]
     forwards = _column(source, groups, Role.FORWARD, "forward" if is_rates else None)
     discounts = _column(source, groups, Role.DISCOUNT, None)
     shifts = _column(source, groups, Role.SHIFT, "shift" if is_rates else None)
@@ -73,8 +84,11 @@ def terms_of(
         if discount is None and rate is not None and abs(rate) <= 1.0:
             discount = math.exp(-rate * group.years)
             source.account.note("Discounts are from the rate, compounded continuously.")
-        if forward is None and spot and discount and not by_parity:
+        if forward is None and spot and discount and discount > 0.0 and not by_parity:
             income = yields.get(place) if options.dividend_yield is None else options.dividend_yield
+            if income is not None and abs(income) > 1.0:
+                source.account.ask("dividend_yield", f"A yield of {income:g} is not plausible.")
+                income = 0.0
             if income is None and not options.dividends:
                 source.account.assume("dividend_yield", "The underlying is taken to pay nothing.")
             growth = math.exp(-(income or 0.0) * group.years) / discount
@@ -93,6 +107,7 @@ def terms_of(
 
 
 def ask_for_forwards(source: Source, lacking: list[Group], spot: float | None) -> None:
+    """Ask for the forwards of these smiles."""
     instead = "`rate`" if spot else "`spot` and `rate`"
     source.account.ask(
         "forward",
@@ -106,15 +121,22 @@ def _column(
     source: Source, groups: list[Group], role: Role, parameter: str | None, also: Role | None = None
 ) -> dict[int, float]:
     """By smile. With a `parameter` it is an interest rate, which may well be in percent."""
-    numbers = {place: source.numbers(group.records, role) for place, group in enumerate(groups)}
+    numbers = {
+        place: source.numbers(group.records, role) or source.numbers(group.terms, role)
+        for place, group in enumerate(groups)
+    }
     per_unit = source.heading(role).per_unit
     bare = [n for own in numbers.values() for n in own if n.per_unit is None]
     if per_unit is None and parameter and bare and getattr(source.options, parameter) is None:
         peers = source.numbers(source.table.records, also) if also else []
         if max(abs(n.written) for n in bare + peers if n.per_unit is None) > LARGEST_RATE:
-            per_unit = PERCENT
+            is_bp = (
+                role in (Role.FORWARD, Role.SHIFT)
+                and max(n.written for n in bare) > PERCENT * LARGEST_RATE
+            )
+            per_unit, name = (BP, "bp") if is_bp else (PERCENT, "percent")
             source.account.assume(
-                parameter, f"{source.heading(role).text!r} is taken to be in percent."
+                parameter, f"{source.heading(role).text!r} is taken to be in {name}."
             )
     values = {p: typical(n.in_decimals(per_unit or 1.0) for n in own) for p, own in numbers.items()}
     return {place: value for place, value in values.items() if value is not None}

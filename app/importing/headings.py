@@ -2,166 +2,102 @@
 
 import re
 import unicodedata
-from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
-from app.importing.account import bad_parameter
 from app.importing.cells import BP, PERCENT, Cell, text_of
+from app.importing.vocabulary import FOREIGN_WORDS, PATTERNS, SIDE_WORDS, TOTALS, Role
 from schemas.common import OptionType
-
-
-class Role(StrEnum):
-    STRIKE = "strike"
-    OPTION_TYPE = "option_type"
-    SYMBOL = "symbol"
-    UNDERLYING = "underlying"
-    EXPIRY = "expiry"
-    EXPIRY_DATE = "expiry_date"
-    TIME_TO_EXPIRY = "time_to_expiry"
-    TENOR = "tenor"
-    AM_SETTLED = "am_settled"
-    VALUATION_DATE = "valuation_date"
-    BID = "bid"
-    ASK = "ask"
-    PRICE = "price"
-    VOL = "vol"
-    BID_VOL = "bid_vol"
-    ASK_VOL = "ask_vol"
-    FORWARD = "forward"
-    SPOT = "spot"
-    DISCOUNT = "discount"
-    RATE = "rate"
-    DIVIDEND_YIELD = "dividend_yield"
-    SHIFT = "shift"
-    WEIGHT = "weight"
-
 
 PRICE_ROLES, VOL_ROLES = (Role.PRICE, Role.BID, Role.ASK), (Role.VOL, Role.BID_VOL, Role.ASK_VOL)
 QUOTE_ROLES = (*PRICE_ROLES, *VOL_ROLES)
 EXPIRY_ROLES = (Role.EXPIRY_DATE, Role.EXPIRY, Role.TIME_TO_EXPIRY, Role.TENOR)
+TERM_ROLES = (Role.SPOT, Role.FORWARD, Role.DISCOUNT, Role.RATE, Role.DIVIDEND_YIELD, Role.SHIFT)
+# The ranks of a column that the caller named, and of one that is known only by its cells.
+NAMED, BY_CONTENTS = -1.0, 1000.0
 
-_VOL = (
-    "(?:black(?:scholes)?|bs|lognormal|normal|bachelier|shifted(?:lognormal|black)?|market|mkt)?"
-    "(?:impl?(?:ied)?)?(?:iv|ivol|ivm|vols?|volatility|volatilities|volatilitat|volatilite|vola)"
+
+def _folded(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+_RANKED = [*PATTERNS]
+_RANKED += [
+    (role, word)
+    for role, words in FOREIGN_WORDS.items()
+    for word in re.split(r"\|(?![^(]*\))", words)  # but not inside brackets
+]
+_NAMES = re.compile("|".join(f"({_folded(pattern)})" for _, pattern in _RANKED))
+_SIDES = {_folded(word): side for side, words in SIDE_WORDS.items() for word in words.split()}
+_LONG_SIDES = "|".join(word for word in _SIDES if not word.isascii()) + "|calls?|puts?"
+_SIDED = re.compile(f"({_LONG_SIDES}|[cp]e?(?= )) ?(.*)|(.*?) ?({_LONG_SIDES}|(?<= )[cp]e?)")
+_TOTALS = re.compile(rf"\W*(?:{TOTALS})\b.*|.{{1,30}} total", re.IGNORECASE)
+# Units, and the time of a snapshot.
+_QUALIFIERS = re.compile(
+    r"\b(?:in )?(?:pct|percent|bps?|usd|eur|gbp|inr|btc|eth|eod|[012]\d[0-5]\d)\b"
 )
-_EXPIRY = "(?:option)?(?:exp|expir|expiry|expiries|expire|expires|expiration|maturity|mat)"
-_SPAN = "(?:in)?(?:years?|yrs?|y|months?|(?:business|trading|calendar)?days?|d)"
-# Headers are matched without case, spaces or punctuation. Of two for one role, the earlier wins.
-_PATTERNS = (
-    (Role.STRIKE, "strikes?(?:price|px|rate|level)?|strk|exerciseprice|k|basispreis|prixdexercice"),
-    (Role.STRIKE, "(?:strike|atm)?(?:offset|shiftfromatm)|strikespread|relativestrike|relstrike"),
-    (Role.STRIKE, "(?:spot|forward|fwd)?moneyness|kf|ks|ks0"),
-    (Role.OPTION_TYPE, "(?:option|opt)(?:type|typ|right|side)|cp(?:flag)?|pc|callput|putcall"),
-    (Role.OPTION_TYPE, "calls?(?:or)?puts?(?:flag)?|puts?(?:or)?calls?(?:flag)?|iscall"),
-    (Role.OPTION_TYPE, "type|typ|right|side|kind|flag|contracttype"),
-    (Role.SYMBOL, "(?:contract|option|instrument|occ|osi)(?:symbol|name|ticker|code|root)?"),
-    (Role.SYMBOL, "symbol|ticker|name|security"),
-    (Role.UNDERLYING, "underlying(?:symbol|ticker|name)|root(?:symbol)?|actsymbol|asset"),
-    (Role.EXPIRY_DATE, f"(?:{_EXPIRY}|ex|exercise|xpry)(?:date|dt|datetime|timestamp)"),
-    (Role.EXPIRY, f"{_EXPIRY}|option(?:tenor|term)|verfall(?:stag)?|falligkeit|echeance|laufzeit"),
-    (Role.TIME_TO_EXPIRY, f"(?:{_EXPIRY}|t|ttm|tte|time|term|tenor|timeto{_EXPIRY}){_SPAN}"),
-    (Role.TIME_TO_EXPIRY, f"(?:time|{_SPAN})(?:to|until){_EXPIRY}|dte|dtm|ttm|tte|tau|texp|t"),
-    (Role.TIME_TO_EXPIRY, "years|months|(?:business|trading|calendar)?days|yearfrac(?:tion)?"),
-    (Role.TENOR, "(?:swap|underlying)(?:tenor|term|length|maturity)|tenors?|term|tail|swap"),
-    (Role.AM_SETTLED, "amsettle(?:ment|d)"),
-    (
-        Role.VALUATION_DATE,
-        "(?:valuation|val|value|quote|pricing|asof|act|data|snapshot)date(?:time)?",
-    ),
-    (Role.VALUATION_DATE, "asof|(?:trade|business|market|download|ref|reference)date|datepulled"),
-    (Role.VALUATION_DATE, "date|datum"),
-    (Role.BID_VOL, f"{_VOL}bid|bid{_VOL}|ivb"),
-    (Role.ASK_VOL, f"{_VOL}(?:ask|offer)|(?:ask|offer){_VOL}|iva"),
-    (Role.VOL, f"(?!vol$)(?:mid|mark)?{_VOL}(?:mid|mark)?"),
-    (Role.VOL, "vol|sigma"),  # "Vol" can also be the volume
-    (Role.BID, "(?:best|close|closing)?bid(?:price|px|eod)?|pxbid|geld(?:kurs)?|achat"),
-    (Role.ASK, "(?:best|close|closing)?(?:ask|offer)(?:price|px|eod)?|pxask|brief(?:kurs)?|vente"),
-    (Role.PRICE, "(?:mid|midpoint|mark)(?:price|px)?|pxmid"),
-    (Role.PRICE, "(?:settle|settlement|sett|sttlm)(?:price|pr|pric|px)?"),
-    (Role.PRICE, "(?:option|market)?(?:price|prices|quote|preis|prix)"),
-    (Role.PRICE, "(?:last|close|closing)(?:price|sale|px|tradedprice)?|ltp|pxlast"),
-    (Role.PRICE, "(?:option)?premium"),  # often per contract
-    (Role.FORWARD, "(?:impl|implied|atm)?(?:forwards?|fwd)(?:price|rate|level|swaprate)?|f|f0"),
-    (Role.FORWARD, "futures?(?:price)?|swaprate|atm(?:strike|rate)|atmf"),
-    (Role.SPOT, "(?:spot|stock|index|underlying)(?:price|last|level|value|close|ref)|spot|s|s0"),
-    (Role.UNDERLYING, "underlying"),
-    (Role.DISCOUNT, "discount(?:factor)?|df|annuity"),
-    (Role.RATE, "(?:riskfree|rf)(?:interest)?(?:rate)?|(?:interest|zero|discount)?rate|r"),
-    (Role.DIVIDEND_YIELD, "(?:impl|implied)?(?:dividend|div)?(?:yield|yld)|impldvd|q"),
-    (Role.SHIFT, "shift|displacement"),
-    (Role.WEIGHT, "weights?"),
-)
-_NAMES = re.compile("|".join(f"({pattern})" for _, pattern in _PATTERNS))
-_UNIT_WORDS = re.compile(r"\b(?:in )?(?:pct|percent|bps?|usd|eur|gbp|inr|btc|eth)\b|\.\d$")
-_SIDED = re.compile("(calls?|puts?|[cp]e?(?=[ ]))[ ]?(.*)|(.*?)[ ]?(calls?|puts?|(?<=[ ])[cp]e?)")
-_SIDES: dict[str, OptionType] = {
-    **dict.fromkeys(("c", "ce", "ca", "call", "calls", "calloption", "calloptions"), "call"),
-    **dict.fromkeys(("p", "pe", "pa", "put", "puts", "putoption", "putoptions"), "put"),
-    "payer": "call",
-    "receiver": "put",
-}
+# What pandas adds to a repeated header.
+_COPY = re.compile(r"\.\d{1,2}$|_[xy]$")
 
 
 class Heading(NamedTuple):
+    """A header that was understood. Of two for one role, the lower rank wins."""
+
     role: Role
     text: str
-    rank: int = 0
+    rank: float = 0.0
     side: OptionType | None = None
 
     @property
     def words(self) -> str:
-        return plain(self.text)
+        """The header's letters and digits, less any mark of being a second copy."""
+        return plain(_COPY.sub("", self.text))
 
     @property
     def per_unit(self) -> float | None:
+        """100 or 10,000, where the header says percent or bp."""
         return unit_in(self.text)
 
 
 def plain(text: str) -> str:
-    """Lower-case letters and digits."""
-    return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", text.lower()))
+    """The letters and digits of a text in any script, in lower case and without accents."""
+    return "".join(filter(str.isalnum, _folded(text.lower())))
 
 
 def unit_in(text: str) -> float | None:
+    """100 or 10,000, where a text says percent or bp."""
     if re.search(r"(?<![a-z])(?:bps?|basis points?)(?![a-z])", text, re.IGNORECASE):
         return BP
     return PERCENT if re.search("%|pct|percent", text, re.IGNORECASE) else None
 
 
+@lru_cache(maxsize=1024)
 def side_of(cell: Cell) -> OptionType | None:
+    """Call or put, if the cell is a word for one."""
     return _SIDES.get(plain(cell)) if isinstance(cell, str) else None
 
 
-def heading_of(cell: Cell, named: dict[str, Role]) -> Heading | None:
-    """`named` holds the caller's own names for columns."""
+def is_total(cell: Cell) -> bool:
+    """Whether a cell labels a row of totals or averages."""
+    return isinstance(cell, str) and bool(_TOTALS.fullmatch(cell))
+
+
+@lru_cache(maxsize=4096)
+def heading_of(cell: Cell) -> Heading | None:
+    """Read a header by its words. The more that must be passed over, the worse is its rank."""
     text = text_of(cell)
-    if role := named.get(text.casefold()):
-        return Heading(role, text, -1)
-    spaced = _UNIT_WORDS.sub("", unicodedata.normalize("NFKD", text.lower()).replace("_", " "))
-    for whole in (spaced, re.sub(r"\(.*\)|\[.*\]", "", spaced)):
-        words = " ".join(re.findall("[a-z0-9]+", whole))
-        if found := _NAMES.fullmatch(plain(words)):
-            return _heading(found, text, None)
-        if sided := _SIDED.fullmatch(words):
-            side, rest = side_of(sided[1] or sided[4]), plain(sided[2] or sided[3] or "")
-            if found := _NAMES.fullmatch(rest):
-                return _heading(found, text, side)
+    whole = _folded(_COPY.sub("", text).lower()).replace("_", " ")
+    bare = _QUALIFIERS.sub("", whole)
+    unbracketed = re.sub(r"\(.*\)|\[.*\]", "", bare)
+    latin = re.sub(r"[^\x00-\x7f]", " ", bare)  # of a header in two languages
+    for doubt, form in ((0.0, whole), (0.25, bare), (0.5, unbracketed), (200.0, latin)):
+        words, side = " ".join(re.findall(r"[^\W_]+", form)), None
+        found = _NAMES.fullmatch(words.replace(" ", ""))
+        if not found and (sided := _SIDED.fullmatch(words)):
+            side, rest = _SIDES[sided[1] or sided[4]], (sided[2] or sided[3] or "").replace(" ", "")
             if not rest:  # a column of prices, or of symbols, headed only "Calls"
-                return Heading(Role.PRICE, text, len(_PATTERNS), side)
+                return Heading(Role.PRICE, text, len(_RANKED), side)
+            found = _NAMES.fullmatch(rest)
+        if found and found.lastindex:
+            return Heading(_RANKED[found.lastindex - 1][0], text, found.lastindex + doubt, side)
     return None
-
-
-def named_columns(parameter: str | None) -> dict[str, Role]:
-    named = {}
-    for pair in parameter.split(",") if parameter else ():
-        role, _, header = (part.strip() for part in pair.partition(":"))
-        if role not in tuple(Role) or not header:
-            message = f"Give `role:header` pairs, with roles from: {', '.join(Role)}."
-            raise bad_parameter("columns", message)
-        named[header.casefold()] = Role(role)
-    return named
-
-
-def _heading(found: re.Match[str], text: str, side: OptionType | None) -> Heading:
-    rank = (found.lastindex or 1) - 1
-    return Heading(_PATTERNS[rank][0], text, rank, side)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from app.importing.account import few
 from app.importing.quotes import Quote, trend
 from app.importing.source import Source, typical
 from schemas.common import OptionType
@@ -12,40 +13,90 @@ CLEAR_TREND = 0.7
 LEAST_DISCOUNT = 0.05
 # So many pairs nearest the money give the forward of a chain quoted in coin.
 NEAREST_PAIRS = 5
+_FLAGS: dict[str, OptionType] = {
+    "1": "call",
+    "true": "call",
+    "0": "put",
+    "-1": "put",
+    "false": "put",
+}
 
 
 class Pair(NamedTuple):
+    """A call and a put of one strike."""
+
     strike: float
     difference: float  # the call less the put
 
 
-def settle_sides(source: Source, smiles: list[list[Quote]]) -> None:
-    """Give every price its side, or ask."""
-    if given := source.options.option_type:
-        for quote in (quote for smile in smiles for quote in smile):
-            quote.side = quote.side or given
-    if any(quote.side for smile in smiles for quote in smile):
-        for smile in smiles:
-            for quote in (quote for quote in smile if quote.side is None):
+def settle_sides(source: Source, smiles: list[list[Quote]], are_prices: bool) -> None:
+    """Give every price its side, or ask. Vols need one only where codes mark calls and puts."""
+    quotes = [quote for smile in smiles for quote in smile]
+    codes = sorted({quote.code for quote in quotes if quote.side is None}, key=str)
+    are_marked = any(isinstance(code, str) for code in codes)
+    flags = {code: _FLAGS.get(str(code).lower()) if are_marked else None for code in codes}
+    if any(quote.side for quote in quotes) or len(codes) > 2 or source.options.option_codes:
+        sides = flags if not source.options.option_codes else {}
+        if not any(quote.side for quote in quotes) and are_marked and are_prices:
+            _ask_for_codes(source, codes)
+    elif are_prices and (are_marked or not source.options.option_type):
+        sides = _by_trend(source, smiles, flags)
+    else:
+        sides = flags
+        if len(codes) == 2 and not all(flags.values()) and not source.options.option_type:
+            sides = {}
+            if are_marked:
+                _ask_for_codes(source, codes)
+    for smile in smiles:
+        for quote in (quote for quote in smile if quote.side is None):
+            quote.side = sides.get(quote.code) or (
+                source.options.option_type if are_prices else None
+            )
+            if quote.side is None and are_prices:
                 source.account.skip(quote.row, "it does not say whether it is a call or a put")
-            smile[:] = [quote for quote in smile if quote.side]
-        return
-    blocks = sorted({quote.block for smile in smiles for quote in smile})
-    for block in blocks:
-        own = [[quote for quote in smile if quote.block == block] for smile in smiles]
-        slope = typical(trend(quotes) for quotes in own if len(quotes) > 2) or 0.0
-        if abs(slope) < CLEAR_TREND:
-            question = "The file does not say which prices are of calls and which of puts."
-            source.account.ask("option_type", f"{question} If they are vols, use `quote_type`.")
-        side: OptionType = "put" if slope > 0.0 else "call"
-        which = "The prices" if len(blocks) == 1 else f"Those on the {('left', 'right')[block]}"
-        what = f"{which} {'rise' if slope > 0.0 else 'fall'} with the strike, so are of {side}s."
-        source.account.assume("option_type", what)
-        for quote in (quote for quotes in own for quote in quotes):
-            quote.side = side
+        smile[:] = [quote for quote in smile if quote.side or not are_prices]
 
 
-def pairs_of(quotes: list[Quote], per_unit: float = 1.0) -> list[Pair]:
+def _by_trend(
+    source: Source, smiles: list[list[Quote]], flags: dict[str | int, OptionType | None]
+) -> dict[str | int, OptionType | None]:
+    """Calls fall with the strike and puts rise, whatever marks them."""
+    slopes = {}
+    for code in flags:
+        own = ([quote for quote in smile if quote.code == code] for smile in smiles)
+        slopes[code] = typical(trend(quotes) for quotes in own if len(quotes) > 2) or 0.0
+    sides: dict[str | int, OptionType | None] = {
+        c: "put" if s > 0.0 else "call" for c, s in slopes.items()
+    }
+    is_clear = min(map(abs, slopes.values())) >= CLEAR_TREND
+    if all(flags.values()) and (sides == flags or not is_clear):
+        return flags
+    if not is_clear and source.options.option_type:
+        return {}
+    if not is_clear and len(flags) == 2 and all(isinstance(code, str) for code in flags):
+        _ask_for_codes(source, list(flags))
+    elif not is_clear:
+        question = "The file does not say which prices are of calls and which of puts."
+        source.account.ask("option_type", f"{question} If they are vols, use `quote_type`.")
+    for code, side in sides.items():
+        which, parameter = f"Those marked {code!r}", "option_codes"
+        if isinstance(code, int):
+            which = (
+                "The prices" if len(sides) == 1 else f"Those on the {'right' if code else 'left'}"
+            )
+            parameter = "option_type"
+        what = f"{which} {'rise' if side == 'put' else 'fall'} with the strike, so are of {side}s."
+        source.account.assume(parameter, what)
+    return sides
+
+
+def _ask_for_codes(source: Source, codes: list[str | int]) -> None:
+    question = f"Calls and puts are marked {few(codes)}. List a call's code and then a put's."
+    source.account.ask("option_codes", question)
+
+
+def paired(quotes: list[Quote], per_unit: float = 1.0) -> list[Pair]:
+    """The strikes of a smile at which both sides have a price."""
     calls, puts = (
         {
             q.strike.value.in_decimals(per_unit): q.middle
@@ -59,7 +110,7 @@ def pairs_of(quotes: list[Quote], per_unit: float = 1.0) -> list[Pair]:
 
 def settle_units(source: Source, smiles: list[list[Quote]], per_unit: float) -> float:
     """The strikes' unit, corrected by parity. Asks if the premiums look to be in coin."""
-    lines = [line for quotes in smiles if (line := _parity_line(pairs_of(quotes, per_unit)))]
+    lines = [line for quotes in smiles if (line := _parity_line(paired(quotes, per_unit)))]
     slope, level = typical(s for s, _ in lines), typical(c for _, c in lines)
     options, contract = source.options, source.contract(source.table.records[0])
     if options.premium == "coin":
@@ -81,7 +132,7 @@ def settle_units(source: Source, smiles: list[list[Quote]], per_unit: float) -> 
 
 
 def forward_in_coin(pairs: list[Pair]) -> float | None:
-    """In coin, call less put is 1 - strike / forward."""
+    """The forward of prices in coin, in which call less put is 1 - strike / forward."""
     nearest = sorted(pairs, key=lambda pair: abs(pair.difference))[:NEAREST_PAIRS]
     return typical(strike / (1.0 - gap) for strike, gap in nearest if gap < 1.0 and strike > 0.0)
 

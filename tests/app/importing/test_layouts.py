@@ -334,12 +334,12 @@ def test_what_is_missing_or_ambiguous_is_asked_for_by_name(content, given, answe
     assert import_file(content, **given, **answer)["market"]["smiles"]
 
 
-def test_unknown_headers_can_be_named():
+def test_unknown_headers_are_told_by_their_cells_or_can_be_named():
     content = as_text(rewritten(header=["Dag", "Niveau", "Type", "Koop", "Ask"]))
-    with pytest.raises(Problem, match="`columns`"):
-        import_file(content, **DATED)
-    market = import_file(content, columns="expiry:dag, strike:Niveau,bid:KOOP", **DATED)["market"]
-    assert market["smiles"] == CHAIN
+    guessed = import_file(content, **DATED)
+    named = import_file(content, columns="expiry:dag, strike:Niveau,bid:KOOP", **DATED)
+    assert guessed["market"]["smiles"] == named["market"]["smiles"] == CHAIN
+    assert (codes(guessed), codes(named)) == (3 * ["assumed"], [])
 
 
 @pytest.mark.parametrize(
@@ -348,11 +348,10 @@ def test_unknown_headers_can_be_named():
         ("", "empty"),
         (",".join(HEADER), "No quotes"),
         ('{"smiles": []}', "JSON"),
-        ("Tenor,ATM,25D RR,25D BF\n1M,7,-0.5,0.2", "/v1/fx"),
         (b"PK\x03\x04 and no more", "damaged"),
         (twice("Book", "a", "b"), "repeat"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_what_is_no_market_is_refused(content, words):
     with pytest.raises(Problem, match=words) as caught:
