@@ -3,6 +3,7 @@
 from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
+from typing_extensions import TypeAliasType
 
 from schemas.common import (
     Message,
@@ -179,3 +180,6 @@ class CapsImportReply(Reply):
     """How the file was read."""
     warnings: list[Message]
     """What to check."""
+
+
+ImportOutcome = TypeAliasType("ImportOutcome", ImportReply | CapsImportReply)

@@ -1,6 +1,5 @@
 """A market from whatever holds the quotes: a DataFrame, a file, a dictionary or arrays."""
 
-import json
 import re
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from app.client import Client
+from app.protocol.documents import request_in
 from schemas.importing import ImportOptions
 from schemas.market import Market, Smile
 from smilecal._service import read_file, refusal
@@ -31,9 +31,9 @@ def opened(source: object) -> object:
     """Bring a source to a dictionary, to smiles, to the bytes of a table, or to a table."""
     if isinstance(source, str | PathLike):
         source = read_file(source)
-    if isinstance(source, bytes) and _is_json(source):
+    if isinstance(source, bytes):
         try:
-            return json.loads(source)
+            return request_in(source) or source
         except (ValueError, RecursionError) as error:
             raise refusal("invalid_json", f"The file is not valid JSON: {error}.") from None
     return source
@@ -86,6 +86,9 @@ def _imported(source: Any, fields: Mapping[str, Any], client: Client) -> Quoted:
         options = {"decimal": "point", **_facts_of(parts[0]), **options}
         source = _as_csv(pd.concat(list(map(_as_pandas, parts))))
     reply: Any = client.import_file(source, **options)
+    if "caps" in reply:
+        detail = "Flat cap vols are not smiles. Strip them with /v1/caps, and fit its `market`."
+        raise refusal("invalid_request", detail)
     return Quoted(reply["market"] | shared, {}, reply["warnings"], reply["reading"])
 
 
@@ -95,10 +98,6 @@ def _as_text(dividend: Any) -> str:
         raise refusal("invalid_request", detail)
     time = dividend["time"]
     return f"{time.isoformat() if isinstance(time, date) else time}:{dividend['amount']}"
-
-
-def _is_json(content: bytes) -> bool:
-    return content[:200].lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"{")
 
 
 def _is_table(source: object) -> bool:

@@ -12,6 +12,7 @@ from app.cli import tables
 from app.cli.connection import as_flags, connected, fail, stderr
 from app.client import Client
 from app.display.labels import printable
+from app.protocol.documents import request_in
 from schemas.common import Message
 
 STANDARD_STREAM = Path("-")
@@ -77,6 +78,8 @@ def _request_of(
         )
         _warn(imported["warnings"])
         given = dict(imported)
+        if "caps" in given:
+            fail("Flat cap vols are not smiles. Strip them with /v1/caps, and fit its `market`.")
     elif reading.keys() - {"valuation_date"}:
         fail("--read is for tables and workbooks, and this file is JSON. Edit its fields instead.")
     if "delta_type" in given:
@@ -107,10 +110,8 @@ def _time_of(text: str) -> float | str:
 
 
 def _json_of(content: bytes) -> dict[str, Any] | None:
-    if not content[:200].lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"{"):
-        return None
     try:
-        return dict(json.loads(content))
+        return request_in(content)
     except (ValueError, RecursionError) as error:
         fail(f"The file is not valid JSON: {error}.")
 

@@ -64,9 +64,7 @@ def contract_of(cell: Cell) -> Contract | None:
         is_put, month = divmod(ord(letter) - ord("A"), 12)
         expiry = moment(f"20{year}-{month + 1}-{day}", False)
         kind: OptionType = "put" if is_put else "call"
-        return expiry and Contract(
-            underlying_of(root), expiry, kind, float(digits), root in _AM_ROOTS
-        )
+        return Contract(underlying_of(root), expiry, kind, float(digits), root in _AM_ROOTS)
     dated = date_in(_RUN_TOGETHER.sub(r"\1 \2 ", text))
     if dated and (found := _DESCRIBED.fullmatch(dated.after)):
         root = re.split("[ _-]", dated.before)[0]

@@ -38,7 +38,8 @@ class Pillar(NamedTuple):
 
 def bare_label(cell: Cell) -> Cell:
     """A label without its words, so that `K=90` is 90 and `Vol 3M` is 3M."""
-    return _NOISE.sub("", cell) if isinstance(cell, str) else cell
+    bare = _NOISE.sub("", cell) if isinstance(cell, str) else cell
+    return bare if bare != cell and (is_strike_label(bare) or is_expiry_like(bare)) else cell
 
 
 def offset_label(cell: Cell) -> str | None:

@@ -27,6 +27,7 @@ from schemas.importing import ImportOptions, Reading
 
 # Open questions are tried each way only if that takes no more readings than this, of so many rows.
 MOST_TRIALS, MOST_TRIED_ROWS = 8, 20_000
+_ELSEWHERE = "it is in another table, which gave no quotes"
 _RECALCULATE = "a formula has no value, and counts as blank. Recalculate the workbook and save it"
 
 
@@ -191,6 +192,12 @@ def _report_layout(book: Book, found: Found, table: Table, account: Account) -> 
     for sheet in (sheet for sheet in book.sheets if sheet.name in table.sheets):
         for row in _uncalculated(sheet):
             account.skip(row, _RECALCULATE, "uncalculated_formula")
+    used = {record.row.number for record in table.records} if len(found.blocks) > 1 else set()
+    for block in found.blocks if used else ():
+        if block.sheets[0] in table.sheets and block.records[0].row.number not in used:
+            is_odd = block.header.contents == "terms" and len(block.header.unknown) > 1
+            for record in block.records:
+                account.skip(record.row.number, _ELSEWHERE, "rows_skipped" if is_odd else None)
     if book.oversized:
         account.note(f"These sheets are too large, and were not read: {few(book.oversized)}.")
 

@@ -1,4 +1,4 @@
-"""The words that head a table's columns, in English and in the languages of the large exchanges."""
+"""The words that head a table's columns, in the languages of the large exchanges."""
 
 from enum import StrEnum
 
@@ -87,8 +87,11 @@ PATTERNS = (
     (Role.ASK_VOL, f"{_VOL}(?:ask|offer)|(?:ask|offer){_VOL}|iva"),
     (Role.VOL, f"(?!vol$)(?:mid|mark)?{_VOL}(?:mid|mark)?"),
     (Role.VOL, "vol|sigma"),  # "Vol" can also be the volume
-    (Role.BID, f"(?:best|close|closing)?bid{_PRICE}?|pxbid|geld(?:kurs)?|achat"),
-    (Role.ASK, f"(?:best|close|closing)?(?:ask|offer){_PRICE}?|pxask|brief(?:kurs)?|vente"),
+    (Role.BID, f"(?:best|top|close|closing)?bid(?:{_PRICE}|eod)?|pxbid|geld(?:kurs)?|achat"),
+    (
+        Role.ASK,
+        f"(?:best|top|close|closing)?(?:ask|offer)(?:{_PRICE}|eod)?|pxask|brief(?:kurs)?|vente",
+    ),
     (Role.PRICE, f"(?:mid|midpoint|mark){_PRICE}?|pxmid"),
     (Role.PRICE, f"(?:daily)?(?:settle|settlement|sett|sttlm){_PRICE}?"),
     (Role.PRICE, "(?:option|market)?(?:price|prices|quote|preis|prix)"),
@@ -123,7 +126,7 @@ FOREIGN_WORDS = {
     "ausubungspreis",
     Role.OPTION_TYPE: "期权类型|类型|買賣權|種別|구분|тип(?:опциона)?|tipo",
     Role.UNDERLYING: "标的(?:代码|名称)?|契約|базовыйактив|subyacente|basiswert|sousjacent",
-    Role.EXPIRY: "到期日期?|行权日|契約到期日|満期日?|만기일?|датаэкспирации|экспирация|"
+    Role.EXPIRY: "到期日期?|到期月份|合约月份|限月|行权日|契約到期日|満期日?|만기일?|датаэкспирации|экспирация|"
     "датаисполнения|(?:fechade)?vencimiento|(?:datade)?vencimento|scadenza|expiratie|"
     "verfallsdatum|datedecheance|maturite",
     Role.VALUATION_DATE: "交易日期?|日期|取引日|日付|기준일|일자|дата(?:торгов)?|fecha|handelstag",

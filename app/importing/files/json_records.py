@@ -9,6 +9,7 @@ from typing import Any
 
 from app.importing.account import unreadable
 from app.importing.cells import Cell
+from app.importing.dates import is_expiry_like
 from app.importing.files.sheets import Sheet, file_too_large, rows_of
 from app.importing.headings import QUOTE_ROLES, heading_of, side_of
 from schemas import limits
@@ -61,7 +62,7 @@ def _records(node: Any, path: str, inherited: _Fields) -> Iterator[tuple[str, _F
     """Each innermost record, with what the objects around it say of it, such as its expiry."""
     if isinstance(node, list):
         for item in _as_records(node):
-            if isinstance(item, dict) and not any(map(_holds_records, item.values())):
+            if isinstance(item, dict) and _is_record(item):
                 own = _flat(item)
                 yield path, own | {key: cell for key, cell in inherited.items() if key not in own}
             else:
@@ -81,15 +82,18 @@ def _records(node: Any, path: str, inherited: _Fields) -> Iterator[tuple[str, _F
             if side := side_of(key):
                 yield from _records(value, path, inherited | {"option type": side})
             elif any(map(str.isdigit, key)):  # a date or a strike, and not the name of a list
-                yield from _records(
-                    value, path, inherited | {"key": key} if _holds_dates(key) else inherited
-                )
+                is_record = isinstance(value, dict) and _is_record(value)
+                label = (
+                    "dated key" if is_expiry_like(key[:40]) else "key"
+                )  # its cells tell its role
+                yield from _records([value] if is_record else value, path, inherited | {label: key})
             else:
                 yield from _records(value, f"{path}.{key[:40]}".lstrip("."), inherited)
 
 
-def _holds_dates(key: str) -> bool:
-    return bool(re.fullmatch(r"\d{4}-\d\d-\d\d", key))
+def _is_record(node: dict[str, Any]) -> bool:
+    is_keyed = all(any(map(str.isdigit, key)) for key in node)
+    return not is_keyed and not any(map(_holds_records, node.values()))
 
 
 def _holds_records(value: Any) -> bool:

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 
+from app.importing.account import Account
 from app.importing.cells import Cell
 from app.importing.dates import is_expiry_like
 from app.importing.files.sheets import Sheet, file_too_large, rows_of
@@ -43,7 +44,7 @@ def is_keyed(sample: str) -> bool:
     return 2 * sum(bool(_LINE.fullmatch(line[:400])) for line in lines) > len(lines)
 
 
-def keyed_sheets(lines: Iterable[str], encoding: str) -> list[Sheet]:
+def keyed_sheets(lines: Iterable[str], encoding: str, account: Account) -> list[Sheet]:
     """Keep the lines of options, each with any spot, forward and shift that other lines give it."""
     surfaces: dict[str, list[tuple[int, list[str], str, str]]] = defaultdict(list)
     terms: dict[tuple[str, ...], str] = {}
@@ -52,6 +53,8 @@ def keyed_sheets(lines: Iterable[str], encoding: str) -> list[Sheet]:
         if number > limits.FILE_ROWS:
             raise file_too_large(limits.FILE_ROWS, "rows in a file")
         if not (found := _LINE.fullmatch(line[:400])):
+            if line.strip() and not line.startswith("#"):
+                account.skip(number, "it is not a date, a key and a value")
             continue
         day, key, value = found.groups()
         instrument, quote, *parts = key.split("/")
@@ -62,6 +65,8 @@ def keyed_sheets(lines: Iterable[str], encoding: str) -> list[Sheet]:
         elif instrument in _OPTIONS and quote in _QUOTES and len(rest) > 1:
             index = f"/{rest.pop(1)}" if instrument == "CAPFLOOR" else ""
             surfaces[f"{instrument}/{quote}/{name}{index}"].append((number, rest, day, value))
+        else:
+            account.skip(number, "its key is not that of an option", None)
     return [
         Sheet(name, rows_of(_table(name, quotes, terms)), encoding, has_decimal_point=True)
         for name, quotes in surfaces.items()

@@ -66,7 +66,7 @@ def _text_sheets(content: bytes, options: ImportOptions, account: Account) -> li
             return json_sheets(stream.read(), encoding)
         lines = map(_checked_line, stream)
         if is_keyed(sample):
-            return keyed_sheets(lines, encoding)
+            return keyed_sheets(lines, encoding, account)
         return [delimited_sheet(sample, lines, encoding, account)]
     except UnicodeError:  # even with replacement, UTF-16 insists on its mark
         raise bad_parameter("encoding", f"The file is not in {encoding}.") from None

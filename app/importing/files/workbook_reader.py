@@ -67,7 +67,7 @@ def _workbook(content: bytes, orders: dict[str, Any]) -> int:
             continue
         _write({"sheet": about.name})
         sheet = workbook.get_sheet_by_name(about.name)
-        if sheet.height * sheet.width > room:
+        if sheet.height * sheet.width > room or sheet.height > orders["rows"]:
             continue
         room -= sheet.height * sheet.width
         (top, left), faults = sheet.start or (0, 0), _faults(content, about.name, orders["mark"])
@@ -152,8 +152,9 @@ def _parquet(content: bytes, orders: dict[str, Any]) -> int:
 def _plain(cell: object) -> str | float:
     if isinstance(cell, date):
         return cell.isoformat()
-    if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool) and abs(cell) < 1e300:
-        return float(cell)
+    is_number = isinstance(cell, int | float | Decimal) and not isinstance(cell, bool)
+    if is_number and abs(value := float(str(cell))) < 1e300:
+        return value
     return "" if cell is None else str(cell)[:LONGEST_CELL]
 
 

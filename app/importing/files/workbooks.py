@@ -5,13 +5,12 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from itertools import groupby
 from typing import IO, NamedTuple
 
 import orjson
 
 from app.importing.account import unreadable
-from app.importing.cells import Cell
 from app.importing.files import workbook_reader
 from app.importing.files.sheets import UNCALCULATED, Sheet, file_too_large, rows_of
 from app.importing.files.unpacking import ZIP, check_workbook_size
@@ -44,7 +43,14 @@ def read_workbook(content: bytes, wanted: str | None, room: int) -> Book:
     # A sheet that ends the reader costs only itself: the next run passes over it.
     for _ in range(MOST_RUNS):
         done = [*book.oversized, *(sheet.name for sheet in book.sheets)]
-        orders = {"wanted": wanted, "done": done, "cells": room, "mark": UNCALCULATED}
+        left = room - sum(len(row.cells) for sheet in book.sheets for row in sheet.rows)
+        orders = {
+            "wanted": wanted,
+            "done": done,
+            "cells": left,
+            "rows": limits.FILE_ROWS,
+            "mark": UNCALCULATED,
+        }
         with tempfile.TemporaryFile() as output:
             code = _run(content, json.dumps(orders), output)
             if code == workbook_reader.NO_PARQUET_READER:
@@ -56,7 +62,6 @@ def read_workbook(content: bytes, wanted: str | None, room: int) -> Book:
                 raise unreadable("The file is damaged or has a password. Save it again, or as CSV.")
             output.seek(0)
             _collect(output, book)
-        room -= sum(len(row.cells) for sheet in book.sheets[len(done) :] for row in sheet.rows)
         if code == 0:
             return book
         if not book.names:
@@ -87,20 +92,16 @@ def _run(content: bytes, orders: str, output: IO[bytes]) -> int:
 def _collect(output: IO[bytes], book: Book) -> None:
     # The last line of an aborted run may be cut short.
     lines = (orjson.loads(line) for line in output if line.endswith(b"\n"))
-
-    def rows() -> Iterator[tuple[int, list[Cell]]]:
-        nonlocal line
-        while isinstance(line := next(lines, None), list):
-            yield line[0], line[1]
-
-    line = next(lines, None)
-    while line is not None:
-        if line is True or "sheet" not in line:
-            book.names[:] = book.names if line is True else line["names"]
-            line = next(lines, None)
+    for are_rows, run in groupby(lines, lambda line: isinstance(line, list)):
+        if are_rows:
+            book.sheets[-1].rows.extend(sorted(rows_of(run)))
             continue
-        name, own = line["sheet"], sorted(rows_of(rows()))
-        if line is True:
-            book.sheets.append(Sheet(name, own))
-        else:
-            book.oversized.append(name)
+        for line in run:
+            if line is True:
+                book.oversized.pop()
+            elif "names" in line:
+                book.names[:] = line["names"]
+            else:  # too large, until its end is seen
+                book.sheets.append(Sheet(line["sheet"], []))
+                book.oversized.append(line["sheet"])
+    book.sheets[:] = [sheet for sheet in book.sheets if sheet.name not in book.oversized]

@@ -92,7 +92,11 @@ class _Walk:
         has_expiry |= self.hints.options.expiry is not None
         here = Place(above, row, *sampler.below(place), self.sheet.name, has_expiry)
         header = header_at(here, self.hints)
-        if here.body and self.abreast < MOST_ABREAST and (gap := gap_between_tables(here, header, self.hints)):
+        if (
+            here.body
+            and self.abreast < MOST_ABREAST
+            and (gap := gap_between_tables(here, header, self.hints))
+        ):
             return self._part(rows, place, *gap)
         if header is None:
             return None
@@ -116,7 +120,9 @@ class _Walk:
         part, sides = self.above[len(name) :] + rows[place:end], [(0, gap), (gap, None)]
         for first, last in reversed(sides) if right_first else sides:
             count = len(self.found.blocks)
-            walk = _Walk(self.sheet, self.hints, self.found, self.context, [*name], self.abreast + 1)
+            walk = _Walk(
+                self.sheet, self.hints, self.found, self.context, [*name], self.abreast + 1
+            )
             walk.down(between(part, first, last))
             if any(block.header.contents != "terms" for block in self.found.blocks[count:]):
                 self.context.forget_block()
@@ -138,13 +144,17 @@ class _Walk:
 
     def _add(self, records: list[Record], header: Header) -> None:
         row, width = records[0].row, len(header.row.cells)
-        if self.widest and (len(row.cells) > self.widest or any(c != "" for c in row.cells[width:])):
+        if self.widest and (
+            len(row.cells) > self.widest or any(c != "" for c in row.cells[width:])
+        ):
             self._skip(row, _TOO_WIDE)
             return
         if sums_up(records[0], self.block.records if self.block else []):
             self._skip(row, _TOTALS)
             return
-        block = self._begin_block(header, records[0]) if self.above or not self.block else self.block
+        block = (
+            self._begin_block(header, records[0]) if self.above or not self.block else self.block
+        )
         kept = [record._replace(facts=self._facts_for(record, block)) for record in records]
         if header.layout != "grid" and header.contents == "quotes":
             kept = [r for r in kept if any(r.own(role) != "" for role in QUOTE_ROLES)]
@@ -182,12 +192,15 @@ class _Walk:
             for role in context.stated:
                 last.pop(role, None)
         has_expiry = header.has(*EXPIRY_ROLES, Role.SYMBOL) or context.stated & set(EXPIRY_ROLES)
-        self.is_header_used, self.block = True, Table(
-            header=header,
-            sheets=[self.sheet.name],
-            title=context.title,
-            caption=" ".join(words),
-            inherits_expiry=not has_expiry,
+        self.is_header_used, self.block = (
+            True,
+            Table(
+                header=header,
+                sheets=[self.sheet.name],
+                title=context.title,
+                caption=" ".join(words),
+                inherits_expiry=not has_expiry,
+            ),
         )
         return self.block
 
@@ -210,7 +223,9 @@ class _Walk:
         header, self.header = self.header, None
         if header and not self.is_header_used and header.labels is not None:
             # Expiries run across, and below them stand only forwards and the like.
-            self.block = Table(header=replace(header, contents="terms"), sheets=[self.sheet.name], title="")
+            self.block = Table(
+                header=replace(header, contents="terms"), sheets=[self.sheet.name], title=""
+            )
             self.block.records = [Record(header.row, Slot({}, s.fixed), {}) for s in header.slots]
         self._end_block()
 

@@ -99,6 +99,8 @@ def _slots(headings: Headings, above: list[Row], row: Row) -> list[Slot]:
     for place, (run, label) in enumerate(zip(runs, labels, strict=False)):
         shared = _shared(headings, own, place, len(runs))
         sides = sorted({h.side for c in run if (h := own[c]).side and h.role in QUOTE_ROLES})
+        if len(runs) > 1 and any(own[c].side is None and own[c].role in QUOTE_ROLES for c in run):
+            sides = []  # the runs are the sides
         for side in sides:
             columns = [c for c in shared if headings[c].side in (None, side)]
             columns += [column for column in run if own[column].side == side]

@@ -71,11 +71,15 @@ class Context:
         elif ends and tenor(ends[-1]) and re.search("(?i)swap|cube", self.title):
             self._guess(Role.TENOR, ends[-1])
         known = self.headings.get(Role.VALUATION_DATE)
-        if first.own(Role.VALUATION_DATE) or (quoted_on and not (known and known.rank == BY_CONTENTS)):
+        if first.own(Role.VALUATION_DATE) or (
+            quoted_on and not (known and known.rank == BY_CONTENTS)
+        ):
             return
         expiries = {day for cell in own for day in _days(cell)}
         for cell in filter(is_date, loose):
-            is_earlier = expiries and not _days(cell) & expiries and min(_days(cell)) < max(expiries)
+            is_earlier = (
+                expiries and not _days(cell) & expiries and min(_days(cell)) < max(expiries)
+            )
             if is_earlier or (cell in timed and (expiries or not own)):
                 self._guess(Role.VALUATION_DATE, cell)
 

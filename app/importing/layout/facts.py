@@ -12,7 +12,7 @@ from app.importing.layout.hints import Hints
 from app.importing.layout.records import ByRole
 from app.importing.vocabulary import FOREIGN_WORDS, Role
 
-DATED_ROLES = (*EXPIRY_ROLES, Role.VALUATION_DATE)
+DATED_ROLES: tuple[Role, ...] = (*EXPIRY_ROLES, Role.VALUATION_DATE)
 _LABELLED = re.compile(r"#? ?([^\d:=]{1,40}?) ?(?:[:=] ?| (?=[-+$]?\d|[A-Za-z]{3,9}\.?,? ))(.+)")
 _EXPIRES = re.compile(
     rf"(?:\bexp\w*|\bmatur\w*|verfall\w*|[eé]ch[eé]ance|{FOREIGN_WORDS[Role.EXPIRY]})"
@@ -88,9 +88,9 @@ def _suited(role: Role, value: Cell) -> Cell:
 
 
 def _read_words(text: str, is_alone: bool, said: Said) -> None:
-    sides = {side for word in re.findall(r"\w{2,}", text) if (side := side_of(word))}
-    if is_alone and (side := side_of(text) or (len(sides) == 1 and sides.pop())):
-        said.facts[Role.OPTION_TYPE] = side
+    words = [text, *re.findall(r"[a-zA-Z]{3,}|[^\W\da-zA-Z]+", text)]
+    if is_alone and len(sides := {side for word in words if (side := side_of(word))}) == 1:
+        said.facts[Role.OPTION_TYPE] = sides.pop()
     if found := _SWAP.search(text.lower()):
         said.facts.setdefault(Role.TENOR, tenor(found[1] or found[2]) or "")
     if is_expiry_like(text) and (is_alone or not tenor(text)) and plain(text) != "on":

@@ -62,7 +62,7 @@ def grid_header(row: Row, body: list[Row], caption: str, hints: Hints) -> Header
         if rows_are != "expiries" and not (are_pillars and are_times):
             return _expiries_across(labels, body, across, side, caption)
     if not (_is_ladder([labels.at(c) for c in strikes]) and _has_numbers(body, strikes)):
-        return None
+        return _unlabelled(labels, body, caption, hints)
     corner = [cell for cell in labels.cells[: strikes[0]] if cell != ""]
     side = _side_column(body, strikes)
     if hints.options.header_row is None and _is_data(labels, body[0], strikes, side):
@@ -162,6 +162,20 @@ def _strikes_across(
     return _header(row, slots, headings)
 
 
+def _unlabelled(row: Row, body: list[Row], caption: str, hints: Hints) -> Header | None:
+    """Expiries down the side, and columns whose strikes are in another matrix."""
+    columns = [
+        c for c, cell in enumerate(row.cells) if c and cell != "" and not hints.heading(cell, c)
+    ]
+    is_titled = re.search("(?i)vol|strike", caption) and not any(map(any_number, row.cells))
+    if not (is_titled and len(columns) >= FEWEST_STRIKES and _has_numbers(body, columns)):
+        return None
+    columns = list(range(columns[0], columns[-1] + 1))  # among A to G, F is no forward
+    terms, headings = _term_columns(row, body, columns, hints)
+    slots = [Slot(terms | {Role.PRICE: column}, {}) for column in columns]
+    return _header(row, slots, headings) if terms.keys() & set(EXPIRY_ROLES) else None
+
+
 def _expiries_across(
     row: Row, body: list[Row], columns: list[int], side: int | None, caption: str
 ) -> Header | None:
@@ -172,13 +186,11 @@ def _expiries_across(
     is_bare = side is None or body[0].at(side) == ""
     if not (_has_numbers(body, columns) and (is_labelled or has_terms or is_bare)):
         return None
-    said = f"{caption} {text_of(row.at(side or 0))}".lower()
-    of_strikes = not is_labelled and "strike" in said and not re.search("vol|price", said)
     role = part_named(caption) or Role.PRICE
     label = {} if side is None else {Role.STRIKE: side}
     slots = [Slot(label | {role: column}, {Role.EXPIRY: row.at(column)}) for column in columns]
     header = _header(row, slots, [Heading(Role.EXPIRY, "Expiry")])
-    header.labels, header.contents = side, "strikes" if of_strikes else "quotes"
+    header.labels = side
     return header
 
 
@@ -224,7 +236,7 @@ def _term_columns(
         if heading and heading.role is Role.EXPIRY and Role.EXPIRY in terms:
             heading = heading._replace(role=Role.TENOR)
         if heading and heading.role not in (*QUOTE_ROLES, Role.STRIKE, Role.DELTA):
-            if heading.role is Role.SYMBOL:
+            if heading.role is Role.SYMBOL and len({r.at(column) for r in body}) < len(body):
                 heading = heading._replace(role=Role.UNDERLYING)
             if heading.role is not Role.IGNORE and terms.setdefault(heading.role, column) == column:
                 known[column] = heading

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from app.importing.cells import any_number, text_of
@@ -72,9 +73,9 @@ def header_at(place: Place, hints: Hints) -> Header | None:
     above, row, skipped, body, _, has_expiry = place
     if not body:
         return None
-    if any(any(map(str.isalpha, text_of(cell))) for cell in row.cells) or hints.named:
-        if header := chain_header(above, row, skipped, body, hints, has_expiry):
-            return header
+    has_words = hints.named or any(any(map(str.isalpha, text_of(cell))) for cell in row.cells)
+    if has_words and (header := chain_header(above, row, skipped, body, hints, has_expiry)):
+        return header
     # A row of labels above "Bid, Ask, Bid, Ask" is only the upper half of that header.
     is_upper = any(
         sum(bool((h := heading_of(cell)) and h.role in QUOTE_ROLES) for cell in below.cells) > 1
@@ -90,11 +91,7 @@ def gap_between_tables(place: Place, whole: Header | None, hints: Hints) -> tupl
     """An empty column that parts two tables, and whether the right one should be read first."""
     rows = [place.row, *place.body[:SAMPLED_ROWS]]
     used = sorted({column for row in rows for column, c in enumerate(row.cells) if c != ""})
-    gaps = [
-        column + 1
-        for column, following in zip(used, used[1:], strict=False)
-        if following > column + 1
-    ]
+    gaps = [column + 1 for column, following in pairwise(used) if following > column + 1]
     for gap in gaps[:_MOST_GAPS]:
         left, right = place.columns(0, gap), place.columns(gap, None)
         if not (left and right):

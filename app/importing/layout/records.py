@@ -9,8 +9,8 @@ from app.importing.headings import EXPIRY_ROLES, Heading
 from app.importing.vocabulary import Role
 
 Layout = Literal["row_per_quote", "side_by_side", "grid"]
-# Terms are forwards and the like, by expiry. Strikes are those of a matrix of the same shape.
-Contents = Literal["quotes", "terms", "strikes"]
+# Terms are forwards and the like, by expiry.
+Contents = Literal["quotes", "terms"]
 ByRole = dict[Role, Cell]
 _IDENTITY = (*EXPIRY_ROLES, Role.STRIKE, Role.OPTION_TYPE, Role.SYMBOL, Role.UNDERLYING)
 
@@ -62,6 +62,7 @@ class Header:
     contents: Contents = "quotes"
     labels: int | None = None  # the column that says what each row is, where expiries run across
     unknown: list[str] = field(default_factory=list)  # headers that were not understood
+    has_own_strikes: bool = False  # from another matrix, so that its labels say nothing of them
     either_way: bool = False  # whether the rows could as well be the strikes
 
     def has(self, *roles: Role) -> bool:

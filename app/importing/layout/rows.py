@@ -6,7 +6,14 @@ import re
 from app.importing.cells import Cell, any_number, text_of
 from app.importing.contracts import contract_of
 from app.importing.files.sheets import Row
-from app.importing.headings import EXPIRY_ROLES, QUOTE_ROLES, TERM_ROLES, Heading, is_total
+from app.importing.headings import (
+    EXPIRY_ROLES,
+    QUOTE_ROLES,
+    TERM_ROLES,
+    Heading,
+    heading_of,
+    is_total,
+)
 from app.importing.labels import is_strike_label, is_time_label, offset_label
 from app.importing.layout.facts import DATED_ROLES, facts_in
 from app.importing.layout.grids import halves
@@ -36,17 +43,13 @@ def records_in(row: Row, header: Header, hints: Hints) -> list[Record]:
         return [
             found for slot in header.slots if (found := _of_chain(Record(row, slot, {}), header))
         ]
-    if header.has(Role.STRIKE) and Role.STRIKE in columns:
+    if Role.STRIKE in columns:
         label = row.at(columns[Role.STRIKE])
         if label != "" and not is_strike_label(label):
             return []
     elif columns.keys() & set(EXPIRY_ROLES):
-        is_own = any(role in EXPIRY_ROLES and cell not in odd for role, cell in dated.items())
-        if not is_own and not (
-            odd
-            and row.at(columns.get(Role.EXPIRY, 0)) != header.row.at(columns.get(Role.EXPIRY, 0))
-            and _is_full(row, header)
-        ):
+        labels = [cell for role, cell in dated.items() if role in EXPIRY_ROLES]
+        if all(cell in odd for cell in labels) and not (labels and _is_full(row, header)):
             return []
     cells = [
         (slot, _quote_of(slot), row.at(slot.columns[_quote_of(slot)])) for slot in header.slots
@@ -72,9 +75,9 @@ def take_terms(row: Row, header: Header, hints: Hints) -> Heading | None:
 
 def sums_up(record: Record, earlier: list[Record]) -> bool:
     """Whether a row is one of totals: by its label, or by a strike that is the sum of those above."""
-    first = next(cell for cell in record.row.cells if cell != "")
-    if is_total(first) and first not in (record.own(Role.UNDERLYING), record.own(Role.SYMBOL)):
-        return True
+    first = record.row.filled[0]
+    if earlier and is_total(first) and first != record.own(Role.UNDERLYING):
+        return first != earlier[-1].row.filled[0]  # a company may have such a name
     strike = any_number(record.own(Role.STRIKE))
     last = any_number(earlier[-1].own(Role.STRIKE)) if len(earlier) > 3 else None
     if not (strike and last and strike.written > 2.5 * last.written > 0.0) or len(earlier) > 2000:
@@ -90,9 +93,10 @@ def _quote_of(slot: Slot) -> Role:
 
 def _is_full(row: Row, header: Header) -> bool:
     """A row of quotes whose expiry cannot be read is kept, so that the caller can be asked."""
-    is_ladder = any(offset_label(cell) for cell in row.cells)
-    numbers = sum(bool(any_number(row.at(s.columns[_quote_of(s)]))) for s in header.slots)
-    return numbers == len(header.slots) and not is_ladder and row.filled[0] != header.row.filled[0]
+    label = text_of(row.filled[0])
+    is_corner = label == header.row.filled[0] or heading_of(label) or "/" in label
+    quotes = (row.at(slot.columns[_quote_of(slot)]) for slot in header.slots)
+    return not is_corner and all(map(any_number, quotes))
 
 
 def _of_chain(record: Record, header: Header) -> Record | None:

@@ -1,11 +1,11 @@
 """Joining the blocks that make one market: sections, bids and asks, strikes and forwards."""
 
-from collections import Counter
+import re
 from dataclasses import dataclass, field, replace
 
-from app.importing.cells import any_number, text_of
+from app.importing.cells import Cell, any_number, text_of
 from app.importing.dates import is_expiry_like
-from app.importing.headings import QUOTE_ROLES, Heading, side_of
+from app.importing.headings import BY_CONTENTS, EXPIRY_ROLES, QUOTE_ROLES, Heading, side_of
 from app.importing.labels import offset_label
 from app.importing.layout.grids import part_named
 from app.importing.layout.records import Record, Table
@@ -17,6 +17,8 @@ MOST_REPEATS = 0.2
 MOST_TABLES = 100
 # Strikes of one underlying overlap. Two ranges are of two if this factor lies between them.
 APART = 2.0
+# Sections saved a few minutes apart may have spots that differ by this share.
+SPOT_DRIFT = 0.01
 
 
 @dataclass(slots=True)
@@ -61,33 +63,65 @@ def tables_of(blocks: list[Table]) -> list[Table]:
 
 
 def _with_strikes(blocks: list[Table]) -> list[Table]:
-    """Give a matrix with no labels the strikes of a matrix of the same shape."""
-    matrices = [block for block in blocks if block.header.contents == "strikes"]
-    kept = []
+    """Give a grid the strikes that stand in a matrix of the same shape. One with none is left out."""
+    matrices = [
+        block for block in blocks if block.header.layout == "grid" and _holds_strikes(block)
+    ]
+    strikes = (
+        {at: r.own(Role.PRICE) for at, r in _by_position(matrices[0]).items()}
+        if len(matrices) == 1
+        else {}
+    )
+    kept, is_paired = [], False
     for block in blocks:
-        is_bare = block.header.layout == "grid" and block.records[0].own(Role.STRIKE) == ""
-        if block.header.contents == "quotes" and not is_bare:
+        is_grid = block.header.layout == "grid" and all(
+            block is not other for other in matrices[:1]
+        )
+        placed = _by_position(block) if strikes and is_grid else {}
+        if placed and len(placed.keys() & strikes) > (1.0 - MOST_REPEATS) * max(
+            len(placed), len(strikes)
+        ):
+            records = [r.with_cells({Role.STRIKE: strikes.get(at, "")}) for at, r in placed.items()]
+            header = replace(block.header, slots=[records[0].slot], has_own_strikes=True)
+            kept.append(replace(block, header=header, records=records))
+            is_paired = True
+        elif block.header.layout != "grid" or block.records[0].own(Role.STRIKE) != "":
             kept.append(block)
-        elif block.header.contents == "quotes" and len(matrices) == 1:
-            strikes = {at: r.own(Role.PRICE) for at, r in _by_position(matrices[0]).items()}
-            placed = _by_position(block)
-            if 2 * len(placed.keys() & strikes) > len(placed):
-                records = [
-                    r.with_cells({Role.STRIKE: strikes.get(at, "")}) for at, r in placed.items()
-                ]
-                kept.append(replace(block, records=records))
-    return kept
+    return [block for block in kept if not (is_paired and block is matrices[0])]
+
+
+def _holds_strikes(block: Table) -> bool:
+    """Whether its caption speaks only of strikes, and its cells rise or fall as strikes do."""
+    said = f"{block.sheets[0]} {block.caption} {text_of(block.header.row.filled[0])}"
+    if "strike" not in said.lower() or kind_in(said).are_vols is not None:
+        return False
+    expiry = _expiry_of(block.records[0])
+    cells = [record.own(Role.PRICE) for record in block.records if _expiry_of(record) == expiry]
+    values = [number.written for cell in cells if (number := any_number(cell))]
+    return sorted(set(values)) in (values, values[::-1])
+
+
+def _expiry_of(record: Record) -> tuple[Cell, ...]:
+    return tuple(record.get(role) for role in EXPIRY_ROLES)
 
 
 def _by_position(block: Table) -> dict[tuple[object, int], Record]:
-    top = block.header.row.number
-    return {(r.own(Role.EXPIRY), r.row.number - top): r for r in block.records}
+    """A grid's records, by expiry and by their distance along the strikes' side."""
+    top, left = block.header.row.number, block.header.slots[0].columns.get(Role.PRICE, 0)
+    is_across = Role.EXPIRY in block.header.slots[0].fixed
+    return {
+        (
+            _expiry_of(r)[1:2] if is_across else _expiry_of(r),
+            r.row.number - top if is_across else r.slot.columns.get(Role.PRICE, 0) - left,
+        ): r
+        for r in block.records
+    }
 
 
 def _describe(block: Table) -> None:
     """Part a grid's words into those about its strikes and those about its quotes."""
     header = block.header
-    if header.layout != "grid":
+    if header.layout != "grid" or header.has_own_strikes:
         return
     taken = {column for slot in header.slots for column in slot.columns.values()} - {header.labels}
     corner = [text_of(c) for at, c in enumerate(header.row.cells) if c != "" and at not in taken]
@@ -139,51 +173,39 @@ def _reach(block: Table) -> tuple[float, float] | None:
 def _belongs(own: _Joined, other: _Joined) -> bool:
     block, first = own.blocks[0], other.blocks[0]
     one, another = block.records[0], first.records[0]
-    if block.sheets != first.sheets and not (_is_part(block) and _is_part(first)):
-        if not (
-            _is_matrix(block) != _is_matrix(first)
-            and one.get(Role.TENOR)
-            and another.get(Role.TENOR)
-        ):
-            return False
-    if own.words.contradicts(other.words) or (block.header.layout == "grid") != (
-        first.header.layout == "grid"
-    ):
+    if own.words.contradicts(other.words):
         return False
-    if _is_matrix(block) != _is_matrix(first):
+    if _is_matrix(block) != _is_matrix(first):  # an ATM matrix and its cube, on any sheets
         return bool(one.get(Role.TENOR) and another.get(Role.TENOR))
-    if block.header.layout != "grid" and _quote_roles(block) != _quote_roles(first):
-        return False
-    if block.header.layout == "grid" and _strike_form(block) != _strike_form(first):
+    is_elsewhere = block.sheets != first.sheets and not (_is_part(block) and _is_part(first))
+    if is_elsewhere or _form(block) != _form(first):
         return False
     if any(one.get(role) != another.get(role) for role in (Role.UNDERLYING, Role.VALUATION_DATE)):
         return True  # the selection parts them again
-    spots = Counter(record.facts.get(Role.SPOT) for record in (one, another))
-    if len(spots) > 1 and None not in spots:
+    spots = [n.written for r in (one, another) if (n := any_number(r.facts.get(Role.SPOT, "")))]
+    if len(spots) == 2 and abs(spots[0] - spots[1]) > SPOT_DRIFT * abs(spots[0]):
         return False
     if own.reach and other.reach:
-        if own.reach[0] > APART * other.reach[1] or other.reach[0] > APART * own.reach[1]:
+        (low, high), (other_low, other_high) = own.reach, other.reach
+        if low > APART * other_high or other_low > APART * high:
             return False
     return len(own.options & other.options) <= MOST_REPEATS * len(own.options)
 
 
-def _quote_roles(block: Table) -> set[Role]:
-    return block.headings.keys() & set(QUOTE_ROLES)
-
-
-def _strike_form(block: Table) -> tuple[bool, bool]:
-    """Whether the strikes carry a unit, and whether they are deltas."""
-    number = any_number(block.records[0].own(Role.STRIKE))
-    is_atm = offset_label(block.records[0].own(Role.STRIKE)) is not None
-    return is_atm or bool(number and number.per_unit), "delta" in block.headings[Role.STRIKE].words
+def _form(block: Table) -> object:
+    """What a chain quotes; or whether a grid's strikes carry a unit, and whether they are deltas."""
+    if block.header.layout != "grid":
+        return block.headings.keys() & set(QUOTE_ROLES)
+    labels = [slot.fixed.get(Role.STRIKE, "") for slot in block.header.slots]
+    labels.append(block.records[0].own(Role.STRIKE))
+    has_unit = any(number.per_unit for cell in labels if (number := any_number(cell)))
+    return has_unit, Role.STRIKE in block.headings and "delta" in block.headings[Role.STRIKE].words
 
 
 def _is_part(block: Table) -> bool:
     """Whether a sheet's name says which part of a market it holds."""
     name = block.sheets[0]
-    has_side = any(side_of(word) for word in ("call", "put") if word in name.lower()) or side_of(
-        name
-    )
+    has_side = side_of(name) or re.search("(?i)(?<![a-z])(call|put)", name)
     return bool(part_named(name) or has_side or is_expiry_like(name))
 
 
@@ -203,9 +225,19 @@ def _merged(blocks: list[Table], terms: list[Table]) -> Table:
         table.terms = table.terms + block.records
         for heading in block.headings.values():
             table.headings.setdefault(heading.role, heading)
+    _drop_lone_tenor(table)
     if first.header.layout == "grid" and any(_part(block.records[0]) for block in blocks):
         table.records = _with_spreads(table.records)
     return table
+
+
+def _drop_lone_tenor(table: Table) -> None:
+    """A swap's length that only a title's words give is needed only to tell sections apart."""
+    if Role.TENOR not in table.headings or table.headings[Role.TENOR].rank == BY_CONTENTS:
+        facts = {id(record.facts): record.facts for record in table.records}.values()
+        if len({own.get(Role.TENOR) for own in facts}) == 1:
+            for own in facts:
+                own.pop(Role.TENOR, None)
 
 
 def _with_spreads(records: list[Record]) -> list[Record]:
