@@ -7,14 +7,18 @@ import sys
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SUITES = (
+    "default_call",
     "sabr",
     "surfaces",
     "prediction",
     "svi",
     "methods",
     "exotics",
+    "american",
     "risk",
+    "first_use",
     "service",
+    "largest",
     "load",
     "pde_accuracy",
 )

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from app.protocol.problems import bad_field
 from pricing.calibration.parameters import Constraints
 from pricing.calibration.report import FitReport
-from pricing.calibration.stages import Stage
+from pricing.calibration.stages import Options, Stage
 from pricing.compiled import Floats
 from pricing.market.dividends import Dividend, paid_by, schedule_of
 from pricing.market.quotes import Market
@@ -67,6 +67,8 @@ class Fitted:
     smile: Callable[[int], Smile]  # by smile number
     stages: Callable[[int], list[Stage]]  # by fit number
     surface: Surface | None = None
+    # From the options held on each smile to their slopes by the quotes, if quicker than by stages.
+    cube_sensitivities: Callable[[Mapping[int, Options]], Floats] | None = None
 
     def priced(self, number: int) -> Priced:
         """Return the model at one quoted smile, on that smile's own terms."""
@@ -168,9 +170,9 @@ def gross_forward_notices(curve: Curve, expiry: float) -> list[Notice]:
         for each in paid_by(curve.dividends, expiry)
     )
     message = (
-        f"The forward at {expiry:.6g} years, {forward:.6g}, is the spot grown at the interest rate, "
-        "as if there were no dividends. A document's forwards must be net of its `dividends`, which "
-        f"only say when the share drops. Net of them, it would be {net:.6g}."
+        f"The forward at {expiry:.6g} years, {forward:.6g}, is the spot grown at the interest "
+        "rate, as if there were no dividends. A document's forwards must be net of its "
+        f"`dividends`, which only say when the share drops. Net of them, it would be {net:.6g}."
     )
     return [Notice("carry_mismatch", message)]
 
@@ -194,6 +196,7 @@ def one_expiry(only: Priced) -> Callable[[float | None], Priced]:
 def parameter_infos(
     descriptions: Mapping[str, str], bounds: Mapping[str, Sequence[float | None]]
 ) -> list[ParameterInfo]:
+    """Describe a model's parameters for /v1/models."""
     return [
         {"name": name, "description": description, "bounds": list(bounds[name])}
         for name, description in descriptions.items()
@@ -203,6 +206,7 @@ def parameter_infos(
 def constraints_of(
     fixed: BaseModel | None, bounds: BaseModel | None, initial: BaseModel | None
 ) -> Constraints:
+    """Gather what a request holds, bounds and suggests of the parameters."""
     return Constraints(fixed=_given(fixed), bounds=_given(bounds), initial=_given(initial))
 
 

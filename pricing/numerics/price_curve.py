@@ -102,7 +102,9 @@ def read_curve(curve: Floats, first: int, end: int, result: Floats) -> None:
             log_tail = with_lane(log_tail, place, curve[LOG_TAIL, outer])
         at = load(strikes, start, end)
         from_outer, from_inner = abs(at - outer_node), abs(at - inner_node)
-        length = (outer_length * from_inner + inner_length * from_outer) / abs(outer_node - inner_node)
+        length = (outer_length * from_inner + inner_length * from_outer) / abs(
+            outer_node - inner_node
+        )
         excess, growth = _cross(excess, from_outer, outer_length, length)
         log_tail, is_inside = log_tail + growth, (lowest < at) & (at < highest)
         store(strikes, start, end, where(is_inside, log_tail + log(excess), -math.inf))

@@ -27,7 +27,7 @@ from pricing.models.sabr.formula_fit import SKIP, Plan, fit_formulas
 from pricing.models.sabr.formula_search import ALPHA, BETA, NU, SMALLEST_ALPHA
 from pricing.models.sabr.formulas import FormulaSmile, formula_convention
 from pricing.models.sabr.pde import PdeSmile
-from pricing.models.sabr.pde_search import search_in_step
+from pricing.models.sabr.pde_search import PdeSearch
 from pricing.models.sabr.refinement import refine, search_in_turn
 from pricing.models.sabr.smile_problem import SmileProblem
 from pricing.notices import InputError, Notice, PricingError
@@ -81,13 +81,12 @@ class SabrFits:
     def stages(self, number: int) -> list[Stage]:
         """Describe one fit, for its quote sensitivities and error bars."""
         quotes, values = self.market.smile(number), self.optima.values[number]
-        alpha, _, rho, nu = values.tolist()
         stage = Stage(
             smiles=[number],
             values=values,
             lower=self.space.lower[number],
             upper=self.space.upper[number],
-            scales=floats([alpha, 0.3, 1.0 - abs(rho), max(nu, 0.1 / math.sqrt(quotes.expiry))]),
+            scales=parameter_scales(values, quotes.expiry),
             model_of=lambda _, moved: OneSmile(self._smile_of(number, moved)),
             in_prices=self.options.in_prices,
         )
@@ -107,6 +106,13 @@ class SabrFits:
         params = SabrParams(alpha=alpha, beta=beta, rho=rho, nu=nu)
         kind, settings, shift = self.options.method, self.options.settings, self.shifts[number]
         return kind(params=params, forward=forward, expiry=expiry, shift=shift, **settings)
+
+
+def parameter_scales(values: Floats, expiry: float | Floats) -> Floats:
+    """Give the move of each parameter over which prices change, for one smile or a row for each."""
+    alpha, beta, rho, nu = values.T
+    least_nu = 0.1 / np.sqrt(expiry)
+    return floats([alpha, np.full_like(beta, 0.3), 1.0 - abs(rho), np.maximum(nu, least_nu)]).T
 
 
 def default_bounds(method: type[SabrSmile]) -> dict[str, Interval]:
@@ -233,12 +239,13 @@ def _in_formula_vols(market: Market, plan: Plan, numbers: list[int]) -> Market:
 def _refine(fits: SabrFits, numbers: list[int], atm_vols: Floats, searched: Ints) -> None:
     """Replace the formula's fits of these smiles by the method's own."""
     market, options = fits.market, fits.options
+    problems = [_problem(fits, number, atm_vols.item(number)) for number in numbers]
     if options.method is PdeSmile and not (options.match_atm or options.in_prices):
-        search = partial(search_in_step, searched=searched, cap=options.settings.get("cap", math.inf))
+        pde = PdeSearch(searched, cap=options.settings.get("cap", math.inf))
+        optima = refine(problems, initial=fits.space.initial, search=pde.fine, rough=pde.rough)
     else:
         search = partial(search_in_turn, searched=searched, in_prices=options.in_prices)
-    problems = [_problem(fits, number, atm_vols.item(number)) for number in numbers]
-    optima = refine(problems, initial=fits.space.initial, search=search)
+        optima = refine(problems, initial=fits.space.initial, search=search, rough=None)
     for number, optimum in zip(numbers, optima, strict=True):
         record(fits.optima, number, optimum)
     smiles, strikes = [fits.smile(number) for number in numbers], strikes_of(market, numbers)

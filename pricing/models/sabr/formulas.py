@@ -6,8 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from pricing.compiled import Floats
-from pricing.models.sabr.explicit import ExplicitSmile
-from pricing.models.sabr.formula_prices import fill_prices
 from pricing.models.sabr.expansions import (
     LOGNORMAL_2002,
     NORMAL_2002,
@@ -16,6 +14,8 @@ from pricing.models.sabr.expansions import (
     largest_alpha,
     strike_terms,
 )
+from pricing.models.sabr.explicit import ExplicitSmile
+from pricing.models.sabr.formula_prices import fill_prices
 from pricing.models.sabr.sets import SabrSet, SabrTable
 from pricing.notices import Notice
 from pricing.smile.smile_set import Strikes
@@ -31,6 +31,7 @@ class FormulaSmile(ExplicitSmile):
     """One of the formulas whose whole fit is compiled."""
 
     formula: ClassVar[int]
+    seconds = 2e-6
 
     @classmethod
     def set_of(cls, smiles: Sequence["FormulaSmile"]) -> "FormulaSet":
@@ -51,7 +52,9 @@ class FormulaSmile(ExplicitSmile):
     def own_vols(self, strikes: Floats) -> Floats:
         params = self.params
         values = (params.alpha, params.beta, params.rho, params.nu)
-        return formula_vols(self.formula, strikes, self.forward, self.expiry, self.shift or 0.0, values)
+        return formula_vols(
+            self.formula, strikes, self.forward, self.expiry, self.shift or 0.0, values
+        )
 
 
 class HaganLognormalSmile(FormulaSmile):

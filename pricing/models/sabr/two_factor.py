@@ -137,7 +137,9 @@ def _factor_grid(nu: float, cells: int) -> Floats:
 
 def _squared_lengths(levels: Floats, masses: Floats, origin: int) -> Floats:
     """Time value over probability, at each node."""
-    squares: Floats = time_values_at_nodes(levels, masses, np.arange(levels.size) <= origin) / masses
+    squares: Floats = (
+        time_values_at_nodes(levels, masses, np.arange(levels.size) <= origin) / masses
+    )
     return squares
 
 
