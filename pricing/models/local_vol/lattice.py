@@ -33,6 +33,8 @@ class Slice(NamedTuple):
 
 
 class Lattice(NamedTuple):
+    """The nodes in moneyness on which every expiry of a surface is solved."""
+
     knots: Floats  # of the spline; node j is the mean of knots j to j + 2
     nodes: Floats
     log_nodes: Floats
@@ -40,6 +42,8 @@ class Lattice(NamedTuple):
 
 
 class State(NamedTuple):
+    """The solve at one expiry, from which its prices are read and later ones continue."""
+
     lattice: Lattice
     expiry: float
     variance: float  # the squared local vol at the money, summed to expiry
@@ -94,6 +98,7 @@ def pieces_for(state: State, vols: Slice, expiry: float) -> int:
 
 
 def pieces_for_share(share: float) -> int:
+    """Count the pieces of a step that adds this share of all the variance so far."""
     return 2 + round(4.0 * share + 14.0 * share**3 + 16.0 * share**24)
 
 
