@@ -50,7 +50,10 @@ if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
             return import_module("importlib.metadata").version(__name__)
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        from app.runtime.garbage import not_collecting
+
+        with not_collecting():
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import CubicHermiteSpline
 
 from smilecal._service import refusal
 from smilecal._showing import Shown, Summary, new_figure
@@ -61,6 +60,8 @@ class Density(Shown):
         Beyond the points, it is the place of the atom there. Where a formula's density is negative,
         and its cdf so falls, it is the highest level that has no more than this probability below.
         """
+        from scipy.interpolate import CubicHermiteSpline  # too slow to load for every call
+
         wanted = np.asarray(probability, float)
         if not ((wanted >= 0.0) & (wanted <= 1.0)).all():
             raise refusal("out_of_range", "Give each `probability` from 0 to 1, such as 0.05.")

@@ -16,6 +16,7 @@ import httpx
 from app.client import Client as Client
 from app.client import SmilecalError as SmilecalError
 from app.display.labels import printable
+from app.runtime.garbage import not_collecting
 
 
 class SmilecalWarning(UserWarning):
@@ -32,7 +33,8 @@ class SmilecalWarning(UserWarning):
 def connect(url: str | None = None, *, api_key: str | None = None) -> Client:
     """Return a `Client`, which has a method for every route: for a server, or for this process."""
     if url is None:
-        from app.workers.in_process import LocalTransport
+        with not_collecting():
+            from app.workers.in_process import LocalTransport
 
         return Client(transport=LocalTransport())
     address = url if "://" in url else f"http://{url}"

@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from app.runtime.cores import ONE_THREAD_EACH
+from app.runtime.garbage import tune_for_a_command
+
 if TYPE_CHECKING:
     from app.runtime.settings import Settings
 
@@ -47,9 +50,9 @@ def _before_any_command(
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # The pool is the parallelism. Workers inherit these before they import numpy.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    for name, value in ONE_THREAD_EACH.items():  # numpy reads them as it loads
+        os.environ.setdefault(name, value)
+    tune_for_a_command()
 
 
 @cli.command()

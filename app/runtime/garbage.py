@@ -1,13 +1,13 @@
 """Python's cycle collector, tuned for a process that allocates much and fails seldom."""
 
-import asyncio
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from weakref import WeakSet
 
 _THRESHOLD = 50_000
-_due: WeakSet[asyncio.AbstractEventLoop] = WeakSet()
+_due: WeakSet[object] = WeakSet()  # event loops
 
 
 @contextmanager
@@ -22,6 +22,12 @@ def not_collecting() -> Iterator[None]:
             gc.enable()
 
 
+def tune_for_a_command() -> None:
+    """Collect seldom, and not at exit, which would take a short command a fifth of its time."""
+    gc.set_threshold(10 * _THRESHOLD)
+    atexit.register(gc.freeze)
+
+
 def settle() -> None:
     """Exempt what is loaded from collection, and collect seldom: replies have no cycles."""
     gc.collect()
@@ -31,12 +37,14 @@ def settle() -> None:
 
 def collect_soon() -> None:
     """Collect after a failure, whose traceback is a cycle that holds the request's data."""
+    import asyncio  # a call in process has no use for it
+
     loop = asyncio.get_running_loop()
     if loop not in _due and gc.get_threshold()[0] == _THRESHOLD:  # until settled, it is slow
         _due.add(loop)
         loop.call_later(0.02, _collect, loop)
 
 
-def _collect(loop: asyncio.AbstractEventLoop) -> None:
+def _collect(loop: object) -> None:
     _due.discard(loop)
     gc.collect()

@@ -5,7 +5,6 @@ Every helper runs them all. One that comes to a kernel that another is compiling
 for later, so the work shares itself out whatever the models are.
 """
 
-import asyncio
 import json
 import math
 import os
@@ -71,6 +70,8 @@ def compiling_on_demand(body: bytes) -> Iterator[None]:
 
 async def ensure_compiled() -> None:
     """Fill the disk cache if it is incomplete or damaged, while the event loop goes on."""
+    import asyncio  # a call in process has no use for it
+
     if not is_compiled():
         with _compiling_everything() as helpers:
             await asyncio.to_thread(_wait_for, helpers)

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from pricing.calibration.search import Optimum, bump_size, optimum_of
 from pricing.calibration.stages import Stage, restricted_inverse
@@ -122,6 +121,8 @@ class PlausibleSearch:
         doubts. The derivative of that condition is solved by GMRES, starting from Gauss and
         Newton's approximation. It needs a few Jacobians where the whole Hessian would need many.
         """
+        from scipy.sparse.linalg import LinearOperator, gmres  # too slow to load for every call
+
         steps, values, count = stage.steps(), stage.values, self.scales.size
         if not steps.size:
             return np.zeros(count)

@@ -1,7 +1,6 @@
 """The market's vol at the forward."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pricing.compiled import Floats
 from pricing.market.quotes import Quotes
@@ -33,6 +32,8 @@ def atm_vol_slopes(quotes: Quotes) -> Floats:
 
 def _interpolation(quotes: Quotes) -> tuple[slice, Floats]:
     """Some quotes, and each one's share in the log of the ATM vol."""
+    from scipy.interpolate import CubicSpline  # too slow to load for every call
+
     offsets = quotes.strikes - quotes.forward
     nearest = int(np.abs(offsets).argmin())
     if abs(offsets[nearest]) <= SAME_STRIKE * max(offsets[-1] - offsets[0], abs(quotes.forward)):

@@ -34,6 +34,7 @@ class Book:
 
 
 def book_of(market: Market) -> Book:
+    """Turn a market's usable quotes into call prices that can be compared."""
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
     notices, is_surface = _as_one_underlying(terms[numbers], market.dividends)

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpbsv
 
 from pricing.compiled import Floats, Ints, kernel, lean_kernel
 from pricing.numerics.least_squares import Stop
@@ -106,6 +105,8 @@ def _efforts(rows: Rows, step: Floats) -> Floats:
 
 def _step(terms: list[Rows], resistance: Floats) -> Floats:
     """The minimum of the damped linear model, by Newton's method on its quadratic pieces."""
+    from scipy.linalg.lapack import dpbsv  # too slow to load for every call
+
     walls = [rows for rows in terms if rows.one_sided and rows.values.size]
     band, gradient = normal_equations([t for t in terms if not t.one_sided], resistance.shape[0])
     band[:, 0] += resistance.ravel()

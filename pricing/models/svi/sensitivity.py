@@ -8,10 +8,9 @@ slice's gradient depends only on its neighbours, so every third slice can be bum
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import solve_banded
 
 from pricing.calibration.stages import Stage
 from pricing.calibration.surface_market import SurfaceMarket
@@ -21,6 +20,9 @@ from pricing.models.svi.chain_search import WIDTH, Rows, normal_equations
 from pricing.models.svi.model import SviSurface
 from pricing.models.svi.objective import Objective
 from pricing.models.svi.residuals import quote_rows, raw_of
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _BUMP = 1e-7
 _REACH = 2 * WIDTH - 1  # of the Hessian from its diagonal
@@ -81,6 +83,8 @@ def raw_std_errors(objective: Objective, x: Floats) -> Floats:
 
 def _matrix_of(terms: list[Rows], size: int) -> "sparse.csr_array":
     """The slopes of the residuals that count, a row each."""
+    from scipy import sparse  # too slow to load for every call
+
     blocks = []
     for rows in terms:
         counts = rows.values < (0.0 if rows.one_sided else np.inf)
@@ -94,6 +98,8 @@ def _matrix_of(terms: list[Rows], size: int) -> "sparse.csr_array":
 
 def _pull_back(objective: Objective, x: Floats, gradient: Floats, weight_slopes: Floats) -> Floats:
     """A value's slopes by the quotes, from its gradient by x."""
+    from scipy.linalg import solve_banded  # too slow to load for every call
+
     count, quotes = x.shape[0], objective.quotes
 
     def optimality(at: Floats, noise: Floats) -> Floats:
