@@ -10,7 +10,7 @@ from schemas.surface_models import Slice, Slices, SurfaceDocument, SurfaceSpec
 
 
 class LocalVolSlice(Slice):
-    """Linear between its points and flat outside them."""
+    """The local vol up to one expiry: linear between its points and flat outside them."""
 
     log_moneyness: Annotated[
         Many[Annotated[float, Field(ge=-700.0, le=700.0)]],
@@ -27,17 +27,23 @@ class LocalVolSlice(Slice):
 
 
 class LocalVolParams(Request):
+    """The slices of a local vol surface, by increasing expiry."""
+
     slices: Slices[LocalVolSlice]
 
 
 class LocalVolSpec(SurfaceSpec):
+    """A request to fit a local vol surface."""
+
     type: Literal["local_vol"]
     method: None = None
     smoothing: Annotated[float, Field(ge=0.0, le=1e9)] | None = None
-    """A multiple of the automatic smoothing: 0 fits as closely as it can, 10 is much smoother."""
+    """A multiple of the noise found in the quotes: 0 fits as closely as it can, 10 is smoother."""
 
 
 class LocalVolDocument(SurfaceDocument):
+    """A local vol surface."""
+
     type: Literal["local_vol"]
     method: None = None
     params: LocalVolParams

@@ -55,8 +55,8 @@ def _before_any_command(
     tune_for_a_command()
 
 
-@cli.command()
-def serve(
+@cli.command("serve")
+def serve_command(
     host: Annotated[
         str | None, typer.Option(help="Address to bind.", show_default="127.0.0.1")
     ] = None,
@@ -228,7 +228,7 @@ def worker(
 
 
 @cli.command("compile")
-def compile_kernels(
+def compile_command(
     portable: Annotated[
         bool,
         typer.Option(

@@ -21,19 +21,34 @@ STEP = 1e-4
 
 
 class Model(Protocol):
+    """Whatever a stage fits: it has a smile at each of its expiries."""
+
     def smile(self, expiry: float) -> Smile: ...
 
 
 class OneSmile(NamedTuple):
+    """The `Model` of a fit to a single smile."""
+
     only: Smile
 
     def smile(self, expiry: float) -> Smile:
         return self.only
 
 
+class Options(NamedTuple):
+    """Calls and puts of one expiry, which a model's fit moves alike. Amounts are discounted."""
+
+    expiry: float
+    strikes: Floats
+    amounts: Floats
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Stage:
-    """Slopes are by the stage's quotes, in the order of its smiles."""
+    """One least-squares problem at its optimum.
+
+    Slopes are by the stage's quotes, in the order of its smiles.
+    """
 
     smiles: list[int]
     values: Floats
@@ -44,13 +59,14 @@ class Stage:
     until: float = math.inf  # later stages do not change expiries up to this
     in_prices: bool = False
     penalties: Callable[[Any, Floats], Floats] | None = None
-    penalty_slopes: Floats | None = None  # of the log of their common factor
     constraint: Callable[[Any], float] | None = None  # a figure of the model that is held
     constraint_slopes: Floats | None = None  # of the value that it is held at
     # For a fit of one stage that can differentiate its own optimum faster than bumps can. It takes
     # a value's gradient by `values` and each quote's slope of log weight, and gives the value's
     # slopes by the quotes.
     pull_back: Callable[[Floats, Floats], Floats] | None = None
+    # Likewise for a whole chain, from the options held. Slopes are by all the market's columns.
+    chain_sensitivities: Callable[[list[Options], Floats], Floats] | None = None
 
     @property
     def free(self) -> Ints:
