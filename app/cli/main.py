@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from app.runtime.cores import ONE_THREAD_EACH
+from app.runtime.garbage import tune_for_a_command
+
 if TYPE_CHECKING:
     from app.runtime.settings import Settings
 
@@ -47,24 +50,27 @@ def _before_any_command(
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # The pool is the parallelism. Workers inherit these before they import numpy.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    for name, value in ONE_THREAD_EACH.items():  # numpy reads them as it loads
+        os.environ.setdefault(name, value)
+    tune_for_a_command()
 
 
-@cli.command()
-def serve(
+@cli.command("serve")
+def serve_command(
     host: Annotated[
         str | None, typer.Option(help="Address to bind.", show_default="127.0.0.1")
     ] = None,
     port: Annotated[int | None, typer.Option(help="Port to bind.", show_default="8000")] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Size of the solver pool.", show_default="the usable cores")
+        int | None, typer.Option(help="Cores to solve on.", show_default="the usable cores")
+    ] = None,
+    root_path: Annotated[
+        str | None, typer.Option(help="The path under which a proxy serves it, as /smilecal.")
     ] = None,
 ) -> None:
     """Start the service. Settings also come from SMILECAL_* environment variables."""
     _check_can_serve()
-    settings = _settings(host=host, port=port, workers=workers)
+    settings = _settings(host=host, port=port, workers=workers, root_path=root_path)
 
     from app.web import server
 
@@ -201,7 +207,7 @@ def worker(
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Solver processes.", show_default="the usable cores")
+        int | None, typer.Option(help="Cores to solve on.", show_default="the usable cores")
     ] = None,
 ) -> None:
     """Join a Dask cluster as a warmed worker."""
@@ -214,13 +220,15 @@ def worker(
 
     from app.runtime.logs import configure_logs
     from app.workers.cluster_worker import serve_cluster
+    from app.workers.local import LocalPool
 
     configure_logs(settings.log_level)
-    asyncio.run(serve_cluster(settings.scheduler, host, settings.workers))
+    pool = LocalPool(settings.workers, settings.max_worker_bytes)
+    asyncio.run(serve_cluster(settings.scheduler, host, pool))
 
 
 @cli.command("compile")
-def compile_kernels(
+def compile_command(
     portable: Annotated[
         bool,
         typer.Option(

@@ -31,6 +31,7 @@ def add_workbench(app: FastAPI) -> None:
     assert plotly is not None
     bundle = Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js"
 
+    @app.head("/", include_in_schema=False)
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
         headers = {"content-security-policy": _POLICY, "cache-control": "no-cache"}
