@@ -78,6 +78,8 @@ export const percent = (share, digits = 1) => `${(100 * share).toFixed(digits)}%
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+export const inYears = (years) => `${figure(years)} year${years === 1 ? "" : "s"}`;
+
 export const spoken = (name) => name.replaceAll("_", " ");
 
 let toastTimer;

@@ -42,7 +42,7 @@ export function deskGreeks(pick, perSpot) {
 // A swaption's price is its annuity times an option on the rate, and a vol cube seldom has the annuities.
 export function annuityNote(picks) {
   if (!picks.some(({ isRate, quoted, smile }) => isRate && quoted.discount == null && smile.discount === 1)) return "";
-  const node = note("No annuity was given, so it is taken as 1. Prices and greeks are too small by that factor: about 8 for a 10-year swap.");
+  const node = note("No annuity was given, so it is taken as 1. Prices and greeks must be multiplied by it: by about 8 for a 10-year swap.");
   node.append(el("span.buttons", {}, button("Give the annuities…", () => reveal(byId("terms").elements.discounts), { className: "remedy" })));
   return node;
 }

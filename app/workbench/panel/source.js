@@ -63,7 +63,7 @@ function open(blob, name) {
       if (given && isSaved(given)) return await reopen(...reopened(given, name));
       if (given && isFxRequest(given)) return await start({ name, fx: fxForm(given) });
       if (given?.market || given?.smiles) return await start({ name, given });
-      if (isFxTable(text)) return await start({ name, fx: { table: text, quote_unit: text.includes("%") ? "percent" : "" } });
+      if (isFxTable(text)) return await start({ name, fx: { table: text } });
       return await start({ name, content, answers: {} });
     } catch ({ message }) {
       return start({ name, refusal: { message } });

@@ -18,7 +18,9 @@ export function drawDensities(node, pick, shapes) {
     const [{ at, probability }] = density.atoms;
     if (Math.abs(probability) >= 1e-4) {
       const text = `Mass ${percent(probability, 2)} at ${units.level(at, 4)}`;
-      annotations.push({ x: at * units.strike, y: 0, text, ax: 12, ay: -150 + 20 * annotations.length, xanchor: "left", arrowcolor: colour, arrowhead: 6, font: { color: colour }, bgcolor: "#ffffffcc" });
+      const corner = { xref: "paper", yref: "paper", x: 0.01, y: 1, xanchor: "left", yanchor: "top", yshift: -16 * annotations.length };
+      annotations.push({ ...corner, text, showarrow: false, font: { color: colour }, bgcolor: "#ffffffcc" });
+      traces.push({ x: [at * units.strike], y: [0], mode: "markers", marker: { color: colour, size: 9 }, showlegend: false, hoverinfo: "skip" });
       ends.push(at * units.strike);
     }
   }

@@ -3,7 +3,7 @@
 import { faultsOf } from "../advice.js";
 import { post } from "../api.js";
 import { asText, axis, chart, draw, spaced } from "../charts.js";
-import { card, el, figure, note, notes, percent, settings, spoken } from "../dom.js";
+import { card, el, figure, inYears, note, notes, percent, settings, spoken } from "../dom.js";
 import { withMoved } from "../moves.js";
 import { deviationOf, documentOf } from "../selection.js";
 import { tableCard } from "../tables.js";
@@ -28,7 +28,7 @@ export async function exoticsView({ root, signal, picks, offer, redraw }) {
   // The PDE is the model itself only for local vol, where it is far quicker than a simulation.
   const suitsPde = state.kind === "american" || (state.kind !== "asian" && fitted.every(({ model }) => model.type === "local_vol"));
   const usual = suitsPde ? "pde" : "monte_carlo";
-  root.append(settings(`A product that expires in ${figure(expiry)} years`, state, [
+  root.append(settings(`A product that expires in ${inYears(expiry)}`, state, [
     ["kind", "Product", KINDS], ["side", "Payoff", ["call", "put"].map((side) => [side, units.side(side)])], ["strike", "Strike"],
     ...(isBarrier ? [["barrier", "Barrier", usualBarrier], ["dates", "Dates watched", "always"]] : []),
     ...(state.kind === "asian" ? [["dates", "Fixings", "12"]] : []),

@@ -19,7 +19,7 @@ export async function fxView({ root, offer }) {
   root.append(
     card("whole", "Conventions", el("div.fields", {}, controls(form, conventions, edited)), el("div.fields", {}, controls(form, terms, edited)),
       hint("The domestic currency is the one in which the spot is quoted: USD in EURUSD. Deltas are premium adjusted where the premium is paid in the other."),
-      field("Quotes: a row for each expiry, pasted, or typed with spaces between. Further columns may be Domestic, Foreign, Forward, Delta type and ATM type.", editor),
+      field("Quotes: a row for each expiry, pasted, or typed with spaces between. Further columns may be Domestic, Foreign, Forward, Delta type and ATM type, and they beat the fields above.", editor),
       refusal && note(refusal.message, "error")),
   );
   if (!read) return;

@@ -22,7 +22,8 @@ export function knobs(pick, onMove) {
     rows.forEach(({ refresh }) => refresh());
     onMove();
   };
-  return rows.length > 0 && [
+  if (!rows.length) return hint("The Cube view has its parameters.");
+  return [
     el("div.knobs", {}, rows.map(({ node }) => node)),
     el("div.row", {}, button("Reset", reset), hint("Prices and greeks follow too.")),
   ];

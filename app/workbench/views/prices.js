@@ -31,7 +31,7 @@ export async function pricesView({ root, signal, picks, lead, market, offer, red
     ] : []),
   ], redraw);
   form.querySelector(".field").classList.add("wide");
-  form.append(hint(first.isRate ? "Such as 4.25%, ATM+50bp or 25d receiver." : "Such as 4250, 95% (of the forward), ATM+100 or 25d put."));
+  form.append(hint(first.isRate ? "Such as 4.25%, ATM+50bp or 25d receiver." : "Such as 4250, 95% (of the forward), ATM+100 or 25d put. ATM is the forward."));
   root.append(form, annuityNote([first]));
 
   const quantity = numberIn(state.quantity, "the quantity");

@@ -4,7 +4,7 @@ import { advised, faultsOf } from "../advice.js";
 import { busy, post } from "../api.js";
 import { change, withQuotes } from "../changes.js";
 import { FAULT, INK, axis, chart, dots, draw, line, scaled, upright } from "../charts.js";
-import { card, counted, el, figure, hint, latest, note, notes, percent, table } from "../dom.js";
+import { card, counted, el, figure, hint, inYears, latest, note, notes, percent, table } from "../dom.js";
 import { movedPick } from "../moves.js";
 import { labelOf, missesOf, quotesOf, strikeGrid, termsOf } from "../selection.js";
 import { unitsOf } from "../units.js";
@@ -38,7 +38,8 @@ export async function smileView({ root, signal, picks, lead, leadPicker, number 
       movedNotes.replaceChildren(note(error.message, "error"));
     }
   });
-  const title = `${labelOf(chosen.quoted, number)}: ${figure(smile.expiry)} years, forward ${units.level(smile.forward)}`;
+  const shifted = chosen.shift && smile.vol_type === "black" ? `, vols shifted by ${units.level(chosen.shift)}` : "";
+  const title = `${labelOf(chosen.quoted, number)}: ${inYears(smile.expiry)}, forward ${units.level(smile.forward)}${shifted}`;
   root.append(
     faults.length > 0 && el("div.notes.short", {}, faults),
     card("most", title, vols, hint("Click a quote to leave it out and refit, and again to put it back. Drag to zoom.")),
