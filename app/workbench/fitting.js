@@ -10,8 +10,10 @@ const NAMES = {
   sabr: "SABR", cev: "CEV", local_vol: "Local vol", dynamic_sabr: "Dynamic SABR", hull_white: "Hull-White", heston: "Heston",
   svi: "SVI", sabr_cube: "SABR cube",
 };
-// A smile of more strikes than this is a listed chain's. A first choice is given up if over this share of its fits are bad.
-const MOST_BROKER_STRIKES = 20, MOST_BAD = 0.2;
+// A smile of more strikes than this is a listed chain's, or than the second if its quotes are prices.
+const MOST_BROKER_STRIKES = 20, MOST_BROKER_PRICES = 10;
+// A first choice is given up if over this share of its fits are bad.
+const MOST_BAD = 0.2;
 const running = new WeakMap();
 
 export const modelName = (type) => NAMES[type] ?? type;
@@ -76,7 +78,7 @@ function badShare({ fit }) {
 function* startingChoices(market, bestFit) {
   const counts = market.smiles.map(({ strikes }) => new Set(strikes).size).sort((a, b) => a - b), isRate = isRateMarket(market);
   const sabr = { type: "sabr" }, localVol = { type: "local_vol" };
-  if (!isRate && counts[counts.length >> 1] > MOST_BROKER_STRIKES) {
+  if (!isRate && counts[counts.length >> 1] > (market.smiles[0].quote_type === "price" ? MOST_BROKER_PRICES : MOST_BROKER_STRIKES)) {
     // Local vol is poor only on quotes that no model can follow, so it gives way only if it has no fit.
     yield { spec: localVol, tolerated: 1, reason: "A listed chain has more shape than SABR can follow, so it starts on local vol." };
     yield { spec: sabr, reason: "Local vol could not take this chain, so each smile has its own SABR." };

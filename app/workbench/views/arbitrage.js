@@ -35,7 +35,7 @@ export async function arbitrageView({ root, signal, offer, show }) {
       el("span.buttons", {},
         dearCount > 0 && button(`Leave out the ${counted(dearCount, "dear quote")}`, leaveOut, { className: "remedy" }),
         button("Repair the quotes", () => busy(() => repair(request, market)), { className: "remedy" })),
-      hint("A repair moves as few vols as it can, as little as it can. Quotes that are left out of the fit are not checked.")),
+      hint("A repair moves as few vols as it can, as little as it can. Quotes that you have left out are not checked, but those beyond the range of deltas are.")),
     card("most", "The quote that is too dear in each. Click one to open its smile.", node),
     remarks,
     tableCard({ name: "Arbitrage", title: "The trades", items: violations, onClick: ({ quotes }) => show("Smile", quotes[0].smile), columns: [

@@ -57,8 +57,7 @@ def test_a_file_starts_on_the_model_that_suits_it_and_not_on_the_last_files(page
     steep = smile_of(sabr(0.008, 0, 0.3, 0.3, 0.03, 10), np.linspace(0.01, 0.05, 9))
     give(page, {"smiles": [steep]})
     assert [(r["status"], r["model"]["params"]["beta"]) for r in results(page)] == [("ok", 0)]
-    chain = smile_of(sabr(0.2, 1, -0.5, 0.6, 100), np.linspace(70, 130, 25))
-    give(page, {"smiles": [chain]})
+    example(page, "import-option-chain.csv")
     assert results(page)[0]["model"]["type"] == "local_vol"
 
 
