@@ -7,6 +7,7 @@ compile. So a kernel has two forms, each made only when called for: `Kernel` for
 """
 
 import gc
+import inspect
 import itertools
 import pickle
 import secrets
@@ -178,6 +179,10 @@ class _Callee(_Stored):
 
 class _LinkedOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
+        """Numba's own would also build a set of passes for each function that is only declared."""
+        if "llvm_module" in inspect.signature(self._codegen._function_pass_manager).parameters:
+            super()._optimize_functions(module)  # numba 0.61, which builds one set for them all
+            return
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:
