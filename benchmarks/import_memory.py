@@ -43,7 +43,8 @@ def measure(path: Path) -> None:
     plan_import((ImportOptions(), content)).carry_out()
     size, seconds = len(content) / 2**20, time.process_time() - start
     print(
-        f"{size:5.1f} MB: peak {peak():.0f} MB, of which the file took {peak() - before:.0f}; {seconds:.1f} s"
+        f"{size:5.1f} MB: peak {peak():.0f} MB, of which the file took {peak() - before:.0f}; "
+        f"{seconds:.1f} s"
     )
 
 

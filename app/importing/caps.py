@@ -4,7 +4,7 @@ from typing import Any
 
 from app.importing.account import bad_parameter
 from app.importing.expiries import Group
-from app.importing.forwards import Terms
+from app.importing.forwards import SmileTerms
 from app.importing.headings import EXPIRY_ROLES, VOL_ROLES
 from app.importing.quotes import Quote
 from app.importing.source import Source
@@ -24,14 +24,16 @@ def are_flat_vols(source: Source, is_rates: bool) -> bool:
     if not CAPLETS.search(words):
         question = (
             "These look to be `flat` vols of whole caps, which are not caplet smiles. As such they "
-            "come back as `caps`, for /v1/caps to strip. If they are stripped already, say `caplet`."
+            "come back as `caps`, for /v1/caps to strip. If they are stripped already, say "
+            "`caplet`."
         )
     elif "stripped" in words.lower() or "caps or caplets" not in words.lower():
         return False
     elif source.options.forward is not None:  # a cap has no one forward
         source.account.assume(
             "cap_vols",
-            "The file does not say whether these are `flat` vols of whole caps, which /v1/caps must "
+            "The file does not say whether these are `flat` vols of whole caps, which /v1/caps "
+            "must "
             "strip first. As a forward was given, they are taken to be `caplet` vols.",
         )
         return False
@@ -43,7 +45,7 @@ def are_flat_vols(source: Source, is_rates: bool) -> bool:
 
 def caps_of(
     source: Source,
-    found: list[tuple[Group, list[Quote], Terms]],
+    found: list[tuple[Group, list[Quote], SmileTerms]],
     ladder: Ladder,
     kind: QuoteType,
     per_unit: float,

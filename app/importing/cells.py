@@ -28,6 +28,7 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _SIMPLE = re.compile(r"-?\d{1,20}(?:\.\d+)?", re.ASCII)
+_POINTED = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})", re.ASCII)  # too few or too many for thousands
 # Groups of two are Indian.
 _SHAPES = {
     mark: re.compile(
@@ -56,7 +57,7 @@ def typed(value: float) -> float:
 
 def tidy(cell: Cell) -> Cell:
     """A cell with plain spaces and dashes, and blank if it only marks a gap."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or (len(cell) < 30 and _SIMPLE.fullmatch(cell)):
         return cell
     text = cell[:_LONGEST]
     if not text.isascii():
@@ -101,7 +102,9 @@ def decimal_mark(cells: Iterable[Cell], separator: str | None, account: Account)
     """Tell the decimal mark by the cells that can be read only one way."""
     votes, doubtful = Counter[Mark](), list[str]()
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
+        if isinstance(cell, str) and _POINTED.fullmatch(cell):
+            votes["point"] += 1
+        elif isinstance(cell, str) and ("." in cell or "," in cell):
             by_point, by_comma = number(cell, "point"), number(cell, "comma")
             if by_point and by_comma:
                 if by_point != by_comma and len(doubtful) < 10_000:

@@ -51,7 +51,7 @@ def contract_of(cell: Cell) -> Contract | None:
         # Brokers' short forms begin with a dot or a dash, and give the strike as it is.
         strike = float(digits) / (1.0 if text[0] in ".-" or "." in digits else 1000.0)
         expiry = moment(f"20{day}", False)
-        return Contract(underlying_of(root), expiry, side_of(side), strike, root in _AM_ROOTS)
+        return Contract(underlying_of_root(root), expiry, side_of(side), strike, root in _AM_ROOTS)
     if found := _CRYPTO.fullmatch(text):
         coin, quoted_in, day, digits, side, settled_in = found.groups()
         date = moment(f"20{day}" if day.isdigit() else day, True)
@@ -64,17 +64,23 @@ def contract_of(cell: Cell) -> Contract | None:
         is_put, month = divmod(ord(letter) - ord("A"), 12)
         expiry = moment(f"20{year}-{month + 1}-{day}", False)
         kind: OptionType = "put" if is_put else "call"
-        return Contract(underlying_of(root), expiry, kind, float(digits), root in _AM_ROOTS)
+        return Contract(underlying_of_root(root), expiry, kind, float(digits), root in _AM_ROOTS)
     dated = date_in(_RUN_TOGETHER.sub(r"\1 \2 ", text))
     if dated and (found := _DESCRIBED.fullmatch(dated.after)):
         root = re.split("[ _-]", dated.before)[0]
         side, strike = found[1] or found[4], float(found[2] or found[3])
         return Contract(
-            underlying_of(root), None, side_of(side), strike, root in _AM_ROOTS, False, dated.cell
+            underlying_of_root(root),
+            None,
+            side_of(side),
+            strike,
+            root in _AM_ROOTS,
+            False,
+            dated.cell,
         )
     return None
 
 
-def underlying_of(root: str) -> str:
+def underlying_of_root(root: str) -> str:
     """The name of what a root symbol's options are on."""
     return _SAME_INDEX.get(root.upper(), root.upper())

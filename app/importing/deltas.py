@@ -6,7 +6,7 @@ from typing import NamedTuple
 from app.importing.account import few
 from app.importing.cells import text_of
 from app.importing.expiries import Group
-from app.importing.forwards import Terms
+from app.importing.forwards import SmileTerms
 from app.importing.labels import Pillar
 from app.importing.quotes import Quote
 from app.importing.source import Source
@@ -33,12 +33,14 @@ def ask_for_conventions(source: Source, smiles: list[list[Quote]]) -> None:
     if options.delta_type is None:
         ask(
             "delta_type",
-            "The quotes are by delta, and need their conventions. Deltas could be `spot` or `forward`.",
+            "The quotes are by delta, and need their conventions. Deltas could be `spot` or "
+            "`forward`. (If they are at strikes, give `strike_type`.)",
         )
     if options.premium_adjusted is None:
         ask(
             "premium_adjusted",
-            "Deltas may allow for a premium paid in the underlying (`true`); those of stocks do not.",
+            "Deltas may allow for a premium paid in the underlying (`true`); those of stocks do "
+            "not.",
         )
     if options.atm_type is None and any(quote.strike.is_offset for quote in quotes):
         ask("atm_type", "ATM could be `delta_neutral` or the `forward`.")
@@ -48,11 +50,11 @@ def ask_for_conventions(source: Source, smiles: list[list[Quote]]) -> None:
         ask("option_type", "The deltas could be those of a `call` or of a `put`.")
 
 
-def at_strikes(
+def vols_at_strikes(
     source: Source,
     group: Group,
     quotes: list[Quote],
-    terms: Terms,
+    terms: SmileTerms,
     spot: float | None,
     per_unit: float,
 ) -> list[AtStrike]:
@@ -80,7 +82,7 @@ def at_strikes(
     return found
 
 
-def _conventions(source: Source, group: Group, terms: Terms, spot: float | None) -> FxTerms:
+def _conventions(source: Source, group: Group, terms: SmileTerms, spot: float | None) -> FxTerms:
     options, factor = source.options, 1.0
     assert terms.forward is not None
     if options.delta_type == "spot" and options.dividend_yield is not None:
@@ -159,7 +161,8 @@ def _of_broker(
     smile = pillar_smile(conventions, quotes)
     if smile.worst_error > ROUNDING * atm:
         message = (
-            f"Smile {group.id!r}: no smile without arbitrage meets its quotes, and the one returned "
+            f"Smile {group.id!r}: no smile without arbitrage meets its quotes, and the one "
+            "returned "
             f"misses by {100.0 * smile.worst_error:.2g} vol points. Check `strangle_type`."
         )
         source.account.warn("quotes_not_met", message)

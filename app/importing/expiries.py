@@ -82,7 +82,8 @@ def group_by_expiry(selected: Selected) -> list[Group]:
     if unread and not groups:
         account.ask(
             "expiries",
-            f"These expiries name no day: {few(unread, 12)}. List them as `label:2030-06-28` pairs.",
+            f"These expiries name no day: {few(unread, 12)}. List them as `label:2030-06-28` "
+            "pairs.",
         )
     elif is_guess and not groups:
         account.ask("expiry", "The file does not say when the options expire.")
@@ -153,7 +154,10 @@ def _expiry_roles(source: Source, valuation: datetime | None, day_first: bool) -
     others.sort(key=lambda role: role is not Role.TIME_TO_EXPIRY)
     if not (present or source.options.expiry or source.has(Role.SYMBOL)):
         unknown = source.table.header.unknown
-        hint = f" If one of the columns {few(unknown, 12)} does, name it as in `columns=expiry:Header`."
+        hint = (
+            f" If one of the columns {few(unknown, 12)} does, name it as in "
+            "`columns=expiry:Header`."
+        )
         source.account.ask(
             "expiry", f"The file does not say when the options expire.{hint * bool(unknown)}"
         )

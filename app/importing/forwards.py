@@ -9,6 +9,7 @@ from app.importing.account import bad_parameter, few
 from app.importing.cells import BP, PERCENT, number
 from app.importing.dates import moment
 from app.importing.expiries import Group
+from app.importing.layout.tables import LEVEL_GAP
 from app.importing.source import Source, typical
 from app.importing.vocabulary import Role
 from schemas.common import LARGEST, SMALLEST
@@ -18,7 +19,7 @@ from schemas.times import LONGEST_EXPIRY, SHORTEST_EXPIRY, years_of_tenor
 LARGEST_RATE = 0.25
 
 
-class Terms(NamedTuple):
+class SmileTerms(NamedTuple):
     """What a smile needs besides its quotes."""
 
     forward: float | None
@@ -32,7 +33,7 @@ def spot_of(source: Source) -> float | None:
     return source.options.spot or (stated if stated and SMALLEST <= stated <= LARGEST else None)
 
 
-def dividends_of(source: Source, valuation: datetime | None) -> list[dict[str, float]]:
+def given_dividends(source: Source, valuation: datetime | None) -> list[dict[str, float]]:
     """The cash dividends that the caller gave and that are still to come."""
     dividends = []
     for item in source.options.dividends.split(",") if source.options.dividends else ():
@@ -55,14 +56,14 @@ def dividends_of(source: Source, valuation: datetime | None) -> list[dict[str, f
     return dividends
 
 
-def terms_of(
+def smile_terms(
     source: Source,
     groups: list[Group],
     spot: float | None,
     is_rates: bool,
     has_parity: list[bool],
     dividends: list[dict[str, float]],
-) -> list[Terms]:
+) -> list[SmileTerms]:
     """Give each smile its terms. Parity is left to give the forward where it can, not a rate."""
     options, given = source.options, _given_forwards(source, groups)
     # Another block is consulted only for a smile that would otherwise lack a forward.
@@ -99,22 +100,50 @@ def terms_of(
             )
             source.account.note("Forwards are the spot, grown at the rate less the yield.")
         terms.append(
-            Terms(forward, discount, shifts.get(place) if options.shift is None else options.shift)
+            SmileTerms(
+                forward, discount, shifts.get(place) if options.shift is None else options.shift
+            )
         )
     if options.exercise == "american" and not any(own.discount for own in terms):
         source.account.ask("rate", "The worth of early exercise depends on the interest rate.")
     return terms
 
 
-def ask_for_forwards(source: Source, lacking: list[Group], spot: float | None) -> None:
+def ask_for_forwards(
+    source: Source, lacking: list[Group], spot: float | None, is_rates: bool
+) -> None:
     """Ask for the forwards of these smiles."""
-    instead = "`rate`" if spot else "`spot` and `rate`"
+    instead = f"for a stock, {'`rate`' if spot else '`spot` and `rate`'} will do instead"
+    if is_rates and not lacking[0].tenor:
+        instead = "flat vols of whole caps need `cap_vols` instead"
     source.account.ask(
         "forward",
         f"The file has no forward, nor prices of both calls and puts to imply one, for "
         f"{len(lacking)} smiles: {few((group.id for group in lacking), 30)}. List one for each, in "
-        f"that order, or as `id:forward` pairs; for a stock, {instead} will do instead.",
+        f"that order, or as `id:forward` pairs; {instead}.",
     )
+
+
+def check_one_level(source: Source, groups: list[Group]) -> None:
+    """Ask if the rows disagree on the spot, or on one smile's forward: a median would hide that."""
+    unknown = source.table.header.unknown
+    cure = (
+        f" If one of the columns {few(unknown, 12)} tells markets apart, name it as in "
+        "`columns=underlying:Header`, or as the `valuation_date`."
+    )
+    for role in (Role.SPOT, Role.FORWARD):
+        if getattr(source.options, role) is not None:
+            continue
+        levels = [sorted(n.written for n in source.numbers(g.records, role)) for g in groups]
+        # Some exchanges give each expiry its own future as the spot.
+        gaps = [(own, LEVEL_GAP) for own in levels]
+        if role is Role.SPOT:
+            gaps.append((sorted(level for own in levels for level in own), 5.0 * LEVEL_GAP))
+        for own, gap in gaps:
+            low, high = (own[len(own) // 20], own[-1 - len(own) // 20]) if own else (0.0, 0.0)
+            if high > (1.0 + gap) * low > 0.0:
+                what = f"The rows give a {role} from {low:g} to {high:g}, so are not of one market."
+                source.account.ask(role.value, what + cure * bool(unknown))
 
 
 def _column(

@@ -29,12 +29,13 @@ _CURES = {
 }
 _OF_STRIKES = (
     "strike_scale",
-    "Check `forward`, `spot` and `strike_type`. If the strikes are in other units, give a factor for "
+    "Check `forward`, `spot` and `strike_type`. If the strikes are in other units, give a factor "
+    "for "
     "them, or 1 if all is right as it is.",
 )
 
 
-class Verdict(NamedTuple):
+class Judgement(NamedTuple):
     """What the checks hold against a market."""
 
     doubts: list[tuple[int, Notice]]  # by the smile's place
@@ -42,7 +43,7 @@ class Verdict(NamedTuple):
     question: tuple[str, str] | None  # a parameter that could cure that, and why
 
 
-def judge(source: Source, market: dict[str, Any], levels: list[Cell]) -> Verdict:
+def judge(source: Source, market: dict[str, Any], levels: list[Cell]) -> Judgement:
     """Check a market. It gains a discount or a spot where its own prices confirm one."""
     smiles = [wire.Smile.model_construct(**smile) for smile in market["smiles"]]
     shared = {name: value for name, value in market.items() if name != "valuation_date"}
@@ -76,7 +77,7 @@ def judge(source: Source, market: dict[str, Any], levels: list[Cell]) -> Verdict
         elif parameter == "strike_scale" and source.options.strike_scale == 1.0:
             for smile in market["smiles"]:  # or a calibration would doubt them again
                 smile["strike_unit"] = "decimal"
-    return Verdict(doubts, 2 * len(refused.keys() | far) > len(smiles), question)
+    return Judgement(doubts, 2 * len(refused.keys() | far) > len(smiles), question)
 
 
 def _far_from(smile: dict[str, Any], forward: float) -> Notice | None:
@@ -86,7 +87,8 @@ def _far_from(smile: dict[str, Any], forward: float) -> Notice | None:
     if low / FAR <= forward <= FAR * high:
         return None
     message = (
-        f"Its strikes, from {low:.6g} to {high:.6g}, all lie far from its forward {forward:.6g}. Check "
+        f"Its strikes, from {low:.6g} to {high:.6g}, all lie far from its forward {forward:.6g}. "
+        "Check "
         "the parameters `forward`, `spot`, `strike_type` and `strike_scale`."
     )
     return Notice(SUSPICIOUS_UNITS, message)

@@ -49,7 +49,7 @@ def offset_label(cell: Cell) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def pillar_of(cell: Cell) -> Pillar | None:
+def pillar_in(cell: Cell) -> Pillar | None:
     """The delta that a label names. A bare 25D may also be a number of days."""
     if not (found := _PILLAR.fullmatch(re.sub(r"[ _%-]", "", text_of(cell).lower()))):
         return None
@@ -61,7 +61,7 @@ def pillar_of(cell: Cell) -> Pillar | None:
 
 def is_strike_label(cell: Cell) -> bool:
     """Whether a cell can stand for a strike."""
-    return bool(any_number(offset_label(cell) or cell) or pillar_of(cell))
+    return bool(any_number(offset_label(cell) or cell) or pillar_in(cell))
 
 
 def is_time_label(cell: Cell) -> bool:

@@ -29,7 +29,7 @@ class Pair(NamedTuple):
     difference: float  # the call less the put
 
 
-def settle_sides(source: Source, smiles: list[list[Quote]], are_prices: bool) -> None:
+def settle_option_types(source: Source, smiles: list[list[Quote]], are_prices: bool) -> None:
     """Give every price its side, or ask. Vols need one only where codes mark calls and puts."""
     quotes = [quote for smile in smiles for quote in smile]
     codes = sorted({quote.code for quote in quotes if quote.side is None}, key=str)
@@ -45,7 +45,7 @@ def settle_sides(source: Source, smiles: list[list[Quote]], are_prices: bool) ->
         sides = flags
         if len(codes) == 2 and not all(flags.values()) and not source.options.option_type:
             sides = {}
-            if are_marked:
+            if are_marked and any(len({q.strike for q in own}) < len(own) for own in smiles):
                 _ask_for_codes(source, codes)
     for smile in smiles:
         for quote in (quote for quote in smile if quote.side is None):

@@ -10,9 +10,9 @@ from app.importing.account import Account, bad_parameter, few, unreadable
 from app.importing.cells import decimal_mark, text_of
 from app.importing.files.opening import open_file
 from app.importing.files.sheets import UNCALCULATED, Sheet
-from app.importing.files.workbooks import Book, too_many_cells
+from app.importing.files.workbooks import OpenedFile, too_many_cells
 from app.importing.headings import BY_CONTENTS, EXPIRY_ROLES
-from app.importing.judging import Verdict, judge
+from app.importing.judging import Judgement, judge
 from app.importing.layout.blocks import Found, find_blocks
 from app.importing.layout.hints import hints_of, within_range
 from app.importing.layout.records import Table
@@ -42,7 +42,7 @@ class _Outcome(NamedTuple):
     result: dict[str, Any]  # the `market`, or the `caps`
     reading: Reading
     account: Account
-    verdict: Verdict
+    verdict: Judgement
 
 
 _Layouts = Callable[[str | None], tuple[Found, list[Table]]]
@@ -89,24 +89,31 @@ def _best(
                     del standing[answer]
         if len(standing) > 1 or not (found := next(iter(standing.values()), None)):
             raise
-    what = f"Of {', '.join(answers)}, only `{name}={next(iter(standing))}` passes the cross-checks, and is taken to be meant."
+    what = (
+        f"Of {', '.join(answers)}, only `{name}={next(iter(standing))}` passes the "
+        "cross-checks, and is taken to be meant."
+    )
     found.account.assume(name, what)
     return found
 
 
-def _layout(book: Book, options: ImportOptions, rows_are: str | None) -> tuple[Found, list[Table]]:
+def _layout(
+    book: OpenedFile, options: ImportOptions, rows_are: str | None
+) -> tuple[Found, list[Table]]:
     found, hints = Found(), hints_of(options.model_copy(update={"rows": rows_are}))
     for sheet in book.sheets:
         find_blocks(sheet, hints, found)
     return found, tables_of(found.blocks)
 
 
-def _read(book: Book, layouts: _Layouts, options: ImportOptions, account: Account) -> _Outcome:
+def _read(
+    book: OpenedFile, layouts: _Layouts, options: ImportOptions, account: Account
+) -> _Outcome:
     found, tables = layouts(options.rows)
     table = _chosen(book, tables, options, account)
     sheets = [sheet for sheet in book.sheets if sheet.name in table.sheets]
     _report_layout(book, found, table, account)
-    roles = roles_in(table.records)
+    roles = roles_in(table.records) - {Role.SYMBOL, Role.OPTION_TYPE, Role.UNDERLYING}
     cells = (record.get(role) for record in table.records for role in roles)
     mark = options.decimal or (
         "point"
@@ -117,7 +124,7 @@ def _read(book: Book, layouts: _Layouts, options: ImportOptions, account: Accoun
     selected = select(Source(table, mark, hints_of(options), account))
     result = market_of(selected)
     market = result.get("market")
-    verdict = judge(selected.source, market, found.levels) if market else Verdict([], False, None)
+    verdict = judge(selected.source, market, found.levels) if market else Judgement([], False, None)
     reading: Reading = {
         "format": "text" if sheets[0].encoding else "workbook",
         "encoding": sheets[0].encoding,
@@ -137,7 +144,9 @@ def _read(book: Book, layouts: _Layouts, options: ImportOptions, account: Accoun
     return _Outcome(result, reading, account, verdict)
 
 
-def _chosen(book: Book, tables: list[Table], options: ImportOptions, account: Account) -> Table:
+def _chosen(
+    book: OpenedFile, tables: list[Table], options: ImportOptions, account: Account
+) -> Table:
     if not tables:
         raise _no_quotes(book)
     names = list(dict.fromkeys(name for table in tables for name in table.sheets))
@@ -168,7 +177,7 @@ def _whereabouts(table: Table) -> str:
     )
 
 
-def _report_layout(book: Book, found: Found, table: Table, account: Account) -> None:
+def _report_layout(book: OpenedFile, found: Found, table: Table, account: Account) -> None:
     if table.header.either_way:
         account.ask(
             "rows", "The grid's rows could be `expiries` or `strikes`.", ["expiries", "strikes"]
@@ -206,7 +215,7 @@ def _uncalculated(sheet: Sheet) -> list[int]:
     return [row.number for row in sheet.rows if UNCALCULATED.encode() in row.packed]
 
 
-def _no_quotes(book: Book) -> Problem:
+def _no_quotes(book: OpenedFile) -> Problem:
     if book.oversized:
         return too_many_cells()
     if any(map(_uncalculated, book.sheets)):
@@ -224,9 +233,12 @@ def _no_quotes(book: Book) -> Problem:
             "give its `encoding`."
         )
     return unreadable(
-        f"No quotes were found in a file whose row {widest.number} is: {few(texts, 12)}. It needs a "
+        f"No quotes were found in a file whose row {widest.number} is: {few(texts, 12)}. It "
+        "needs a "
         "header that names a strike and a price or vol, with rows below it; or a grid of expiries "
-        "by strikes. Name other headers with the parameter `columns`, as in `strike:Basis,bid:Geld`, "
-        "or by place, as in `strike:@2`. Point to the table with `header_row`, which is 0 if it has "
+        "by strikes. Name other headers with the parameter `columns`, as in "
+        "`strike:Basis,bid:Geld`, "
+        "or by place, as in `strike:@2`. Point to the table with `header_row`, which is 0 if it "
+        "has "
         "none, or with `range`."
     )

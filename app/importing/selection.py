@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from app.importing.account import bad_parameter, few
 from app.importing.cells import Cell, text_of
-from app.importing.contracts import underlying_of
+from app.importing.contracts import underlying_of_root
 from app.importing.dates import day_order, has_time, moment
 from app.importing.headings import BY_CONTENTS, EXPIRY_ROLES
 from app.importing.layout.records import Record
@@ -60,7 +60,7 @@ def _one_underlying(source: Source) -> list[Record]:
         return (
             contract.underlying
             if contract and contract.underlying
-            else underlying_of(text_of(record.get(Role.UNDERLYING)))
+            else underlying_of_root(text_of(record.get(Role.UNDERLYING)))
         )
 
     records, wanted = source.table.records, source.options.underlying
@@ -73,12 +73,12 @@ def _one_underlying(source: Source) -> list[Record]:
                 "underlying", f"The file has several underlyings: {few(known, 20)}. {cure}"
             )
         return records
-    if underlying_of(wanted) not in known:
+    if underlying_of_root(wanted) not in known:
         raise bad_parameter(
             "underlying", f"The file has these underlyings: {few(known, 20) or 'none'}."
         )
     source.account.note(f"Only the rows of {wanted} were read.")
-    return [record for record in records if name_of(record) == underlying_of(wanted)]
+    return [record for record in records if name_of(record) == underlying_of_root(wanted)]
 
 
 def _one_time(source: Source, day_first: bool) -> tuple[list[Record], datetime | None]:

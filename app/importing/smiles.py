@@ -7,19 +7,20 @@ from typing import Any, NamedTuple
 
 from app.importing.account import bad_parameter, few, unreadable
 from app.importing.caps import are_flat_vols, caps_of
-from app.importing.deltas import ask_for_conventions, at_strikes
+from app.importing.deltas import ask_for_conventions, vols_at_strikes
 from app.importing.expiries import Group, group_by_expiry
 from app.importing.files.sheets import file_too_large
 from app.importing.forwards import (
     LARGEST_RATE,
-    Terms,
+    SmileTerms,
     ask_for_forwards,
-    dividends_of,
+    check_one_level,
+    given_dividends,
+    smile_terms,
     spot_of,
-    terms_of,
 )
 from app.importing.layout.tables import MOST_REPEATS
-from app.importing.prices import forward_in_coin, paired, settle_sides, settle_units
+from app.importing.prices import forward_in_coin, paired, settle_option_types, settle_units
 from app.importing.quotes import Quote, per_unit_of, quote_roles, quote_type_of, quotes_of
 from app.importing.selection import Selected
 from app.importing.source import Source, typical
@@ -52,6 +53,7 @@ def market_of(selected: Selected) -> dict[str, Any]:
     source, valuation, _ = selected
     roles, is_vols = quote_roles(source)
     groups, smiles = _quoted(selected, roles)
+    check_one_level(source, groups)
     units = _units(source, groups, smiles, is_vols)
     ladder, kind, per_unit, is_rates, spot = units
     is_flat = (
@@ -59,8 +61,8 @@ def market_of(selected: Selected) -> dict[str, Any]:
     ) or source.options.cap_vols == "flat"
     is_paired = kind == "price" and _are_absolute(ladder, smiles)
     has_parity = [is_paired and bool(paired(quotes)) for quotes in smiles]
-    dividends = dividends_of(source, valuation)
-    terms = terms_of(source, groups, spot, is_rates, has_parity, dividends)
+    dividends = given_dividends(source, valuation)
+    terms = smile_terms(source, groups, spot, is_rates, has_parity, dividends)
     found = list(zip(groups, smiles, terms, strict=True))
     if is_flat:
         source.account.stop_if_asking()
@@ -71,7 +73,7 @@ def market_of(selected: Selected) -> dict[str, Any]:
         if own.forward is None and not by_parity
     }
     if len(lacking) == len(groups) or (lacking and kind != "price"):
-        ask_for_forwards(source, list(lacking.values()), spot)
+        ask_for_forwards(source, list(lacking.values()), spot, is_rates)
     over_atm = kind != "price" and ladder.kind != "delta" and _is_over_atm(source, smiles)
     source.account.stop_if_asking()
 
@@ -116,7 +118,10 @@ def _quoted(
     if not groups:
         source.account.stop_if_asking()
         warnings = source.account.warnings()
-        cure = " If they had not, give an earlier `valuation_date`, or a time of day and `expiry_time`."
+        cure = (
+            " If they had not, give an earlier `valuation_date`, or a time of day and "
+            "`expiry_time`."
+        )
         reasons = " ".join(w["message"] + cure * (w["code"] == "expired") for w in warnings)
         raise unreadable(f"No quote in the file is usable. {reasons}")
     return groups, smiles
@@ -132,7 +137,7 @@ def _units(source: Source, groups: list[Group], smiles: list[list[Quote]], is_vo
                 "quote_type",
                 "Quotes by delta must be Black vols. If these are at strikes, give `strike_type`.",
             )
-        settle_sides(source, smiles, are_prices=False)
+        settle_option_types(source, smiles, are_prices=False)
         ask_for_conventions(source, smiles)
         return _Units(
             ladder, "black_vol", per_unit_of(source, smiles, "black_vol", False), False, spot
@@ -141,7 +146,7 @@ def _units(source: Source, groups: list[Group], smiles: list[list[Quote]], is_vo
     is_rates = spot is None and ladder.kind != "moneyness" and highest <= LARGEST_RATE
     kind = quote_type_of(source, smiles, is_vols, is_rates)
     per_unit = per_unit_of(source, smiles, kind, is_rates)
-    settle_sides(source, smiles, are_prices=kind == "price")
+    settle_option_types(source, smiles, are_prices=kind == "price")
     if kind == "price" and _are_absolute(ladder, smiles):
         ladder = ladder._replace(per_unit=settle_units(source, smiles, ladder.per_unit))
     return _Units(ladder, kind, per_unit, is_rates, spot)
@@ -155,18 +160,18 @@ def _lines(
     source: Source,
     group: Group,
     quotes: list[Quote],
-    terms: Terms,
+    terms: SmileTerms,
     units: _Units,
     lacks_forward: bool,
-) -> tuple[Terms, list[_Line]]:
+) -> tuple[SmileTerms, list[_Line]]:
     """A smile's quotes in decimals and in cash, at absolute strikes."""
     ladder, scale = units.ladder, 1.0
     if ladder.kind == "delta":
-        found = at_strikes(source, group, quotes, terms, units.spot, units.per_unit)
+        found = vols_at_strikes(source, group, quotes, terms, units.spot, units.per_unit)
         return terms, [_Line(strike, None, vols, None, row) for strike, vols, row in found]
     if units.kind == "price" and source.options.premium == "coin":
         forward = terms.forward or forward_in_coin(paired(quotes, ladder.per_unit))
-        terms, scale = Terms(forward, 1.0, None), forward or math.nan
+        terms, scale = SmileTerms(forward, 1.0, None), forward or math.nan
         source.account.note(
             "Premiums in coin were multiplied by the forward; the discount is then 1."
         )
@@ -198,7 +203,7 @@ def _name_tenors(source: Source, groups: list[Group], smiles: list[dict[str, Any
 
 
 def _smile(
-    source: Source, group: Group, terms: Terms, kind: QuoteType, lines: list[_Line]
+    source: Source, group: Group, terms: SmileTerms, kind: QuoteType, lines: list[_Line]
 ) -> dict[str, Any]:
     if kind != "price" and any(line.side for line in lines):
         lines = _out_of_the_money(lines, terms.forward or 0.0)
@@ -305,7 +310,8 @@ def _check_repeats(source: Source, smiles: list[dict[str, Any]]) -> None:
         if unknown := source.table.header.unknown:
             cure = (
                 f"If one of the columns {few(unknown, 12)} tells them apart, name it as in "
-                "`columns=expiry:Header`, or as the `option_type`, `valuation_date` or `underlying`. "
+                "`columns=expiry:Header`, or as the `option_type`, `valuation_date` or "
+                "`underlying`. "
                 "Or give the `range` of the rows to read."
             )
         raise unreadable(f"{facts} The file seems to hold several markets. {cure}")

@@ -15,7 +15,7 @@ from app.importing.layout.records import Record, Table
 from app.importing.vocabulary import Role
 from schemas.importing import ImportOptions
 
-_number = lru_cache(maxsize=2**14)(number)
+_number = lru_cache(maxsize=2**12)(number)
 
 
 @dataclass(slots=True)

@@ -1,13 +1,14 @@
 """What a file's strikes are: levels, offsets, moneyness or deltas, and in what unit."""
 
 import re
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from app.importing.cells import BP, PERCENT, Number, any_number, number, typed
 from app.importing.expiries import Group
 from app.importing.forwards import LARGEST_RATE
 from app.importing.headings import VOL_ROLES
-from app.importing.labels import PillarKind, offset_label, pillar_of
+from app.importing.labels import PillarKind, offset_label, pillar_in
 from app.importing.layout.records import Record
 from app.importing.source import Source, typical
 from app.importing.vocabulary import Role
@@ -44,6 +45,10 @@ class Ladder(NamedTuple):
         return typed((spot if spot and self.of_spot else forward) * (value + strike.is_offset))
 
 
+# Many quotes have each strike.
+_shared = lru_cache(maxsize=2**12)(Strike)
+
+
 def strike_of(source: Source, record: Record) -> Strike | None:
     """Read a record's strike, from its cell or its symbol."""
     if (cell := record.get(Role.STRIKE)) == "":
@@ -51,13 +56,13 @@ def strike_of(source: Source, record: Record) -> Strike | None:
         return Strike(Number(contract.strike, 1.0), False) if contract else None
     if label := offset_label(cell):
         value = number(label, source.mark)
-    elif not any_number(cell) and (pillar := pillar_of(cell)):
+    elif not any_number(cell) and (pillar := pillar_in(cell)):
         return Strike(Number(pillar.delta, None), False, pillar.kind)
     else:
         value = source.number(record, Role.STRIKE)
     if value and source.options.strike_scale:
         value = Number(typed(value.written * source.options.strike_scale), 1.0)
-    return value and Strike(value, bool(label))
+    return value and _shared(value, bool(label))
 
 
 def ladder_of(
@@ -107,7 +112,14 @@ def _are_rates(source: Source, level: float | None, size: float) -> bool:
     said, options = kind_in(words), source.options
     in_bp = options.quote_unit == "bp" or said.per_unit == BP
     is_normal = options.quote_type == "normal_vol" or (said.are_normal and not options.quote_type)
-    if in_bp or (is_normal and level and size > 3.0 * abs(level)):
+    shift = options.shift or typical(
+        n.in_decimals() for n in source.numbers(source.table.records, Role.SHIFT)
+    )
+    if (
+        in_bp
+        or 0.0 < (shift or 0.0) <= LARGEST_RATE
+        or (is_normal and level and size > 3.0 * abs(level))
+    ):
         return True
     of_caps = options.cap_vols or CAPS.search(words)
     return bool(RATES.search(words) or of_caps or "swap" in source.heading(Role.FORWARD).words)
@@ -123,7 +135,8 @@ def _kind(
     heading, middle = source.heading(Role.STRIKE), written[len(written) // 2]
     of_caps = bool(source.options.cap_vols or CAPS.search(source.table.title))
     is_grid = source.table.header.layout == "grid"
-    if "delta" in heading.words or any(strike.pillar for strike in strikes):
+    says_delta = "delta" in heading.words and max(map(abs, written)) < PERCENT
+    if says_delta or any(strike.pillar for strike in strikes):
         return "delta"
     if re.search(r"offset|spread|rel|atm|(forward|fwd) ?[-+]", heading.text, re.IGNORECASE):
         return "offset"

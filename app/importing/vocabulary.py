@@ -39,7 +39,10 @@ _VOL = (
     "(?:black(?:scholes)?|bs|lognormal|normal|bachelier|shifted(?:lognormal|black)?|market|mkt)?"
     "(?:impl?(?:ied)?)?(?:iv|ivol|ivm|vols?|volatility|volatilities|volatilitat|volatilite|vola)"
 )
-_EXPIRY = "(?:option)?(?:exp|expir|expiry|expiries|expire|expires|expirations?|maturity|maturities|mat|xpry)"
+_EXPIRY = (
+    "(?:option)?(?:exp|expir|expiry|expiries|expire|expires|expirations?|maturity|"
+    "maturities|mat|xpry)"
+)
 _SPAN = "(?:in)?(?:years?|yrs?|y|months?|(?:business|trading|calendar)?days?|d)"
 _PRICE = "(?:price|pric|prc|pr|px)"
 _UNDERLYING = "(?:active)?(?:underlying|undrlyg|underlier|undl?|ul)"
@@ -126,24 +129,29 @@ FOREIGN_WORDS = {
     "ausubungspreis",
     Role.OPTION_TYPE: "期权类型|类型|買賣權|種別|구분|тип(?:опциона)?|tipo",
     Role.UNDERLYING: "标的(?:代码|名称)?|契約|базовыйактив|subyacente|basiswert|sousjacent",
-    Role.EXPIRY: "到期日期?|到期月份|合约月份|限月|行权日|契約到期日|満期日?|만기일?|датаэкспирации|экспирация|"
+    Role.EXPIRY: "到期日期?|到期月份|合约月份|限月|行权日|契約到期日|満期日?|만기일?|"
+    "датаэкспирации|экспирация|"
     "датаисполнения|(?:fechade)?vencimiento|(?:datade)?vencimento|scadenza|expiratie|"
     "verfallsdatum|datedecheance|maturite",
     Role.VALUATION_DATE: "交易日期?|日期|取引日|日付|기준일|일자|дата(?:торгов)?|fecha|handelstag",
     Role.VOL: "隐含波动率|隱含波動率|波动率|波動率|ボラティリティ|내재변동성|"
     "(?:подразумеваемая)?волатильность|volatili(?:dad|dade|ta)(?:implicita)?|"
     "implizitevola(?:tilitat)?|volatiliteimplicite",
-    Role.BID: "买一?价|买入价|(?:最後最佳)?買價|買進|買い?気配値?|매수호가|спрос|покупка|compra|denaro|bied",
+    Role.BID: "买一?价|买入价|(?:最後最佳)?買價|買進|買い?気配値?|매수호가|спрос|покупка|"
+    "compra|denaro|bied",
     Role.ASK: "卖一?价|卖出价|(?:最後最佳)?賣價|賣出|売り?気配値?|매도호가|предложение|продажа|"
     "venta|venda|lettera|laat",
-    Role.PRICE: "今?结算价?|結算價|清算値段?|정산가|расчетнаяцена|abrechnungspreis|最新价|今?收盘价?|"
+    Role.PRICE: "今?结算价?|結算價|清算値段?|정산가|расчетнаяцена|abrechnungspreis|最新价|"
+    "今?收盘价?|"
     "收盤價|成交價|終値|종가|현재가|цена|премия|precio|preco|prezzo|prima|ultimo|dernier",
     Role.FORWARD: "远期价格|форвард|фьючерс|terminkurs",
     Role.SPOT: "标的价格|標的價格|原資産価格|기초자산가격|спот|kassakurs",
 }
 SIDE_WORDS: dict[OptionType, str] = {
-    "call": "c ce ca call calls calloption calloptions payer 认购 看涨 看涨期权 買權 認購 コール 콜 колл kaufoption",
-    "put": "p pe pa put puts putoption putoptions receiver 认沽 看跌 看跌期权 賣權 認沽 プット 풋 пут verkaufsoption",
+    "call": "c ce ca call calls calloption calloptions payer 认购 看涨 看涨期权 買權 認購 "
+    "コール 콜 колл kaufoption",
+    "put": "p pe pa put puts putoption putoptions receiver 认沽 看跌 看跌期权 賣權 認沽 "
+    "プット 풋 пут verkaufsoption",
 }
 # They label a row that sums up the others.
 TOTALS = (

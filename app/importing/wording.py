@@ -14,7 +14,7 @@ RATES = re.compile(
     re.IGNORECASE,
 )
 CAPS = re.compile(
-    r"(?<!large.)(?<!mid.)(?<!small.)(?<!market.)\bcaps?\b|\bfloors?\b|capfloor|\bflat vol",
+    r"(?<!large.)(?<!mid.)(?<!small.)(?<!market.)\bcaps?(?:\b|vol)|\bfloors?\b|capfloor|\bflat vol",
     re.IGNORECASE,
 )
 CAPLETS = re.compile(r"caplet|floorlet|optionlet|stripped", re.IGNORECASE)

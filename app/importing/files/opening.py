@@ -10,17 +10,17 @@ from app.importing.files.json_records import is_json, json_sheets
 from app.importing.files.keyed_lines import is_keyed, keyed_sheets
 from app.importing.files.sheets import Sheet, file_too_large
 from app.importing.files.unpacking import is_packed, members_of
-from app.importing.files.workbooks import Book, is_workbook, read_workbook
+from app.importing.files.workbooks import OpenedFile, is_workbook, read_workbook
 from schemas import limits
 from schemas.importing import ImportOptions
 
 _MOST_WORKBOOKS = 12  # each takes a process
 
 
-def open_file(content: bytes, options: ImportOptions, account: Account) -> Book:
+def open_file(content: bytes, options: ImportOptions, account: Account) -> OpenedFile:
     """The sheets of a file. In an archive of several, each is named `file` or `file/sheet`."""
     members, wanted = members_of(content), options.sheet
-    book, room, workbooks = Book([], [], []), limits.FILE_CELLS, 0
+    book, room, workbooks = OpenedFile([], [], []), limits.FILE_CELLS, 0
     for path, read in members.items():
         file = str(PurePosixPath(path).with_suffix("")) if len(members) > 1 else ""
         own = wanted
@@ -38,7 +38,7 @@ def open_file(content: bytes, options: ImportOptions, account: Account) -> Book:
         else:
             sheets = _text_sheets(inner, options, account)
             chosen = [s for s in sheets if own is None or s.name.casefold() == own.casefold()]
-            part = Book(chosen, [sheet.name for sheet in sheets], [])
+            part = OpenedFile(chosen, [sheet.name for sheet in sheets], [])
         book.sheets.extend(sheet._replace(name=_within(file, sheet.name)) for sheet in part.sheets)
         book.names.extend(_within(file, name) for name in part.names)
         book.oversized.extend(_within(file, name) for name in part.oversized)

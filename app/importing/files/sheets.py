@@ -60,7 +60,7 @@ def file_too_large(limit: int, what: str) -> Problem:
 
 def rows_of(numbered: Iterable[tuple[int, Sequence[Cell]]]) -> list[Row]:
     """Tidy and pack rows as they come, leaving out the empty ones."""
-    rows, tidied, size = list[Row](), lru_cache(maxsize=2**14)(tidy), 0
+    rows, tidied, size = list[Row](), lru_cache(maxsize=2**12)(tidy), 0
     for count, (number, cells) in enumerate(numbered):
         if count >= limits.FILE_ROWS:
             raise file_too_large(limits.FILE_ROWS, "rows in a file")

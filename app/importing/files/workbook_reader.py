@@ -1,8 +1,8 @@
 """A program that reads a workbook or a Parquet file on standard input, and writes JSON lines.
 
 A few bytes can describe billions of cells, and the parsers abort when they run out of memory. So
-they have a process of their own, with limits. It writes the names of all sheets; then, for each that
-it reads, an object with its name, a list for each row, and `true`.
+they have a process of their own, with limits. It writes the names of all sheets; then, for each
+that it reads, an object with its name, a list for each row, and `true`.
 """
 
 import re
@@ -28,7 +28,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f\b[^<>]*(?:/>|>[^<>]*</(?:\w+:)?f>)")
 _VALUE = re.compile(rb"<(?:\w+:)?v\b[^<>]*>([^<>]+)<")
 
 
-def main(orders: dict[str, Any]) -> int:
+def convert(orders: dict[str, Any]) -> int:
     """Convert the sheet that is `wanted`, or else the visible ones, and return the exit code."""
     _limit_memory()
     content = sys.stdin.buffer.read()
@@ -159,4 +159,4 @@ def _plain(cell: object) -> str | float:
 
 
 if __name__ == "__main__":
-    sys.exit(main(orjson.loads(sys.argv[1])))
+    sys.exit(convert(orjson.loads(sys.argv[1])))

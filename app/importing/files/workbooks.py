@@ -21,7 +21,7 @@ MOST_SECONDS, MOST_RUNS = 60, 3
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-class Book(NamedTuple):
+class OpenedFile(NamedTuple):
     """The sheets that were read from a file, the names of all, and those too large to read."""
 
     sheets: list[Sheet]
@@ -35,11 +35,11 @@ def is_workbook(content: bytes) -> bool:
     return is_parquet or content.startswith((ZIP, _OLD_EXCEL))
 
 
-def read_workbook(content: bytes, wanted: str | None, room: int) -> Book:
+def read_workbook(content: bytes, wanted: str | None, room: int) -> OpenedFile:
     """Read the sheet of this name, or else all that are visible and fit in `room` cells."""
     if content.startswith(ZIP):
         check_workbook_size(content)
-    book = Book([], [], [])
+    book = OpenedFile([], [], [])
     # A sheet that ends the reader costs only itself: the next run passes over it.
     for _ in range(MOST_RUNS):
         done = [*book.oversized, *(sheet.name for sheet in book.sheets)]
@@ -89,7 +89,7 @@ def _run(content: bytes, orders: str, output: IO[bytes]) -> int:
         raise too_many_cells() from None
 
 
-def _collect(output: IO[bytes], book: Book) -> None:
+def _collect(output: IO[bytes], book: OpenedFile) -> None:
     # The last line of an aborted run may be cut short.
     lines = (orjson.loads(line) for line in output if line.endswith(b"\n"))
     for are_rows, run in groupby(lines, lambda line: isinstance(line, list)):

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 from app.importing.cells import Cell, any_number, text_of
 from app.importing.files.sheets import Row, Sheet, file_too_large
-from app.importing.headings import EXPIRY_ROLES, QUOTE_ROLES, is_total
+from app.importing.headings import BY_CONTENTS, EXPIRY_ROLES, QUOTE_ROLES, is_total
 from app.importing.layout.columns import has_numbers
 from app.importing.layout.context import Context
 from app.importing.layout.facts import DATED_ROLES, facts_in
 from app.importing.layout.headers import Place, Sampler, gap_between_tables, header_at
-from app.importing.layout.hints import Hints, between
+from app.importing.layout.hints import Hints, in_columns
 from app.importing.layout.records import ByRole, Header, Record, Slot, Table
 from app.importing.layout.rows import records_in, sums_up, take_terms
 from app.importing.vocabulary import Role
@@ -47,7 +47,7 @@ def find_blocks(sheet: Sheet, hints: Hints, found: Found) -> None:
 
 @dataclass(slots=True)
 class _Walk:
-    """Each row is a record of the header in force, or a new header, or a heading of what follows."""
+    """Each row is a record of the header in force, a new header, or a heading."""
 
     sheet: Sheet
     hints: Hints
@@ -98,7 +98,7 @@ class _Walk:
             and (gap := gap_between_tables(here, header, self.hints))
         ):
             return self._part(rows, place, *gap)
-        if header is None:
+        if header is None or self._is_subheader(header):
             return None
         self._end_header()
         self.header, self.is_header_used, self.carried = header, False, {}
@@ -112,6 +112,14 @@ class _Walk:
         self.widest = max(len(row.cells), usual) if is_checked and not self.abreast else None
         return place + 1
 
+    def _is_subheader(self, header: Header) -> bool:
+        """Whether this is only a row of units or of translations, just below a chain's header."""
+        former = self.header
+        if former is None or self.is_header_used or former.contents == "terms":
+            return False
+        is_guessed = any(heading.rank == BY_CONTENTS for heading in header.headings)
+        return former.layout != "grid" and (is_guessed or header.contents == "terms")
+
     def _part(self, rows: list[Row], place: int, gap: int, right_first: bool) -> int:
         """Read each side of an empty column by itself, for as far down as it is empty."""
         self._end_header()
@@ -123,7 +131,7 @@ class _Walk:
             walk = _Walk(
                 self.sheet, self.hints, self.found, self.context, [*name], self.abreast + 1
             )
-            walk.down(between(part, first, last))
+            walk.down(in_columns(part, first, last))
             if any(block.header.contents != "terms" for block in self.found.blocks[count:]):
                 self.context.forget_block()
         self.above = []
@@ -199,6 +207,7 @@ class _Walk:
                 sheets=[self.sheet.name],
                 title=context.title,
                 caption=" ".join(words),
+                has_heading=bool(context.stated & {*EXPIRY_ROLES, Role.OPTION_TYPE}),
                 inherits_expiry=not has_expiry,
             ),
         )

@@ -12,7 +12,7 @@ from app.importing.headings import (
     Heading,
     side_of,
 )
-from app.importing.labels import is_strike_label, pillar_of
+from app.importing.labels import is_strike_label, pillar_in
 from app.importing.layout.columns import Headings, has_numbers, named_columns, with_unnamed
 from app.importing.layout.hints import Hints
 from app.importing.layout.records import ByRole, Header, Slot
@@ -147,7 +147,7 @@ def _labels_above(above: list[Row], row: Row, runs: int) -> list[ByRole]:
     sides = list(dict.fromkeys(s for r in (*above[-1:], row) for c in r.cells if (s := side_of(c))))
     found: list[tuple[Role, list[Cell]]] = [(Role.OPTION_TYPE, [*sides])] if runs == 2 else []
     for cells in (upper.filled for upper in above):
-        by_delta = any(pillar and pillar.kind != "either" for pillar in map(pillar_of, cells))
+        by_delta = any(pillar and pillar.kind != "either" for pillar in map(pillar_in, cells))
         dates = [c if is_expiry_like(c) else (d := date_in(text_of(c))) and d.cell for c in cells]
         found.append((Role.EXPIRY, [] if by_delta else [date for date in dates if date]))
         found.append((Role.OPTION_TYPE, [side for cell in cells if (side := side_of(cell))]))

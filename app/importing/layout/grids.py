@@ -16,7 +16,7 @@ from app.importing.headings import (
     heading_of,
     plain,
 )
-from app.importing.labels import bare_label, is_strike_label, is_time_label, offset_label, pillar_of
+from app.importing.labels import bare_label, is_strike_label, is_time_label, offset_label, pillar_in
 from app.importing.layout.hints import Hints
 from app.importing.layout.records import Header, Slot
 from app.importing.vocabulary import Role
@@ -49,11 +49,11 @@ def grid_header(row: Row, body: list[Row], caption: str, hints: Hints) -> Header
         labels, lambda cell: is_expiry_like(cell) or text_of(cell).casefold() in hints.expiries
     )
     strikes = _run(labels, is_strike_label)
-    are_pillars = all(pillar_of(labels.at(column)) for column in across)
+    are_pillars = all(pillar_in(labels.at(column)) for column in across)
     if len(across) > 1 and not any(map(any_number, labels.cells[across[-1] + 1 :])):
         side = _side_column(body, across)
         down = [r.at(side) for r in body[:8]] if side is not None else []
-        are_times = sum(bool(tenor(cell)) and not pillar_of(cell) for cell in down)
+        are_times = sum(bool(tenor(cell)) and not pillar_in(cell) for cell in down)
         is_matrix = (
             2 * are_times > len(down) or rows_are == "tenors" or (rows_are == "expiries" and down)
         )
@@ -69,6 +69,7 @@ def grid_header(row: Row, body: list[Row], caption: str, hints: Hints) -> Header
         return None
     numbers = [any_number(labels.at(column)) for column in strikes]
     are_years = all(n and not n.per_unit and n.written in range(1, 51) for n in numbers)
+    are_years = are_years and min(n.written for n in numbers if n) <= 2.0
     says_atm = len(corner) < 2 and _OF_SWAPS.search(" | ".join([caption, *map(text_of, corner)]))
     if side is not None and (
         (are_years and says_atm and not hints.options.strike_type) or rows_are == "tenors"

@@ -13,7 +13,7 @@ from app.importing.layout.chains import chain_header, terms_header
 from app.importing.layout.columns import has_numbers, named_columns
 from app.importing.layout.facts import facts_in
 from app.importing.layout.grids import grid_header
-from app.importing.layout.hints import Hints, between
+from app.importing.layout.hints import Hints, in_columns
 from app.importing.layout.records import Header
 from app.importing.vocabulary import Role
 
@@ -40,7 +40,8 @@ class Place(NamedTuple):
     def columns(self, first: int, end: int | None) -> "Place | None":
         """The same place, in some of its columns."""
         above, row, skipped, body = (
-            between(rows, first, end) for rows in (self.above, [self.row], self.skipped, self.body)
+            in_columns(rows, first, end)
+            for rows in (self.above, [self.row], self.skipped, self.body)
         )
         return self._replace(above=above, row=row[0], skipped=skipped, body=body) if row else None
 
@@ -82,7 +83,9 @@ def header_at(place: Place, hints: Hints) -> Header | None:
         or sum(map(is_expiry_like, below.cells)) > 2
         for below in skipped
     )
-    if not is_upper and (header := grid_header(row, body, place.caption(), hints)):
+    if not (is_upper or _is_like_its_neighbours(place, hints)) and (
+        header := grid_header(row, body, place.caption(), hints)
+    ):
         return header
     return None if skipped else terms_header(row, body, hints)
 
@@ -111,6 +114,22 @@ def gap_between_tables(place: Place, whole: Header | None, hints: Hints) -> tupl
         elif second and _stands_apart(left, second, right, hints):
             return gap, False
     return None
+
+
+def _is_like_its_neighbours(place: Place, hints: Hints) -> bool:
+    """Whether a row is one of many under a header that was not understood, and so no header."""
+
+    def shape(row: Row) -> str:
+        kinds = (
+            "n" if any_number(c) else "d" if is_expiry_like(c) else "w" * (c != "") or " "
+            for c in row.cells
+        )
+        return "".join(kinds).rstrip()
+
+    own = shape(place.row)
+    if hints.options.header_row is not None or own != shape(place.body[0]):
+        return False
+    return own.count("d") + own.count("w") > 1 or [own] == [*map(shape, place.above[-1:])]
 
 
 def _is_wordy(row: Row) -> bool:

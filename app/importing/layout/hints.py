@@ -54,10 +54,10 @@ def within_range(sheet: Sheet, options: ImportOptions) -> Sheet:
         raise bad_parameter("range", "Give one such as `B3:H40`, `3:40` or `B:H`.")
     left, top, right, bottom = found.groups()
     rows = [r for r in sheet.rows if int(top or 0) <= r.number <= int(bottom or r.number)]
-    return sheet._replace(rows=between(rows, max(_column(left) - 1, 0), _column(right) or None))
+    return sheet._replace(rows=in_columns(rows, max(_column(left) - 1, 0), _column(right) or None))
 
 
-def between(rows: list[Row], first: int, end: int | None) -> list[Row]:
+def in_columns(rows: list[Row], first: int, end: int | None) -> list[Row]:
     """Rows with all but these columns blanked, so that each keeps its number."""
     blanks: list[Cell] = [""] * first
     parts = ((row.number, row.cells[first:end]) for row in rows)

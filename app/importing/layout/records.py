@@ -38,8 +38,10 @@ class Record(NamedTuple):
 
     def get(self, role: Role) -> Cell:
         """The cell for a role, wherever it stands, or a blank."""
-        cell = self.own(role)
-        return self.facts.get(role, "") if cell == "" else cell
+        row, (columns, fixed, _), facts = self
+        if role in columns and (cell := row.at(columns[role])) != "":
+            return cell
+        return cell if (cell := fixed.get(role, "")) != "" else facts.get(role, "")
 
     def with_cells(self, cells: ByRole) -> "Record":
         """The same record, with these cells in place of its own."""
@@ -83,6 +85,7 @@ class Table:
     columns: dict[str, list[str]] = field(default_factory=dict)
     records: list[Record] = field(default_factory=list)
     terms: list[Record] = field(default_factory=list)
+    has_heading: bool = False  # that gives its expiry or its side
     inherits_expiry: bool = False  # from a heading above an earlier block
 
     def recognise(self, heading: Heading) -> None:

@@ -74,13 +74,14 @@ def take_terms(row: Row, header: Header, hints: Hints) -> Heading | None:
 
 
 def sums_up(record: Record, earlier: list[Record]) -> bool:
-    """Whether a row is one of totals: by its label, or by a strike that is the sum of those above."""
+    """Whether a row is of totals, by its label or by a strike that sums those above."""
     first = record.row.filled[0]
     if earlier and is_total(first) and first != record.own(Role.UNDERLYING):
         return first != earlier[-1].row.filled[0]  # a company may have such a name
-    strike = any_number(record.own(Role.STRIKE))
-    last = any_number(earlier[-1].own(Role.STRIKE)) if len(earlier) > 3 else None
-    if not (strike and last and strike.written > 2.5 * last.written > 0.0) or len(earlier) > 2000:
+    if not 3 < len(earlier) < 2000:
+        return False
+    strike, last = (any_number(each.own(Role.STRIKE)) for each in (record, earlier[-1]))
+    if not (strike and last and strike.written > 2.5 * last.written > 0.0):
         return False
     above = {e.row.number: any_number(e.own(Role.STRIKE)) for e in earlier}
     total = sum(number.written for number in above.values() if number)

@@ -19,6 +19,8 @@ MOST_TABLES = 100
 APART = 2.0
 # Sections saved a few minutes apart may have spots that differ by this share.
 SPOT_DRIFT = 0.01
+# Forwards or spots that differ by this share are not of one underlying at one time.
+LEVEL_GAP = 0.1
 
 
 @dataclass(slots=True)
@@ -32,7 +34,7 @@ class _Joined:
 
 
 def tables_of(blocks: list[Table]) -> list[Table]:
-    """The file's tables of quotes. More than one are different markets, or different views of one."""
+    """Join blocks into tables of quotes. Two tables are two markets, or two views of one."""
     quoted = _with_strikes([block for block in blocks if block.header.contents != "terms"])
     for block in quoted:
         _describe(block)
@@ -63,7 +65,7 @@ def tables_of(blocks: list[Table]) -> list[Table]:
 
 
 def _with_strikes(blocks: list[Table]) -> list[Table]:
-    """Give a grid the strikes that stand in a matrix of the same shape. One with none is left out."""
+    """Give a grid the strikes in a matrix of the same shape. One with none is left out."""
     matrices = [
         block for block in blocks if block.header.layout == "grid" and _holds_strikes(block)
     ]
@@ -185,6 +187,15 @@ def _belongs(own: _Joined, other: _Joined) -> bool:
     spots = [n.written for r in (one, another) if (n := any_number(r.facts.get(Role.SPOT, "")))]
     if len(spots) == 2 and abs(spots[0] - spots[1]) > SPOT_DRIFT * abs(spots[0]):
         return False
+    # Sections by expiry may have forwards far apart, but tables that each begin afresh may not.
+    is_afresh = block.header.has(*EXPIRY_ROLES) and block.caption and not block.has_heading
+    if is_afresh and not one.get(Role.TENOR):
+        for role in (Role.FORWARD, Role.SPOT):
+            low, *high = sorted(
+                n.written for r in (one, another) if (n := any_number(r.get(role)))
+            ) or [0.0]
+            if high and high[0] > (1.0 + LEVEL_GAP) * low > 0.0:
+                return False
     if own.reach and other.reach:
         (low, high), (other_low, other_high) = own.reach, other.reach
         if low > APART * other_high or other_low > APART * high:
@@ -193,7 +204,7 @@ def _belongs(own: _Joined, other: _Joined) -> bool:
 
 
 def _form(block: Table) -> object:
-    """What a chain quotes; or whether a grid's strikes carry a unit, and whether they are deltas."""
+    """What a chain quotes; or whether a grid's strikes have a unit, and are deltas."""
     if block.header.layout != "grid":
         return block.headings.keys() & set(QUOTE_ROLES)
     labels = [slot.fixed.get(Role.STRIKE, "") for slot in block.header.slots]

@@ -1,4 +1,4 @@
-"""Every dead end has a way out: each test follows what a refusal says, and gets the right market."""
+"""Every dead end has a way out: these follow what a refusal says to the right market."""
 
 import math
 
@@ -18,7 +18,7 @@ def followed(content, given, words, answer):
     with pytest.raises(Problem) as caught:
         import_file(content, **given)
     assert words in caught.value.detail
-    assert all(f"`{name}" in caught.value.detail for name in answer)
+    assert all(name in caught.value.detail for name in answer)
     return import_file(content, **given | answer)
 
 
@@ -51,7 +51,7 @@ TO_THE_CHAIN = {
     "sides swapped": (SWAPPED, "rises with the strike", {"option_codes": "put,call"}),
     "three codes": (
         as_text(
-            [HEADER[:2] + ["Option type"] + HEADER[3:], *coded(5, 6), (OPTIONS[0][0], 1, 9, 1, 2)]
+            [[*HEADER[:2], "Option type", *HEADER[3:]], *coded(5, 6), (OPTIONS[0][0], 1, 9, 1, 2)]
         ),
         "marked 5, 6, 9",
         {"option_codes": "5,6"},
@@ -66,6 +66,15 @@ def test_advice_leads_to_the_chain(name):
     content, words, answer = TO_THE_CHAIN[name]
     given = {"valuation_date": "2031-01-01"} if name == "expired" else DATED
     assert followed(content, given, words, answer)["market"]["smiles"] == CHAIN
+
+
+def test_rows_that_disagree_on_the_forward_are_not_averaged():
+    rows = [
+        [name, "1Y", f, f * m, 0.2] for name, f in (("A", 70), ("B", 100)) for m in (0.9, 1, 1.1)
+    ]
+    content = as_text([["Co", "Expiry", "Forward", "Strike", "IV"], *rows])
+    reply = followed(content, {}, "from 70 to 100", {"columns": "underlying:Co", "underlying": "B"})
+    assert reply["market"]["smiles"][0]["forward"] == 100
 
 
 def test_one_side_can_stand_for_the_quote():
@@ -83,12 +92,21 @@ def test_a_market_that_makes_no_sense_is_asked_about_and_can_be_overruled():
     assert kept["market"]["smiles"][0]["strike_unit"] == "decimal"
 
 
-def test_the_one_reading_that_passes_is_taken():
-    content = ",900,1000,1100\n0.25,21,20,19\n0.5,22,21,20\n1.5,22,21,20"
-    reply = import_file(
-        content, forward=1000, expiry_unit="years", quote_type="black_vol", table=1, rows="expiries"
-    )
-    assert [smile["expiry"] for smile in reply["market"]["smiles"]] == [0.25, 0.5, 1.5]
+def test_of_two_tables_the_one_that_passes_is_taken():
+    content = "Expiry,Strike,IV\n" + "".join(f"1Y,{strike},0.2\n" for strike in (9, 10, 11))
+    content += "\nExpiry,Strike,IV\n" + "".join(f"2Y,{k},0.3\n" for k in (900, 1000, 1100))
+    for forward, expiry in ((10, 1), (1000, 2)):
+        reply = import_file(content, forward=forward)
+        assert ([s["expiry"] for s in reply["market"]["smiles"]], codes(reply)) == (
+            [expiry],
+            ["assumed"],
+        )
+    assert followed(content, {"forward": 1e6, "strike_scale": 1}, "several tables", {"table": 1})[
+        "warnings"
+    ]
+
+
+def test_strikes_that_could_be_deltas_are_asked_about():
     by_delta = "Expiry,Forward,10,25,50,75,90\n1Y,50,30,25,20,21,22"
     reply = followed(by_delta, {}, "`delta`", {"strike_type": "absolute"})
     assert reply["market"]["smiles"][0]["strikes"] == [10, 25, 50, 75, 90]

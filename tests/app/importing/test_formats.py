@@ -6,6 +6,7 @@ import io
 import json
 import zipfile
 
+import openpyxl
 import pytest
 
 import smilecal
@@ -15,8 +16,8 @@ from app.importing.files import unpacking
 from app.protocol.problems import Problem
 from app.protocol.transcoding import Utf8Stream
 from tests.app.importing import shapes
-from tests.app.importing.test_hostile_files import far_corner, repacked
-from tests.app.importing.test_layouts import CHAIN, DATED, PLAIN, as_xlsx, rewritten
+from tests.app.importing.test_hostile_files import far_corner
+from tests.app.importing.test_layouts import CHAIN, DATED, PLAIN, rewritten
 from tests.support import codes, import_file
 
 TITLES = [
@@ -71,7 +72,7 @@ def in_bzip2(content):
         (lambda big: understated(shapes.zipped(a_csv=big)), "damaged"),
         (lambda big: shapes.zipped(a_gz=gzip.compress(big)), "holds another"),
         (lambda big: gzip.compress(big)[:-20][:200], "damaged"),
-        (in_bzip2, "usual way"),
+        (lambda big: in_bzip2(big[:100]), "usual way"),
     ],
 )
 def test_an_archive_cannot_expand_without_bound(pack, words, monkeypatch):
@@ -86,15 +87,12 @@ def test_only_the_file_that_is_asked_for_is_opened():
 
 
 def test_a_sheet_that_ends_the_reader_costs_only_itself():
-    corners = b'<row r="1"><c r="A1"><v>1</v></c></row><row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'
-    book = repacked(
-        as_xlsx(Chain=rewritten()),
-        "sheet1.xml",
-        lambda xml: xml.replace(b"<sheetData>", b"<sheetData>" + corners).replace(
-            b"<sheetData/>", b"<sheetData>" + corners + b"</sheetData>"
-        ),
-    )
-    reply = import_file(book, **DATED)
+    book, out = openpyxl.load_workbook(io.BytesIO(far_corner())), io.BytesIO()
+    chain = book.create_sheet("Chain")
+    for row in rewritten():
+        chain.append(row)
+    book.save(out)
+    reply = import_file(out.getvalue(), **DATED)
     assert (reply["market"]["smiles"], codes(reply)) == (CHAIN, [])
     assert "too large, and were not read: Sheet" in " ".join(reply["reading"]["notes"])
 
