@@ -16,7 +16,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import orjson
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 MOST_BYTES = 2**30
 LONGEST_CELL = 300
@@ -66,7 +66,12 @@ def _workbook(content: bytes, orders: dict[str, Any]) -> int:
         if not is_wanted or about.name in orders["done"]:
             continue
         _write({"sheet": about.name})
-        sheet = workbook.get_sheet_by_name(about.name)
+        try:
+            sheet = workbook.get_sheet_by_name(about.name)
+        except CalamineError as error:
+            if "limit" not in str(error):  # its own, on cells
+                raise
+            continue
         if sheet.height * sheet.width > room or sheet.height > orders["rows"]:
             continue
         room -= sheet.height * sheet.width
