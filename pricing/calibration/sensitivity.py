@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.stages import Model, Quoted, Stage, restricted_inverse
+from pricing.calibration.stages import Model, Options, Quoted, Stage, restricted_inverse
 from pricing.compiled import Floats
 from pricing.market.quotes import Market, Quotes
 
 # The value of what expires after the first time and up to the second.
-Valuation = Callable[[Model, float, float], float]
+_Valuation = Callable[[Model, float, float], float]
 
 
 class _Link(NamedTuple):
@@ -43,12 +43,26 @@ class _Adjoint(NamedTuple):
 
 
 def quote_sensitivities(
-    market: Market, stages: list[Stage], value: Valuation, last_expiry: float, by_vega: bool
+    market: Market, stages: list[Stage], book: list[Options], by_vega: bool
 ) -> Floats:
-    """By the stages' columns of the market, and 0 elsewhere. Nothing valued is after `last_expiry`.
+    """Return a book's slopes by the market's quotes, when the stages are fitted again.
 
     `by_vega` says that the weights are vegas, and so move with the quotes.
     """
+    if own_method := stages[0].chain_sensitivities:
+        weight_slopes = np.zeros(market.indices.size)
+        for number in market.usable() if by_vega else ():
+            weight_slopes[market.span(number)] = _log_vega_slopes(market.smile(number))
+        return own_method(book, weight_slopes)
+
+    def value(model: Model, after: float, until: float) -> float:
+        return sum(
+            float(amounts @ model.smile(expiry).prices(strikes))
+            for expiry, strikes, amounts in book
+            if after < expiry <= until
+        )
+
+    last_expiry = max(options.expiry for options in book)
     links: list[_Link] = []
     earlier_models: list[Model | None] = [None]
     for stage in stages:
@@ -67,7 +81,7 @@ def quote_sensitivities(
 
 
 def _differentiate(
-    link: _Link, earlier: Model | None, later: list[_Adjoint], value: Valuation, by_vega: bool
+    link: _Link, earlier: Model | None, later: list[_Adjoint], value: _Valuation, by_vega: bool
 ) -> tuple[_Adjoint, Floats]:
     stage, quoted, steps = link.stage, link.quoted, link.stage.steps()
     count, size = quoted.columns.size, len(steps)
@@ -110,15 +124,13 @@ def _differentiate(
     if by_vega:
         weight_slopes = np.concatenate([_log_vega_slopes(quotes) for quotes in quoted.smiles])
         result -= moved[:count] * residuals[:count] * weight_slopes
-    if stage.penalty_slopes is not None:
-        result -= 2.0 * (moved[count:] @ residuals[count:]) * stage.penalty_slopes
     if stage.constraint_slopes is not None:
         result += (response @ gradient) * stage.constraint_slopes
     length = float(np.abs(adjoint).max())
     return _Adjoint(link, adjoint @ steps / (length or 1.0), length), result
 
 
-def _value_gradient(link: _Link, value: Valuation) -> Floats:
+def _value_gradient(link: _Link, value: _Valuation) -> Floats:
     """By the parameters of a fit's only stage, and 0 for those on a bound."""
     stage, gradient = link.stage, np.zeros(link.stage.values.size)
 
@@ -130,7 +142,7 @@ def _value_gradient(link: _Link, value: Valuation) -> Floats:
     return gradient
 
 
-def _knock_on(model: Model, later: list[_Adjoint], value: Valuation) -> float:
+def _knock_on(model: Model, later: list[_Adjoint], value: _Valuation) -> float:
     """The later stages' part of the Lagrangian, whose changes are those of the refitted value."""
     total = 0.0
     for link, nudge, length in later:

@@ -31,6 +31,11 @@ class Strikes(NamedTuple):
         """Join the strikes of one or more smiles."""
         return cls(np.cumsum([0, *(own.size for own in each)]), np.concatenate(each))
 
+    def repeated(self, times: int) -> "Strikes":
+        """Give all the smiles this many times over."""
+        firsts = self.starts[:-1] + self.values.size * np.arange(times)[:, None]
+        return Strikes(np.append(firsts, times * self.values.size), np.tile(self.values, times))
+
     def spans(self) -> list[slice]:
         """List where each smile's strikes lie."""
         return [slice(first, end) for first, end in pairwise(self.starts.tolist())]
@@ -81,6 +86,11 @@ class SmileSet:
         for _, smile, span in self._with_strikes(strikes):
             result[:, span] = smile.distribution(strikes.values[span], spacing[span])
         return result
+
+    def forward_steps_near(self, wanted: Floats) -> Floats:
+        """Choose each forward's bump, of about this size. A power of two is added exactly."""
+        powers: Floats = np.exp2(np.round(np.log2(wanted)))
+        return powers
 
     def moved_log_prices(self, moves: Moves, starts: Ints, strikes: Floats) -> Floats:
         """Price each smile after each move. `strikes` and the result have a row for each move.
