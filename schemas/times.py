@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
@@ -35,6 +36,7 @@ class TimeError(ValueError):
         self.message, self.code = message, code
 
 
+@lru_cache(maxsize=1024)  # a cube names the same few hundreds of times
 def years_of_tenor(text: str) -> float | None:
     """The length of a tenor in capitals, such as `1Y6M`, or None if the text is not one."""
     if not _TENOR.fullmatch(text):

@@ -27,7 +27,7 @@ from pricing.vanilla.vols import NORMAL, VolConvention
 from schemas import market as wire
 from schemas.sabr import SabrSpec
 from schemas.sabr_cube import CubeDocument, CubeGrid, CubeSpec
-from schemas.times import TimeError, years_of, years_of_tenor
+from schemas.times import TimeError, years_of
 
 # A label such as 5Yx10Y, 5Y x 10Y or USD 18M/2Y, with the tenor as its group.
 _SWAPTION = re.compile(r"\d[DWMY] ?[X×/] ?((?:\d{1,3}[MY]){1,2})$")  # noqa: RUF001
@@ -115,7 +115,7 @@ def tenor_of(smile: wire.Smile) -> float:
     if smile.tenor is not None:
         return _years(smile.tenor)
     found = _SWAPTION.search(smile.id.upper()) if isinstance(smile.id, str) else None
-    return (years_of_tenor(found[1]) or math.nan) if found else math.nan
+    return _years(found[1]) if found else math.nan
 
 
 @lru_cache(maxsize=256)

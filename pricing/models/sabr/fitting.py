@@ -19,6 +19,7 @@ from pricing.calibration.search import Optima, empty_optima, record
 from pricing.calibration.stages import OneSmile, Stage
 from pricing.compiled import Floats, Ints, floats
 from pricing.market.atm import atm_vol, atm_vol_slopes
+from pricing.market.atm_quotes import vols_at_the_forward
 from pricing.market.quotes import Market
 from pricing.models.sabr.base import SabrParams, SabrSmile, barrier_of, check_parameter
 from pricing.models.sabr.expansions import LOGNORMAL_2002, NORMAL_2014
@@ -206,8 +207,10 @@ def _check_constraints(method: type[SabrSmile], constraints: Constraints) -> Non
 
 
 def _atm_vols(market: Market) -> Floats:
-    vols = np.full(len(market), math.nan)
-    for number in market.usable():
+    vols = vols_at_the_forward(market)
+    for number in np.flatnonzero(np.isnan(vols)).tolist():
+        if number in market.errors:
+            continue
         try:
             vols[number], notices = atm_vol(market.smile(number))
         except PricingError as error:
@@ -240,7 +243,11 @@ def _refine(fits: SabrFits, numbers: list[int], atm_vols: Floats, searched: Ints
     """Replace the formula's fits of these smiles by the method's own."""
     market, options = fits.market, fits.options
     problems = [_problem(fits, number, atm_vols.item(number)) for number in numbers]
-    if options.method is PdeSmile and not (options.match_atm or options.in_prices):
+    if (
+        options.method is PdeSmile
+        and not options.in_prices
+        and (searched.size or not options.match_atm)
+    ):
         pde = PdeSearch(searched, cap=options.settings.get("cap", math.inf))
         optima = refine(problems, initial=fits.space.initial, search=pde.fine, rough=pde.rough)
     else:

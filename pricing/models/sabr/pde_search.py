@@ -20,13 +20,25 @@ from pricing.models.sabr.pde_prices import difficulties_of, pde_log_prices
 from pricing.models.sabr.sets import SabrTable
 from pricing.models.sabr.smile_problem import TYPICAL, Attempt, SmileProblem
 from pricing.numerics.lanes import WIDTH
-from pricing.numerics.least_squares import COST_TOLERANCE, Search, accept, linearise, propose
+from pricing.numerics.least_squares import (
+    COST,
+    COST_TOLERANCE,
+    STOP,
+    Search,
+    Stop,
+    accept,
+    linearise,
+    propose,
+)
 from pricing.smile.smile_set import Strikes
 from pricing.vanilla.lane_vols import vols_near
 
 MOST_ITERATIONS = 200
 # A rough search ends when a step promises less than this share of the cost.
 ROUGH_TOLERANCE = 1e-6
+# Where alpha is solved from the ATM vol, a trial counts if alpha is off by at most the first share
+# of itself, and is final within the second. It has so many tries to get there.
+_NEAR_ALPHA, _EXACT_ALPHA, _ALPHA_TRIES = 0.05, 1e-7, 12
 # Searches go in groups of about this many quotes, which bounds the memory.
 _QUOTES_AT_ONCE = 20_000
 
@@ -58,7 +70,8 @@ class PdeSearch(NamedTuple):
         most = max((problem.quotes.strikes.size for problem, _ in attempts), default=1)
         optima, size = list[Optimum](), max(_QUOTES_AT_ONCE // most, WIDTH)
         for first in range(0, len(attempts), size):
-            optima += _Searches(attempts[first : first + size], self, is_rough).run()
+            kind = _Searches if math.isnan(attempts[first][0].atm_vol) else _AtmSearches
+            optima += kind(attempts[first : first + size], self, is_rough).run()
         return optima
 
 
@@ -156,6 +169,117 @@ class _Searches:
         slopes[ALPHA, BETA] = -values[ALPHA] * math.log(pivot)
         scales = self._quotes[number][2]
         return optimum_of(search, values, slopes.take(self._searched, axis=1), scales)
+
+
+class _AtmSearches(_Searches):
+    """Searches in which alpha is not free, but follows the rest so as to hit the ATM vol.
+
+    The base prices each trial with alpha bumped too, and with the ATM vol as one more quote. Newton's
+    step for alpha then corrects the residuals to first order, so alpha converges along with the
+    search and seldom needs a round of its own.
+    """
+
+    def __init__(self, attempts: Sequence[Attempt], how: PdeSearch, is_rough: bool) -> None:
+        super().__init__(attempts, how._replace(searched=np.append(ALPHA, how.searched)), is_rough)
+        for number, (problem, _) in enumerate(attempts):
+            at_money = [[problem.quotes.forward], [problem.atm_vol], [1.0 / problem.atm_vol]]
+            self._quotes[number] = np.concatenate([self._quotes[number], at_money], axis=1)
+        box = (each[:, 1:].copy() for each in (self._all.x, self._all.lower, self._all.upper))
+        free = begin_many(*box, ROUGH_TOLERANCE if is_rough else COST_TOLERANCE)
+        self._searches, self._free = list(map(Search, *free)), how.searched
+        # At each best point: alpha, its slopes by the rest, and how far its last step was.
+        self._alphas, self._alpha_slopes = self._all.x[:, 0].copy(), np.zeros(free.x.shape)
+        self._last_steps, self._tries = np.zeros(len(attempts)), [0] * len(attempts)
+
+    def run(self) -> list[Optimum]:
+        running, size = list(range(len(self._searches))), self._searched.size
+        while running:
+            group, still = self._group(running), running
+            while len(still) == len(running):
+                self._evaluate(group)
+                still = []
+                for number, span in zip(running, group.spans, strict=True):
+                    jacobian = group.jacobians[size * span.start : size * span.stop]
+                    if self._advance(number, group.residuals[span], jacobian.reshape(size, -1)):
+                        still.append(number)
+            running = still
+        return [self._optimum(number, search) for number, search in enumerate(self._searches)]
+
+    def _advance(self, number: int, residuals: Floats, jacobian: Floats) -> bool:
+        """Take in one search's trial and set its next, or return False if it is over."""
+        search, point, slopes = (
+            self._searches[number],
+            self._all.trial[number],
+            np.empty(self._free.size),
+        )
+        alpha, progress = point.item(0), search.progress
+        step = _hold_atm(alpha, residuals, jacobian, slopes)
+        if _NEAR_ALPHA < abs(step) < math.inf and self._tries[number] < _ALPHA_TRIES:
+            self._tries[number] += 1
+            point[0] *= math.exp(min(max(step, -1.0), 1.0))
+            return True
+        alpha *= 1.0 + step
+        is_allowed = self._all.lower.item(number, 0) <= alpha <= self._all.upper.item(number, 0)
+        if not (abs(step) <= _NEAR_ALPHA and is_allowed):
+            residuals[0] = math.nan
+        if accept(search, residuals):
+            linearise(search, residuals, jacobian[1:])
+            self._alphas[number], self._alpha_slopes[number] = alpha, slopes
+            self._last_steps[number] = abs(step)
+            # The correction's own error must not make this cost look better than a later one.
+            progress[COST] = (math.sqrt(progress[COST]) + step * step) ** 2
+        if propose(search, MOST_ITERATIONS):
+            self._tries[number] = 0
+        elif self._last_steps[number] <= _EXACT_ALPHA:
+            return False
+        elif self._tries[number] >= _ALPHA_TRIES:
+            progress[COST], progress[STOP] = math.inf, Stop.NO_VALID_START.value
+            return False
+        else:
+            self._tries[number] += 1
+            search.trial[:], progress[COST] = search.x, math.inf
+        _follow(self._alphas.item(number), self._alpha_slopes[number], search, point)
+        return True
+
+    def _optimum(self, number: int, search: Search) -> Optimum:
+        values, pivot = self._starts[number].copy(), self._pivots[number]
+        values[self._free] = search.x
+        unit = pivot ** (1.0 - values[BETA])
+        values[ALPHA], slopes = unit * self._alphas[number], np.eye(4)
+        slopes[ALPHA, BETA] = -values[ALPHA] * math.log(pivot)
+        slopes[ALPHA, self._free] += unit * self._alpha_slopes[number]
+        scales = self._quotes[number][2, :-1]
+        return optimum_of(search, values, slopes.take(self._free, axis=1), scales)
+
+
+@lean_kernel
+def _hold_atm(alpha: float, residuals: Floats, jacobian: Floats, slopes: Floats) -> float:
+    """Move the residuals and their Jacobian to where the last residual, the ATM one, is zero.
+
+    The Jacobian's first row is by alpha. This returns alpha's move as a share of itself, or NaN
+    where the ATM vol does not rise with it, and fills in its `slopes` by the other parameters.
+    """
+    last = residuals.size - 1
+    if not jacobian[0, last] > 0.0:
+        return math.nan
+    move = -residuals[last] / jacobian[0, last]
+    for row in range(slopes.size):
+        slopes[row] = -jacobian[row + 1, last] / jacobian[0, last]
+    for i in range(residuals.size):
+        residuals[i] += move * jacobian[0, i]
+        for row in range(slopes.size):
+            jacobian[row + 1, i] += slopes[row] * jacobian[0, i]
+    return float(move / alpha)
+
+
+@lean_kernel
+def _follow(alpha: float, slopes: Floats, search: Search, point: Floats) -> None:
+    """Write a search's trial into `point`, after the alpha that should go with it."""
+    move = 0.0
+    for row in range(slopes.size):
+        move += slopes[row] * (search.trial[row] - search.x[row])
+        point[row + 1] = search.trial[row]
+    point[0] = alpha * math.exp(min(max(move / alpha, -1.0), 1.0))
 
 
 @lean_kernel

@@ -50,8 +50,7 @@ def fit_cube(quoted: CubeMarket, options: SabrOptions) -> CubeFit:
     nodes = nodes_of(market, tenors)
     options = _with_one_backbone(options, market, nodes)
     to_fit = market.copy()
-    for number in np.flatnonzero(market.counts == 1).tolist():
-        to_fit.errors.setdefault(number, _LONE)
+    to_fit.errors.update(dict.fromkeys(np.flatnonzero(market.counts == 1).tolist(), _LONE))
     fits = fit_sabr(to_fit, options)
     reports = fits.reports()
     rejected = _rejected(fits, reports, list(nodes.smiles.values()))
@@ -123,15 +122,11 @@ def _rejected(fits: SabrFits, reports: dict[int, FitReport], smiles: list[int]) 
 
 def _smile_grid(nodes: Nodes, rejected: dict[int, str]) -> tuple[Grid, dict[Node, int]]:
     """The grid of all smiles, and the places on it of those that are kept."""
-    expiries, tenors = nodes.grid.expiries, nodes.grid.tenors
-    grid = Grid.through(
-        (expiries[row] for row, _ in nodes.smiles), (tenors[column] for _, column in nodes.smiles)
-    )
-    return grid, {
-        grid.node(expiries[row], tenors[column]): number
-        for (row, column), number in nodes.smiles.items()
-        if number not in rejected
-    }
+    rows, columns = np.array(list(nodes.smiles), np.int64).reshape(-1, 2).T
+    expiries, tenors = np.take(nodes.grid.expiries, rows), np.take(nodes.grid.tenors, columns)
+    grid = Grid.through(expiries.tolist(), tenors.tolist())
+    places = zip(grid.nodes(expiries, tenors), nodes.smiles.values(), strict=True)
+    return grid, {node: number for node, number in places if number not in rejected}
 
 
 def _smile_matrices(fits: SabrFits, grid: Grid, sources: dict[Node, int]) -> Floats:

@@ -43,6 +43,12 @@ class Grid:
             bisect_left(self.tenors, tenor - SAME_TIME),
         )
 
+    def nodes(self, expiries: Floats, tenors: Floats) -> list[Node]:
+        """Find many such points."""
+        rows = np.searchsorted(self.expiries, expiries - SAME_TIME).tolist()
+        columns = np.searchsorted(self.tenors, tenors - SAME_TIME).tolist()
+        return list(zip(rows, columns, strict=True))
+
     def shares(self, expiry: float, tenor: float) -> Shares:
         """Give each node's share in the value at a point: bilinear inside, and flat outside."""
         return {

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.market.atm import SAME_STRIKE, atm_vol
+from pricing.market.atm import atm_vol
+from pricing.market.atm_quotes import vols_at_the_forward
 from pricing.market.quotes import Market, Quotes
 from pricing.models.sabr_cube.grid import Grid, Node, swaption_name
 from pricing.notices import InputError, PricingError
@@ -52,17 +53,15 @@ def nodes_of(market: Market, tenors: Floats) -> Nodes:
     )
     for number in usable if differs.any() else ():
         vols[number] = converted_atm_vol(market.smile(number), own_vols[number], convention)
-    expiries, lengths, counts = market.expiries.tolist(), tenors.tolist(), market.counts.tolist()
-    grid = Grid.through((expiries[n] for n in usable), (lengths[n] for n in usable))
+    expiries, lengths = market.expiries[usable], tenors[usable]
+    grid = Grid.through(expiries.tolist(), lengths.tolist())
     _check_size(grid)
     lone, smiles = dict[Node, int](), dict[Node, int]()
-    for number in usable:
-        node, kind = grid.node(expiries[number], lengths[number]), lone
-        if counts[number] > 1:
-            kind = smiles
-        if kind.setdefault(node, number) != number:
+    counts = market.counts.tolist()
+    for number, node in zip(usable, grid.nodes(expiries, lengths), strict=True):
+        if (smiles if counts[number] > 1 else lone).setdefault(node, number) != number:
             message = (
-                f"An earlier smile is also at {swaption_name(expiries[number], lengths[number])}. "
+                f"An earlier smile is also at {swaption_name(market.expiries[number], tenors[number])}. "
                 "Give each node at most one ATM quote of its own and one smile."
             )
             market.errors[number] = PricingError("repeated_node", message, "tenor")
@@ -81,12 +80,8 @@ def converted_atm_vol(quotes: Quotes, vol: float, convention: VolConvention) -> 
 
 def _own_atm_vols(market: Market) -> Floats:
     """Each smile's ATM vol in its own kind of vol, or NaN and an error."""
-    owners = np.repeat(np.arange(len(market)), market.counts)
-    forwards = market.forwards[owners]
-    is_atm = np.abs(market.strikes - forwards) <= SAME_STRIKE * np.abs(forwards)
-    is_atm &= (market.weights > 0.0) | (market.counts[owners] > 1)
-    vols = np.full(len(market), math.nan)
-    vols[owners[is_atm]] = market.vols[is_atm]
+    vols, lone = vols_at_the_forward(market), np.flatnonzero(market.counts == 1)
+    vols[lone[market.weights[market.starts[lone]] == 0.0]] = math.nan
     for number in np.flatnonzero(np.isnan(vols)).tolist():
         if number in market.errors:
             continue
