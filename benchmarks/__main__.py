@@ -17,7 +17,9 @@ SUITES = (
     "american",
     "risk",
     "rates",
+    "first_use",
     "service",
+    "largest",
     "load",
     "pde_accuracy",
 )

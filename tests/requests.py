@@ -33,3 +33,27 @@ def long_solve(expiries):
 
 def ndjson(requests):
     return "".join(f"{json.dumps(request)}\n" for request in requests).encode()
+
+
+def slow_grid():
+    """A legal request of 3 KB that takes most of a minute, in one piece."""
+    model = {
+        "type": "hull_white",
+        "params": {"v0": 0.04, "mu": 0.1, "xi": 0.9, "rho": -0.5},
+        "curve": {"expiries": [1.0, 3.0], "forwards": [102.0, 106.0], "discounts": [0.97, 0.91]},
+    }
+    grid = {"expiries": [n / 50 for n in range(1, 501)], "strikes": [0.8, 1, 1.2]}
+    return json.dumps({"model": model, **grid, "strike_type": "moneyness"}).encode()
+
+
+def noisy_surface(smiles, quotes, noise=0.002):
+    """A synthetic market of one underlying, whose noise makes most quotes an arbitrage."""
+    random, rows = np.random.default_rng(0), []
+    for expiry in np.linspace(0.1, 5.0, smiles).tolist():
+        moneyness = np.linspace(-0.4, 0.4, quotes) * expiry**0.5
+        vols = 0.2 - 0.03 * np.tanh(moneyness / expiry**0.5 / 0.3) + random.normal(0, noise, quotes)
+        terms = {"expiry": expiry, "forward": 100.0, "quote_type": "black_vol"}
+        rows.append(
+            terms | {"strikes": (100 * np.exp(moneyness)).tolist(), "quotes": vols.tolist()}
+        )
+    return {"smiles": rows}

@@ -52,19 +52,22 @@ def _before_any_command(
         os.environ.setdefault(name, "1")
 
 
-@cli.command()
-def serve(
+@cli.command("serve")
+def serve_command(
     host: Annotated[
         str | None, typer.Option(help="Address to bind.", show_default="127.0.0.1")
     ] = None,
     port: Annotated[int | None, typer.Option(help="Port to bind.", show_default="8000")] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Size of the solver pool.", show_default="the usable cores")
+        int | None, typer.Option(help="Cores to solve on.", show_default="the usable cores")
+    ] = None,
+    root_path: Annotated[
+        str | None, typer.Option(help="The path under which a proxy serves it, as /smilecal.")
     ] = None,
 ) -> None:
     """Start the service. Settings also come from SMILECAL_* environment variables."""
     _check_can_serve()
-    settings = _settings(host=host, port=port, workers=workers)
+    settings = _settings(host=host, port=port, workers=workers, root_path=root_path)
 
     from app.web import server
 
@@ -201,7 +204,7 @@ def worker(
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Solver processes.", show_default="the usable cores")
+        int | None, typer.Option(help="Cores to solve on.", show_default="the usable cores")
     ] = None,
 ) -> None:
     """Join a Dask cluster as a warmed worker."""
@@ -214,13 +217,15 @@ def worker(
 
     from app.runtime.logs import configure_logs
     from app.workers.cluster_worker import serve_cluster
+    from app.workers.local import LocalPool
 
     configure_logs(settings.log_level)
-    asyncio.run(serve_cluster(settings.scheduler, host, settings.workers))
+    pool = LocalPool(settings.workers, settings.max_worker_bytes)
+    asyncio.run(serve_cluster(settings.scheduler, host, pool))
 
 
 @cli.command("compile")
-def compile_kernels(
+def compile_command(
     portable: Annotated[
         bool,
         typer.Option(
