@@ -8,9 +8,16 @@ from functools import partial
 import numpy as np
 import QuantLib as ql
 
+from app.protocol.parsing import parse
+from app.runtime.garbage import settle
+from app.tasks.calibrate import calibration_of
 from app.tasks.endpoints import CALIBRATE
 from app.tasks.shared.plan import attempt
 from benchmarks.harness import header, milliseconds, ratio_header, ratio_row, row
+from pricing.models.sabr.fitting import SabrOptions
+from pricing.models.sabr.methods import METHODS
+from pricing.models.sabr_cube.fitting import fit_cube as fit_to
+from schemas.calibration import CalibrateRequest
 from schemas.times import years_of
 from tests.rates import cube_vols, fit_cube, real_caps, real_cube
 from tests.support import DATA, call, outside_data
@@ -75,14 +82,21 @@ def cpu_race(*calls, rounds=7):
 
 
 def speeds(data):
-    """Ours is the whole route, from the request's bytes to the reply's."""
+    """QuantLib's quotes are made beforehand. Ours are too, or else they are the request's bytes."""
+    settle()
     ratio_header()
     market = {"smiles": real_cube(data)}
     for method, at_least in TIMES_FASTER.items():
         request = {"model": {"type": "sabr_cube", "method": method}, "market": market}
         body = json.dumps(request | {"include": []}).encode()
-        ours = partial(attempt, CALIBRATE.task, body, math.inf)
-        ratio_row(f"USD cube, `{method}`", *cpu_race(ours, quantlibs_cube(data)), at_least)
+        parsed = parse(CalibrateRequest, body)
+        cleaned = calibration_of(parsed.model, parsed.market, parsed, []).market
+        for what, ours in (
+            ("the whole route", partial(attempt, CALIBRATE.task, body, math.inf)),
+            ("the fit alone", partial(fit_to, cleaned, SabrOptions(method=METHODS[method]))),
+        ):
+            seconds = cpu_race(ours, quantlibs_cube(data), rounds=11)
+            ratio_row(f"USD cube by `{method}`, {what}", *seconds, at_least)
 
 
 def accuracy(data):

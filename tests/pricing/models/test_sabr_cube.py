@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from pricing.models.sabr.methods import METHODS
 from schemas.times import years_of
@@ -57,7 +58,10 @@ def test_a_real_cube_hits_its_matrix_and_is_near_quantlib(method):
     data = outside_data("rates/cube_usd_2025-02-10.json")
     model, atm = fit_cube(real_cube(data), method=method)["model"], data["atm"]
     for (expiry, tenor, forward), expected in QUANTLIB_USD.items():
-        assert cube_vols(model, expiry, tenor, WINGS, forward) == pytest.approx(expected, abs=1.0)
+        # Not below the forward. These quotes reach strikes near zero, where QuantLib's formula in
+        # log-moneyness is 5 bp from normal SABR, and that bends its fits' low wings by up to 3 bp.
+        found = cube_vols(model, expiry, tenor, WINGS[2:], forward)
+        assert found == pytest.approx(expected[2:], abs=1.0)
     for (i, j), quote in np.ndenumerate(atm["quotes"]):
         where = atm["expiries"][i], atm["tenors"][j], [0.0], atm["forwards"][i][j]
         assert cube_vols(model, *where)[0] == pytest.approx(quote, rel=1e-10)
@@ -75,6 +79,23 @@ def test_every_method_hits_every_atm_quote_and_is_bilinear_between(method):
         found = cube_vols(model, smile["expiry"], smile["tenor"])[0]
         assert found == pytest.approx(quote, rel=1e-10)
     assert cube_vols(model, 1.25, 2, forward=0.041)[0] == pytest.approx(99.5, rel=1e-10)
+
+
+@pytest.mark.parametrize("spec", [{}, {"shift": 0.03}, {"bounds": {"beta": [0, 1]}, "shift": 0.03}])
+def test_the_pde_search_that_holds_the_atm_vol_finds_the_constrained_optimum(spec):
+    """SciPy's search, with /v1/remark solving alpha at each of its trials, is the reference."""
+    quoted = small_cube()[0]
+    result = fit(quoted, match_atm=True, **spec)
+    model, strikes = result["model"], np.add(OFFSETS, FORWARD)
+
+    def misses(shape):
+        trial = model | {"params": model["params"] | {"rho": shape[0], "nu": shape[1]}}
+        marked = call("remark", model=trial, atm_vol=0.01)["model"]
+        return 1e4 * np.array(price(marked, strikes)["normal_vols"]) - quoted["quotes"]
+
+    best = least_squares(misses, [0.0, 0.4], diff_step=1e-5, xtol=1e-10, ftol=1e-12)
+    assert [model["params"]["rho"], model["params"]["nu"]] == pytest.approx(best.x, abs=1e-5)
+    assert result["smiles"][0]["model_vols"][3] == pytest.approx(0.01, rel=1e-12)
 
 
 def test_alpha_is_not_interpolated(cube):

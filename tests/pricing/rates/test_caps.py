@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from scipy.stats import norm
+from scipy.special import ndtr
 
 from tests.rates import real_caps
 from tests.support import call, codes, fit_all, price, refusal
@@ -43,11 +43,11 @@ def time_value(smile, strike, vol):
     forward, deviation = smile["forward"], vol * math.sqrt(smile["expiry"])
     if smile["quote_type"] == "normal_vol":
         z = abs(strike - forward) / deviation
-        return smile["discount"] * deviation * (norm.pdf(z) - z * norm.sf(z))
+        return smile["discount"] * deviation * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
     low, high = sorted(level + smile.get("shift", 0) for level in (forward, strike))
     d = math.log(low / high) / deviation
     return smile["discount"] * (
-        low * norm.cdf(d + deviation / 2) - high * norm.cdf(d - deviation / 2)
+        low * ndtr(d + deviation / 2) - high * ndtr(d - deviation / 2)
     )
 
 
