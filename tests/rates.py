@@ -1,4 +1,4 @@
-"""Swaption cubes and cap grids for tests and benchmarks: synthetic ones, and real ones as requests."""
+"""Swaption cubes and cap grids as requests: synthetic ones, and real ones."""
 
 import math
 from datetime import date

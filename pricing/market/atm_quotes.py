@@ -10,7 +10,7 @@ from pricing.market.quotes import Market
 
 
 def vols_at_the_forward(market: Market) -> Floats:
-    """Return each smile's quote at its forward, or NaN if it has none and `atm_vol` must find it."""
+    """Return each smile's quote at its forward, or NaN where `atm_vol` must find one."""
     owners = np.repeat(np.arange(len(market)), market.counts)
     forwards = market.forwards[owners]
     is_atm = np.abs(market.strikes - forwards) <= SAME_STRIKE * np.abs(forwards)

@@ -23,7 +23,7 @@ def fit():
 def test_the_manuals_example_is_true_and_its_hedge_works(monkeypatch):
     monkeypatch.chdir(ROOT)
     page, names = (ROOT / "docs/rates.md").read_text(), {}
-    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)  # noqa: S102
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
     fit, risk, swap, vol = (names[name] for name in ("fit", "risk", "swap", "vol"))
     z = (swap["forward"] - 0.045) / (vol * 3**0.5)
     bachelier = swap["discount"] * vol * 3**0.5 * (norm.pdf(z) + z * norm.cdf(z))

@@ -40,7 +40,10 @@ class Book:
 
 
 def book_of(market: Market, of_swaps: bool = False) -> Book:
-    """Lay a market out for checking. Smiles `of_swaps` share no underlying."""
+    """Turn a market's usable quotes into call prices that can be compared.
+
+    Smiles `of_swaps` share no underlying, and so none is compared with another.
+    """
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
     notices, is_surface = _as_one_underlying(terms[numbers], market.dividends)

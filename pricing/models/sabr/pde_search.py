@@ -174,9 +174,9 @@ class _Searches:
 class _AtmSearches(_Searches):
     """Searches in which alpha is not free, but follows the rest so as to hit the ATM vol.
 
-    The base prices each trial with alpha bumped too, and with the ATM vol as one more quote. Newton's
-    step for alpha then corrects the residuals to first order, so alpha converges along with the
-    search and seldom needs a round of its own.
+    The base prices each trial with alpha bumped too, and with the ATM vol as one more quote.
+    Newton's step for alpha then corrects the residuals to first order, so alpha converges along
+    with the search and seldom needs a round of its own.
     """
 
     def __init__(self, attempts: Sequence[Attempt], how: PdeSearch, is_rough: bool) -> None:

@@ -60,9 +60,10 @@ def nodes_of(market: Market, tenors: Floats) -> Nodes:
     counts = market.counts.tolist()
     for number, node in zip(usable, grid.nodes(expiries, lengths), strict=True):
         if (smiles if counts[number] > 1 else lone).setdefault(node, number) != number:
+            name = swaption_name(market.expiries[number], tenors[number])
             message = (
-                f"An earlier smile is also at {swaption_name(market.expiries[number], tenors[number])}. "
-                "Give each node at most one ATM quote of its own and one smile."
+                f"An earlier smile is also at {name}. Give each node at most one ATM quote of its "
+                "own and one smile."
             )
             market.errors[number] = PricingError("repeated_node", message, "tenor")
     return Nodes(

@@ -43,12 +43,14 @@ def time_value(smile, strike, vol):
     forward, deviation = smile["forward"], vol * math.sqrt(smile["expiry"])
     if smile["quote_type"] == "normal_vol":
         z = abs(strike - forward) / deviation
-        return smile["discount"] * deviation * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
+        return (
+            smile["discount"]
+            * deviation
+            * (math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
+        )
     low, high = sorted(level + smile.get("shift", 0) for level in (forward, strike))
     d = math.log(low / high) / deviation
-    return smile["discount"] * (
-        low * ndtr(d + deviation / 2) - high * ndtr(d - deviation / 2)
-    )
+    return smile["discount"] * (low * ndtr(d + deviation / 2) - high * ndtr(d - deviation / 2))
 
 
 def check_reprices(request, reply, per_unit=1e4):
