@@ -16,6 +16,8 @@ Extra = Literal["density", "greeks", "spreads", "error_bars"]
 
 
 class FitOptions(Request):
+    """How a fit treats its quotes, whatever the model."""
+
     weighting: Literal["auto", "equal", "vega", "spread"] = "auto"
     """`auto` is `spread` for a smile with bids and asks, else `equal`."""
     min_delta: Annotated[float, Field(ge=0.0, lt=0.5)] | None = None
@@ -27,6 +29,8 @@ class FitOptions(Request):
 
 
 class CalibrateRequest(FitOptions, Valued):
+    """A model, and the market to fit it to."""
+
     model: ModelSpec
     market: Market
     include: Many[Extra] = Field(default=["density", "greeks"])
@@ -42,6 +46,8 @@ class ErrorBars(Reply):
 
 
 class Fit(Reply):
+    """How close a fit came, and how well its parameters are known."""
+
     rmse: float
     """Of the vol errors, unweighted."""
     max_error: float
@@ -61,6 +67,8 @@ class Fit(Reply):
 
 
 class DroppedQuote(Reply):
+    """A quote that was not fitted, and why."""
+
     index: int
     """Its place in the request's smile, from 0."""
     strike: float | None
@@ -108,6 +116,8 @@ class FittedSmile(Reply):
 
 
 class Result(Reply):
+    """One fitted model, or why there is none."""
+
     id: Label
     status: Literal["ok", "poor_fit", "failed"]
     model: NotRequired[PricedDocument]
@@ -120,6 +130,8 @@ class Result(Reply):
 
 
 class CalibrateReply(Reply):
+    """A result for each smile, or one for a surface or a cube."""
+
     results: list[Result]
 
 

@@ -70,7 +70,9 @@ class CapsRequest(Valued):
     periods: Annotated[Many[Period], Field(min_length=1, max_length=EXPIRIES)]
     """In order of time. Leave out an Ibor cap's first, as its market does."""
     caps: Annotated[Many[Cap], Field(min_length=1, max_length=CAPS)]
+    """One for each maturity, in any order."""
     quote_type: Literal["black_vol", "normal_vol"]
+    """What the flat vols are. The caplets' vols are of the same kind."""
     quote_unit: QuoteUnit | None = None
     """The unit of the flat vols. If absent they must be plausible as decimals."""
     strike_unit: QuoteUnit | None = None
@@ -101,14 +103,18 @@ class DroppedCap(Reply):
     index: int | None
     """Its place among that cap's strikes; null for the ATM quote."""
     strike: float | None
+    """In decimals; null for an ATM cap that matches no period."""
     reason: str
+    """Why, in words."""
 
 
 class AtmCap(Reply):
     """The ATM cap of one maturity."""
 
     strike: float
+    """In decimals."""
     premium: float
+    """Discounted, per unit of notional."""
     spread: float | None
     """What was added to the caplets' smiles at its strike to match it, as a vol in decimals."""
 
@@ -118,7 +124,9 @@ class CapFit(Reply):
     decimals, and null where there was no quote or a caplet's fit failed."""
 
     rmse: float | None
+    """Of all the misses."""
     max_error: float | None
+    """The size of the largest."""
     misses: list[Numbers]
     """A row for each cap, with an entry for each of its strikes."""
     atm_misses: Numbers
@@ -136,7 +144,9 @@ class CapsReply(Reply):
     atm: list[AtmCap | None]
     """One for each cap; null where it has no ATM quote."""
     dropped: list[DroppedCap]
+    """The flat vols that the market does not reprice."""
     results: NotRequired[list[Result]]
     """With a `model`: its calibration to `market`."""
     fit: NotRequired[CapFit]
+    """With a `model`."""
     warnings: list[Message]

@@ -44,6 +44,7 @@ class Cms(Request):
     mean_reversion: Annotated[float, Field(ge=-1.0, le=10.0)] = 0.0
     """Per year. It sets how the curve moves with the swap rate."""
     swap: CmsSwap
+    """The swap whose rate is paid."""
     bounds: tuple[Level | None, Level | None] = (None, None)
     """The strikes at which to cut the integrals off; null leaves that end to the model."""
 

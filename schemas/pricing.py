@@ -34,6 +34,8 @@ Strikes = Annotated[Many[Level], Field(min_length=1, max_length=STRIKES)]
 
 
 class PriceRequest(Swap, Valued):
+    """Options of one expiry, and the model to price them with."""
+
     model: PricedDocument
     expiry: Years | None = None
     """For a surface or a cube. A SABR document has its own."""
@@ -120,6 +122,8 @@ class FairVariance(Reply):
 
 
 class PriceReply(Quoted):
+    """Prices, vols and greeks at one expiry."""
+
     expiry: float
     """In years."""
     forward: float
@@ -136,6 +140,8 @@ class PriceReply(Quoted):
 
 
 class DensityRequest(Swap, Valued):
+    """The model, and the smile of it, whose density is wanted."""
+
     model: PricedDocument
     expiry: Years | None = None
     """For a surface or a cube. A SABR document has its own."""
@@ -147,6 +153,8 @@ class Atom(Reply):
 
 
 class Density(Reply):
+    """The distribution of the forward at expiry."""
+
     points: list[float]
     pdf: Numbers
     cdf: Numbers
@@ -169,6 +177,8 @@ class Density(Reply):
 
 
 class SurfaceRequest(Valued):
+    """A surface model, and the grid on which to show it."""
+
     model: SurfaceModel
     expiries: Annotated[Many[Years], Field(min_length=1, max_length=EXPIRIES)]
     strikes: Annotated[Many[Positive], Field(min_length=1, max_length=STRIKES)]
@@ -177,6 +187,8 @@ class SurfaceRequest(Valued):
 
 
 class SurfaceReply(Reply):
+    """Implied and local vols on a grid."""
+
     expiries: list[float]
     forwards: list[float]
     strikes: list[float]
@@ -188,6 +200,8 @@ class SurfaceReply(Reply):
 
 
 class ConvertRequest(Valued):
+    """Quotes of one kind, to be given as the others too."""
+
     expiry: Years
     forward: Level
     discount: Positive = 1.0

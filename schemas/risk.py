@@ -68,6 +68,8 @@ class SavedModel(Request):
 
 
 class HedgeRequest(Request):
+    """What to hedge with, and which greeks to neutralise."""
+
     instruments: Annotated[Many[Instrument], Field(max_length=HEDGE_INSTRUMENTS)] = []
     """Each hedges the positions on its own smile; in a cube, all of them, node by node."""
     neutralise: Annotated[Many[HedgedGreek], Field(max_length=10)] | None = None
@@ -119,6 +121,8 @@ class RiskRequest(FitOptions, Valued):
 
 
 class GreekTotals(Reply):
+    """The sum of each greek over some positions."""
+
     delta: float | None
     delta_bartlett: float | None
     delta_sticky_atm: float | None
@@ -148,6 +152,8 @@ class SmileName(Reply):
 
 
 class SmileRisk(SmileName):
+    """The value and greeks of the positions on one smile."""
+
     forward: float | None
     vol_type: VolType | None
     value: float | None
@@ -164,6 +170,8 @@ class PositionRisks(Reply):
 
 
 class QuoteSensitivities(Reply):
+    """The book's exposure to each quote of one smile."""
+
     id: Label
     strikes: list[float]
     values: Numbers
@@ -179,10 +187,13 @@ class AtmVegas(Reply):
     id: Label
     """The cube's, if it is one of the `documents`."""
     expiries: list[float]
+    """In years."""
     tenors: list[float]
+    """In years."""
     vol_type: VolType
+    """The cube's own, whatever the request's `vol_type`."""
     values: list[Numbers]
-    """With rho and nu held, as when /v1/remark takes a new matrix. They add up to `vega`."""
+    """With rho and nu held, as when /v1/remark takes a new matrix."""
     spreads_held: NotRequired[list[Numbers]]
     """From a `market`: with all of the node's quotes moved together, and the cube fitted again."""
     hedged: NotRequired[list[Numbers]]
@@ -199,6 +210,8 @@ class SmileHedge(SmileName):
 
 
 class HedgeReply(Reply):
+    """The trades that hedge the book, and what they leave."""
+
     quantities: Numbers
     """One for each instrument."""
     cost: float | None
@@ -217,6 +230,8 @@ class MovedSmile(SmileName):
 
 
 class Scenario(Reply):
+    """The book's profit after one move of the market."""
+
     dynamics: DynamicsName
     forward_move: float
     vol_move: float
@@ -225,6 +240,8 @@ class Scenario(Reply):
 
 
 class RiskReply(Reply):
+    """A book's value and risk."""
+
     value: float | None
     greeks: GreekTotals
     smiles: list[SmileRisk]

@@ -64,6 +64,8 @@ class SmileSpec(Request):
 
 
 class SmileDocument(Document):
+    """What the documents of one expiry share."""
+
     expiry: Years
     forward: Level
     discount: Positive = 1.0
@@ -82,6 +84,8 @@ class SabrSettings(Request):
 
 
 class SabrSpec(SmileSpec, SabrSettings):
+    """SABR, fitted to each smile on its own."""
+
     fixed: SabrValues | None = None
     """Parameters to hold. Beta is held anyway unless `bounds` names it: at 0.5 with a positive
     shift, else at 0 for normal vols, else at 1."""
@@ -100,6 +104,8 @@ class CompoundingPeriod(Request):
 
 
 class SabrDocument(SmileDocument, SabrSettings):
+    """SABR at one expiry, with all that is needed to price."""
+
     params: SabrParams
     compounding: CompoundingPeriod | None = None
     """Says that `params` are the effective ones of such a period, as /v1/reduce gives them. It

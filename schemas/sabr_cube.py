@@ -90,20 +90,25 @@ class ShapeValues(Request):
     """Values for every node."""
 
     rho: Correlation | None = None
+    """The correlation of the swap rate with its vol."""
     nu: NonNegative | None = None
+    """The vol of vol."""
 
 
 class CubeValues(ShapeValues):
     """Values for every node, and the cube's one beta."""
 
     beta: Beta | None = None
+    """The backbone's exponent."""
 
 
 class ShapeBounds(Request):
     """Each is `[lower, upper]`; null keeps the default at that end."""
 
     rho: tuple[CorrelationBound | None, CorrelationBound | None] | None = None
+    """By default, within 0.9999 of zero."""
     nu: tuple[NonNegative | None, NonNegative | None] | None = None
+    """By default, from 0 to 6 over the root of the expiry."""
 
 
 class CubeSpec(CubeSettings):
@@ -132,7 +137,9 @@ class CubeDocument(CubeSettings):
     vol_shift: NonNegative | None = None
     """The shift of those vols, if they are Black vols and it is not the model's own."""
     atm: AtmMatrix
+    """The ATM vols, on a grid of their own."""
     smile: SmileMatrices
+    """Rho and nu, on a grid of their own."""
 
 
 class Swap(Request):

@@ -19,6 +19,8 @@ MOST_ROWS = 24
 
 
 class Summary(NamedTuple):
+    """What a result prints: a title, a table and any warnings."""
+
     title: str
     table: pd.DataFrame
     warnings: Sequence[Mapping[str, Any]] = ()

@@ -202,6 +202,7 @@ CEV = SabrFamily(
 
 
 def sabr_document(smile: SabrSmile, method: str, discount: float) -> dict[str, Any]:
+    """Return the document of a smile whose method has this name."""
     terms = {"expiry": smile.expiry, "forward": smile.forward, "discount": discount}
     model = {"type": "sabr", "method": method, **terms, "shift": smile.shift}
     return model | {"params": asdict(smile.params)}

@@ -18,8 +18,8 @@ from pricing.models.sabr.base import check_parameter
 from pricing.models.sabr.fitting import SabrOptions
 from pricing.models.sabr.methods import METHODS
 from pricing.models.sabr_cube.fitting import CubeFit, fit_cube
-from pricing.models.sabr_cube.grid import Grid, filling_of
-from pricing.models.sabr_cube.model import Point, QuotedOffsets, SabrCube
+from pricing.models.sabr_cube.grid import NodeGrid, filling_of
+from pricing.models.sabr_cube.model import QuotedOffsets, SabrCube, SwapPoint
 from pricing.models.sabr_cube.nodes import CubeMarket
 from pricing.models.sabr_cube.review import CubeReview, review_cube
 from pricing.notices import InputError, Notice
@@ -171,9 +171,9 @@ def _check(document: CubeDocument, name: str, rows: list[list[Any]], owner: str)
                 raise InputError(error.code, error.message, f"{owner}.{name}".strip(".")) from None
 
 
-def grid_of(given: CubeGrid) -> Grid:
+def grid_of(given: CubeGrid) -> NodeGrid:
     """Return the grid of one of a document's matrices."""
-    return Grid(tuple(given.expiries), tuple(given.tenors))
+    return NodeGrid(tuple(given.expiries), tuple(given.tenors))
 
 
 def _filled(given: CubeGrid, rows: list[list[float | None]]) -> Floats:
@@ -209,7 +209,7 @@ def unit_notices(cube: SabrCube) -> list[Notice]:
     return [Notice("suspicious_units", message)]
 
 
-def priced_in(cube: SabrCube, point: Point, annuity: float | None) -> Priced:
+def priced_in(cube: SabrCube, point: SwapPoint, annuity: float | None) -> Priced:
     """Return a cube's smile at a point, with the terms on which its swaptions are valued."""
     notices = cube.notices(point) + unit_notices(cube)
     if abs(point.forward) > LARGEST_RATE:

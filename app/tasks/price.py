@@ -62,6 +62,7 @@ def plan_price(request: PriceRequest) -> Plan:
 
 
 def plan_density(request: DensityRequest) -> Plan:
+    """Plan the density of a document at one expiry."""
     seconds = MODEL_TYPES[request.model.type].seconds_to_solve(request.model) + 1e-3
     return Plan(seconds, [partial(_density, request)])
 

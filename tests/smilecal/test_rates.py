@@ -55,7 +55,9 @@ def test_a_cubes_fit_has_tables_and_a_model_for_any_swap(fit, tmp_path):
     one = fit.model.at("2Y", **swap, discount=4.0)
     assert one.type == "sabr"
     assert one.price(0.06) == pytest.approx(4 * fit.model.price(0.06, "2Y", **swap))
-    european = fit.models["2x5"].exotic("european", strike=FORWARD, engine={"paths": 4000})
+    european = fit.models["2x5"].exotic(
+        "european", strike=FORWARD, engine={"type": "monte_carlo", "paths": 4000}
+    )
     assert european.price == pytest.approx(fit.models["2x5"].price(FORWARD), rel=0.05)
     for elsewhere in ({"expiry": 3}, {"tenor": 7}):  # that smile's forward is not this swap's
         with pytest.raises(smilecal.SmilecalError, match="forward"):

@@ -24,7 +24,7 @@ from app.tasks.shared.swaptions import point_of
 from pricing.book.hedges import hedge
 from pricing.compiled import Floats
 from pricing.models.sabr_cube.exposure import Slopes, node_slopes, point_slopes, quote_slopes
-from pricing.models.sabr_cube.model import Point, SabrCube
+from pricing.models.sabr_cube.model import SabrCube, SwapPoint
 from pricing.notices import Notice, PricingError
 from pricing.rates.node_hedge import Exposures, node_hedge
 from pricing.smile.greeks import GREEKS, SPOT_GREEKS
@@ -56,7 +56,7 @@ class _OnSwap:
     holding: Holding
     risk: HoldingRisk
     instrument_greeks: Floats  # a row for each of `GREEKS`
-    point: Point
+    point: SwapPoint
     slopes: Slopes
 
     def of_positions(self) -> Slopes:
@@ -99,7 +99,7 @@ def risk_in_fit(
 
 class _Terms(NamedTuple):
     label: Label
-    point: Point | PricingError
+    point: SwapPoint | PricingError
     annuity: float | None
     quoted_strikes: Floats | None = None
 
@@ -133,7 +133,7 @@ def _risk(
     entries = [_entry(cube, *pair, wishes) for pair in zip(holdings, terms, strict=True)]
     valuations, swaps = value_all(entries, wishes._replace(hedge=None)), list[_OnSwap]()
     for own, entry, valuation in zip(terms, entries, valuations, strict=True):
-        if isinstance(own.point, Point):
+        if isinstance(own.point, SwapPoint):
             valuation.risk.expiry, valuation.risk.tenor, _ = own.point
             if isinstance(entry, Subject) and valuation.book is not None:
                 swaps.append(_on_swap(cube, own.point, entry, valuation))
@@ -168,7 +168,7 @@ def _entry(cube: SabrCube, holding: Holding, terms: _Terms, wishes: Wishes) -> S
     return Subject(holding, terms.label, priced, terms.quoted_strikes)
 
 
-def _on_swap(cube: SabrCube, point: Point, subject: Subject, valuation: Valuation) -> _OnSwap:
+def _on_swap(cube: SabrCube, point: SwapPoint, subject: Subject, valuation: Valuation) -> _OnSwap:
     holding, priced, (risk, rows, payoffs) = subject.holding, subject.priced, valuation
     assert payoffs is not None
     slopes = point_slopes(

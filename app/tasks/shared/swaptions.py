@@ -8,7 +8,7 @@ from app.adapters.sabr_cube import cube_of, priced_in
 from app.protocol.problems import bad_field, blaming
 from app.tasks.shared.documents import priced_at
 from pricing.models.sabr.base import SabrSmile
-from pricing.models.sabr_cube.model import Point
+from pricing.models.sabr_cube.model import SwapPoint
 from schemas.models import PricedDocument
 from schemas.sabr_cube import CubeDocument, Swap
 
@@ -52,7 +52,7 @@ def located(document: PricedDocument, expiry: float | None, given: Swap) -> Loca
     return Located(priced, quoted, sabr)
 
 
-def point_of(expiry: float | None, swap: SwapTerms, *loc: str | int) -> Point:
+def point_of(expiry: float | None, swap: SwapTerms, *loc: str | int) -> SwapPoint:
     """Return the point of a cube that these fields name, or refuse the one that is missing."""
     if expiry is None or swap.tenor is None or swap.forward is None:
         name = "expiry" if expiry is None else "tenor" if swap.tenor is None else "forward"
@@ -61,7 +61,7 @@ def point_of(expiry: float | None, swap: SwapTerms, *loc: str | int) -> Point:
             "swap's `forward`, with its annuity as `discount`."
         )
         raise bad_field("missing_field", message, *loc, name)
-    return Point(expiry, swap.tenor, swap.forward)
+    return SwapPoint(expiry, swap.tenor, swap.forward)
 
 
 def check_no_swap(swap: SwapTerms, *loc: str | int) -> None:

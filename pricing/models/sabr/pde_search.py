@@ -184,8 +184,8 @@ class _AtmSearches(_Searches):
         for number, (problem, _) in enumerate(attempts):
             at_money = [[problem.quotes.forward], [problem.atm_vol], [1.0 / problem.atm_vol]]
             self._quotes[number] = np.concatenate([self._quotes[number], at_money], axis=1)
-        box = (each[:, 1:].copy() for each in (self._all.x, self._all.lower, self._all.upper))
-        free = begin_many(*box, ROUGH_TOLERANCE if is_rough else COST_TOLERANCE)
+        x, lower, upper = (a[:, 1:].copy() for a in (self._all.x, self._all.lower, self._all.upper))
+        free = begin_many(x, lower, upper, ROUGH_TOLERANCE if is_rough else COST_TOLERANCE)
         self._searches, self._free = list(map(Search, *free)), how.searched
         # At each best point: alpha, its slopes by the rest, and how far its last step was.
         self._alphas, self._alpha_slopes = self._all.x[:, 0].copy(), np.zeros(free.x.shape)

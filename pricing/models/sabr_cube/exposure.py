@@ -12,8 +12,8 @@ from pricing.compiled import Floats
 from pricing.market.atm import atm_vol, atm_vol_slopes
 from pricing.models.sabr.base import SabrSmile
 from pricing.models.sabr_cube.fitting import CubeFit
-from pricing.models.sabr_cube.grid import Grid
-from pricing.models.sabr_cube.model import Point, SabrCube
+from pricing.models.sabr_cube.grid import NodeGrid
+from pricing.models.sabr_cube.model import SabrCube, SwapPoint
 from pricing.models.sabr_cube.nodes import converted_atm_vol
 from pricing.smile.greeks import BUMP
 from pricing.smile.smile import Move, Smile
@@ -47,10 +47,10 @@ def point_slopes(
     return Slopes(vega, by_rho - vega * atm_by_rho, by_nu - vega * atm_by_nu)
 
 
-def node_slopes(cube: SabrCube, points: list[Point], slopes: list[Slopes]) -> Slopes:
+def node_slopes(cube: SabrCube, points: list[SwapPoint], slopes: list[Slopes]) -> Slopes:
     """Share the slopes of one value at each point out among the nodes, and add them up."""
 
-    def shared(grid: Grid, figures: list[Floats]) -> Floats:
+    def shared(grid: NodeGrid, figures: list[Floats]) -> Floats:
         totals = np.zeros(grid.shape)
         for point, figure in zip(points, figures, strict=True):
             for node, share in grid.shares(point.expiry, point.tenor).items():

@@ -10,8 +10,8 @@ from pricing.compiled import Flags, Floats
 from pricing.market.quotes import Market
 from pricing.models.sabr.base import barrier_of
 from pricing.models.sabr.fitting import SabrFits, SabrOptions, fit_sabr
-from pricing.models.sabr_cube.grid import Filling, Grid, Node, filling_of
-from pricing.models.sabr_cube.model import Point, QuotedOffsets, SabrCube
+from pricing.models.sabr_cube.grid import Filling, Node, NodeGrid, filling_of
+from pricing.models.sabr_cube.model import QuotedOffsets, SabrCube, SwapPoint
 from pricing.models.sabr_cube.nodes import CubeMarket, Nodes, nodes_of
 from pricing.notices import PricingError
 
@@ -34,10 +34,10 @@ class CubeFit:
     smile_filling: Filling
     rejected: dict[int, str]  # why each other smile's is not
 
-    def point(self, number: int) -> Point:
+    def point(self, number: int) -> SwapPoint:
         """Return where one of the market's smiles is."""
         market = self.market
-        return Point(
+        return SwapPoint(
             float(market.expiries[number]),
             float(self.tenors[number]),
             float(market.forwards[number]),
@@ -120,16 +120,16 @@ def _rejected(fits: SabrFits, reports: dict[int, FitReport], smiles: list[int]) 
     return failed | doubtful if has_better else failed
 
 
-def _smile_grid(nodes: Nodes, rejected: dict[int, str]) -> tuple[Grid, dict[Node, int]]:
+def _smile_grid(nodes: Nodes, rejected: dict[int, str]) -> tuple[NodeGrid, dict[Node, int]]:
     """The grid of all smiles, and the places on it of those that are kept."""
     rows, columns = np.array(list(nodes.smiles), np.int64).reshape(-1, 2).T
     expiries, tenors = np.take(nodes.grid.expiries, rows), np.take(nodes.grid.tenors, columns)
-    grid = Grid.through(expiries.tolist(), tenors.tolist())
+    grid = NodeGrid.through(expiries.tolist(), tenors.tolist())
     places = zip(grid.nodes(expiries, tenors), nodes.smiles.values(), strict=True)
     return grid, {node: number for node, number in places if number not in rejected}
 
 
-def _smile_matrices(fits: SabrFits, grid: Grid, sources: dict[Node, int]) -> Floats:
+def _smile_matrices(fits: SabrFits, grid: NodeGrid, sources: dict[Node, int]) -> Floats:
     """Rho, nu, and the lowest and highest offsets that were fitted; 0 in the holes."""
     market, numbers = fits.market, np.array(list(sources.values()))
     _, _, rhos, nus = fits.optima.values[numbers].T
@@ -162,7 +162,7 @@ def _indices(sources: dict[Node, int]) -> tuple[tuple[int, ...], ...]:
     return tuple(zip(*sources, strict=True))
 
 
-def _marked(grid: Grid, sources: dict[Node, int]) -> Flags:
+def _marked(grid: NodeGrid, sources: dict[Node, int]) -> Flags:
     flags = np.zeros(grid.shape, np.bool_)
     flags[_indices(sources)] = True
     return flags

@@ -20,14 +20,14 @@ Shares = dict[Node, float]
 
 
 @dataclass(frozen=True, slots=True)
-class Grid:
+class NodeGrid:
     """Increasing expiries and tenors, in years."""
 
     expiries: tuple[float, ...]
     tenors: tuple[float, ...]
 
     @classmethod
-    def through(cls, expiries: Iterable[float], tenors: Iterable[float]) -> "Grid":
+    def through(cls, expiries: Iterable[float], tenors: Iterable[float]) -> "NodeGrid":
         """Make the smallest grid that has all of these lines."""
         return cls(_distinct(expiries), _distinct(tenors))
 
@@ -86,7 +86,7 @@ class Filling:
         return result
 
 
-def filling_of(grid: Grid, known: Flags) -> Filling:
+def filling_of(grid: NodeGrid, known: Flags) -> Filling:
     """Work out how to fill each node that is not `known`. At least one must be.
 
     A hole is interpolated along its row and its column, wherever it has a known node on both
@@ -110,7 +110,7 @@ def filling_of(grid: Grid, known: Flags) -> Filling:
     return Filling(holes)
 
 
-def _from_lines(grid: Grid, hole: Node, columns: list[int], rows: list[int]) -> Shares:
+def _from_lines(grid: NodeGrid, hole: Node, columns: list[int], rows: list[int]) -> Shares:
     """Fill a hole from the known `columns` of its row and the known `rows` of its column."""
     row, column = hole
     across, across_doubt = _along(grid.tenors, columns, column)

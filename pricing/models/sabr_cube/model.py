@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pricing.compiled import Floats
 from pricing.models.sabr.base import SabrParams, SabrSmile
 from pricing.models.sabr.remarking import remarked
-from pricing.models.sabr_cube.grid import Grid, mixed, swaption_name, time_name
+from pricing.models.sabr_cube.grid import NodeGrid, mixed, swaption_name, time_name
 from pricing.notices import Notice, PricingError
 from pricing.vanilla.vols import VolConvention
 
@@ -15,7 +15,7 @@ from pricing.vanilla.vols import VolConvention
 EDGE = 0.02
 
 
-class Point(NamedTuple):
+class SwapPoint(NamedTuple):
     """One swaption's underlying: when it fixes, how long it runs, and its forward rate."""
 
     expiry: float
@@ -39,14 +39,14 @@ class SabrCube:
     beta: float
     shift: float | None
     convention: VolConvention  # of `atm_vols`
-    atm_grid: Grid
+    atm_grid: NodeGrid
     atm_vols: Floats
-    smile_grid: Grid
+    smile_grid: NodeGrid
     rhos: Floats
     nus: Floats
     quoted: QuotedOffsets | None = None
 
-    def smile(self, point: Point) -> SabrSmile:
+    def smile(self, point: SwapPoint) -> SabrSmile:
         """Return SABR at a point, with alpha solved so that it has the matrix's ATM vol there."""
         expiry, tenor, forward = point
         shares = self.smile_grid.shares(expiry, tenor)
@@ -71,7 +71,7 @@ class SabrCube:
             )
             raise PricingError("no_fit", message) from None
 
-    def quoted_range(self, point: Point) -> tuple[float, float] | None:
+    def quoted_range(self, point: SwapPoint) -> tuple[float, float] | None:
         """Return the strikes between which the smiles around a point were quoted, if known."""
         if self.quoted is None:
             return None
@@ -79,7 +79,7 @@ class SabrCube:
         lowest, highest = (point.forward + mixed(offsets, shares) for offsets in self.quoted)
         return lowest, highest
 
-    def notices(self, point: Point) -> list[Notice]:
+    def notices(self, point: SwapPoint) -> list[Notice]:
         """Warn of a point outside the ATM matrix, or at an expiry outside the smiles'.
 
         A tenor beyond the smiles' is usual, and changes little.

@@ -9,7 +9,7 @@ from pricing.compiled import Floats, floats
 from pricing.market.atm import atm_vol
 from pricing.market.atm_quotes import vols_at_the_forward
 from pricing.market.quotes import Market, Quotes
-from pricing.models.sabr_cube.grid import Grid, Node, swaption_name
+from pricing.models.sabr_cube.grid import Node, NodeGrid, swaption_name
 from pricing.notices import InputError, PricingError
 from pricing.vanilla.vols import NORMAL, VolConvention
 
@@ -34,7 +34,7 @@ class Nodes:
     """What each usable smile of a market gives the cube. Smiles go by their numbers."""
 
     convention: VolConvention  # of the cube's ATM vols
-    grid: Grid
+    grid: NodeGrid
     atm_vols: Floats  # by smile, in that convention
     atm_sources: dict[Node, int]  # a lone ATM quote where the node has one, and else its smile
     smiles: dict[Node, int]  # those of several quotes
@@ -54,7 +54,7 @@ def nodes_of(market: Market, tenors: Floats) -> Nodes:
     for number in usable if differs.any() else ():
         vols[number] = converted_atm_vol(market.smile(number), own_vols[number], convention)
     expiries, lengths = market.expiries[usable], tenors[usable]
-    grid = Grid.through(expiries.tolist(), lengths.tolist())
+    grid = NodeGrid.through(expiries.tolist(), lengths.tolist())
     _check_size(grid)
     lone, smiles = dict[Node, int](), dict[Node, int]()
     counts = market.counts.tolist()
@@ -109,7 +109,7 @@ def _shared_convention(market: Market, usable: list[int]) -> VolConvention:
     return VolConvention(False, float(market.shifts[usable].max()))
 
 
-def _check_size(grid: Grid) -> None:
+def _check_size(grid: NodeGrid) -> None:
     rows, columns = grid.shape
     if rows * columns > MOST_NODES or max(rows, columns) > MOST_LINES:
         message = (

@@ -10,7 +10,7 @@ from pricing.calibration.report import POOR_RMS_MISS, POOR_WORST_MISS, FitReport
 from pricing.compiled import Floats
 from pricing.models.sabr.review import warn_of_unsafe_prices
 from pricing.models.sabr_cube.fitting import CubeFit, reaches_any_atm_vol
-from pricing.models.sabr_cube.grid import Grid, Node, swaption_name
+from pricing.models.sabr_cube.grid import Node, NodeGrid, swaption_name
 from pricing.notices import Notice, PricingError
 
 # A smile's own ATM vol is its node's if they agree to this share of themselves.
@@ -123,7 +123,7 @@ def _report(fit: CubeFit, model_vols: Floats, poor: set[int]) -> FitReport:
     )
 
 
-def hole_notices(grid: Grid, nodes: Iterable[Node], what: str) -> list[Notice]:
+def hole_notices(grid: NodeGrid, nodes: Iterable[Node], what: str) -> list[Notice]:
     """Name the nodes of a grid that had no `what`."""
     if not (holes := sorted(nodes)):
         return []
