@@ -40,10 +40,7 @@ class Book:
 
 
 def book_of(market: Market, of_swaps: bool = False) -> Book:
-    """Turn a market's usable quotes into call prices that can be compared.
-
-    Smiles `of_swaps` share no underlying, and so none is compared with another.
-    """
+    """Lay a market out for checking. Smiles `of_swaps` share no underlying."""
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
     notices, is_surface = _as_one_underlying(terms[numbers], market.dividends)
