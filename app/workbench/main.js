@@ -118,6 +118,8 @@ async function copyAsCurl() {
 }
 
 function startAgain() {
+  const hasOwnWork = work.history.length > 0 || screen.forms.risk?.book;
+  if (hasOwnWork && !confirm("Forget this market, with your changes and your book?")) return null;
   replaceWork();
   byId("example").value = byId("paste").value = "";
   addCard({ type: "sabr" }, { isAutomatic: true });

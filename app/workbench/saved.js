@@ -30,7 +30,7 @@ function fromWork(saved, name) {
   const isWhole = Array.isArray(market?.smiles) && Array.isArray(models) && models.every(({ slot, spec }) => COLOURS[slot] && spec?.type);
   if (!isWhole) throw new Error("This saved work is damaged: it lacks its market or its models.");
   const cards = models.map(({ slot, spec, reply, isFromReply }) => ({ slot, spec, fit: reply && fitOf(spec, market, options, reply, isFromReply) }));
-  return [{ source: { name: `${saved.name}, from ${name}`, fx, changes }, read, market, options, cards }, saved.screen];
+  return [{ source: { name: saved.name ?? name, fx, changes }, read, market, options, cards }, saved.screen];
 }
 
 // A reply has the fitted quotes as vols, which make a market, but not their weights or the model's bounds.

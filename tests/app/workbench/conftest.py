@@ -25,6 +25,7 @@ def opened(browser, server, faults):
     page = browser.new_page(permissions=["clipboard-read", "clipboard-write"])
     home = f"http://127.0.0.1:{server.port}/"
     page.set_default_timeout(60_000)
+    page.on("dialog", lambda dialog: dialog.accept())
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda r: home in r.url or r.url[:5] == "data:" or faults.append(r.url))
     page.goto(home)
