@@ -50,7 +50,7 @@ def shared_page(browser, server):
 
 @pytest.fixture
 def page(shared_page):
-    """One page for a module's tests, cleared for each: loading Plotly takes longer than most of them."""
+    """A module's one page, cleared for each test, as loading Plotly takes longer than most."""
     page, faults = shared_page
     faults.clear()
     settled(page)

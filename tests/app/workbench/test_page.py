@@ -120,7 +120,8 @@ def test_nothing_overflows_its_card_on_a_screen_of_1280_by_720(page):
     example(page, "import-swaption-cube.csv")
     overflowing = """() => [...document.querySelectorAll(".card")].flatMap((card) => {
         const frame = card.getBoundingClientRect();
-        return [...card.querySelectorAll("output, .xtitle, .ytitle, .xtick, .ytick")].filter((node) => {
+        const texts = card.querySelectorAll("output, .xtitle, .ytitle, .xtick, .ytick");
+        return [...texts].filter((node) => {
             const { left, right, bottom } = node.getBoundingClientRect();
             return left < frame.left || right > frame.right || bottom > frame.bottom;
         }).map((node) => node.textContent);
