@@ -57,7 +57,8 @@ def slice_points(log_strikes: Floats, deviation: float) -> Floats:
     if len(kept) > 1:
         limit = math.asinh(FARTHEST / deviation)
         kept = [-place for place in _wing(-low, limit)[::-1]] + kept + _wing(high, limit)
-    return deviation * np.sinh(kept)
+    points: Floats = deviation * np.sinh(kept)
+    return points
 
 
 def _wing(edge: float, limit: float) -> list[float]:
