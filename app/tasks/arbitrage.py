@@ -13,7 +13,7 @@ from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
 from pricing.compiled import Floats
 from pricing.market.arbitrage.blocks import block_notices
-from pricing.market.arbitrage.call_prices import Book, book_of
+from pricing.market.arbitrage.call_prices import CallPrices, book_of
 from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
 from pricing.market.arbitrage.repair import repaired_vols, spreads_around
 from pricing.market.quotes import Market, NormalVols, Quotes, Weighting
@@ -83,7 +83,11 @@ def _name(column: int, market: Market, ids: list[Label]) -> QuoteName:
 
 
 def _violations(
-    at_mid: list[Trade], through_spread: list[Trade], book: Book, market: Market, ids: list[Label]
+    at_mid: list[Trade],
+    through_spread: list[Trade],
+    book: CallPrices,
+    market: Market,
+    ids: list[Label],
 ) -> Any:
     """The list as JSON, largest first. There may be more than quotes, so each is encoded alone."""
     text = bytearray(b"[")

@@ -22,9 +22,9 @@ from app.web.guard import caller_of
 from app.web.lifetime import client_leaves, time_limit
 from app.web.replies import joined_if_small, send_in_pieces
 from app.web.spool import Extent, Spool
-from app.workers.admission import Admission, Holding
+from app.workers.admission import Admission, Claim
 from app.workers.dispatch import Dispatcher
-from app.workers.pool import Account
+from app.workers.pool import Usage
 
 NDJSON = "application/x-ndjson"
 # A client may send and take nothing for this many time limits, and at least this many seconds.
@@ -46,7 +46,7 @@ class BatchRoute:
         caller, scope[IS_STREAM] = caller_of(scope), True
         what = "bytes in a batch (SMILECAL_MAX_BATCH_BYTES)"
         pieces = body_pieces(Request(scope, receive), self.settings.max_batch_bytes, what)
-        with self.admission.requests.holding(caller, 1), tempfile.TemporaryFile() as file:
+        with self.admission.requests.claim(caller, 1), tempfile.TemporaryFile() as file:
             spool = Spool(file, self.settings.max_body_bytes)
             # Reading before replying answers curl's "Expect: 100-continue", and lets a fault in the
             # headers have a status of its own.
@@ -84,7 +84,7 @@ class BatchRoute:
 
         async def answer() -> None:
             while numbered := await spool.next_line():
-                with self.admission.replies.holding(caller) as room:
+                with self.admission.replies.claim(caller) as room:
                     reply = await self._reply_to(caller, spool, *numbered, room)
                     async with sending:
                         while reply:
@@ -99,18 +99,18 @@ class BatchRoute:
             intake.cancel()
 
     async def _reply_to(
-        self, caller: str, spool: Spool, index: int, line: Extent | Problem, room: Holding
+        self, caller: str, spool: Spool, index: int, line: Extent | Problem, room: Claim
     ) -> Chunks:
         # A batch is a large request whatever its lines are, so it never stands before a new one.
-        account, lines = Account(caller, used=math.inf), self.admission.lines
+        usage, lines = Usage(caller, used=math.inf), self.admission.lines
         try:
             if isinstance(line, Problem):
                 raise line
             async with time_limit(self.settings.time_limit):
                 await lines.wait_for_room(caller, line.size)
-                with lines.holding(caller, line.size):
+                with lines.claim(caller, line.size):
                     head, *rest = await self.dispatcher.on_pool(
-                        CALIBRATE.task, spool.read(line), None, account, room
+                        CALIBRATE.task, spool.read(line), None, usage, room
                     )
         except Problem as problem:
             collect_soon()

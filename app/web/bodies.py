@@ -7,13 +7,13 @@ from collections.abc import AsyncIterator
 from starlette.requests import Request
 
 from app.protocol.problems import Problem, too_large
-from app.workers.admission import Holding
+from app.workers.admission import Claim
 
 _PIECE = 2**18
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
-async def read_body(request: Request, limit: int, room: Holding) -> bytes:
+async def read_body(request: Request, limit: int, room: Claim) -> bytes:
     """Return a whole body, which is held in `room` as it grows."""
     pieces, size = [], 0
     async for piece in body_pieces(request, limit, "bytes in a body (SMILECAL_MAX_BODY_BYTES)"):

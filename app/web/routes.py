@@ -21,9 +21,9 @@ from app.web.bodies import read_body
 from app.web.guard import caller_of
 from app.web.lifetime import time_limit, unless_client_leaves
 from app.web.replies import ChunksResponse, problem_response
-from app.workers.admission import Admission, Holding
+from app.workers.admission import Admission, Claim
 from app.workers.dispatch import Dispatcher
-from app.workers.pool import Account
+from app.workers.pool import Usage
 from schemas.common import Health
 from schemas.models import Catalogue
 
@@ -40,13 +40,13 @@ class _TaskRoute:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self.dispatcher.wait_until_started()
         caller = caller_of(scope)
-        with self.admission.replies.holding(caller) as room:
+        with self.admission.replies.claim(caller) as room:
             async with time_limit(self.settings.time_limit):
                 chunks = await self._reply_to(Request(scope, receive), caller, room)
             await ChunksResponse(chunks)(scope, receive, send)
 
-    async def _reply_to(self, request: Request, caller: str, reply_room: Holding) -> Chunks:
-        with self.admission.bodies.holding(caller) as body_room:
+    async def _reply_to(self, request: Request, caller: str, reply_room: Claim) -> Chunks:
+        with self.admission.bodies.claim(caller) as body_room:
             body = await read_body(request, self.settings.max_body_bytes, body_room)
             if self.task.read:
                 body = with_query(request.scope["query_string"], body)
@@ -54,9 +54,9 @@ class _TaskRoute:
             if isinstance(outcome, list):
                 return outcome
             self.dispatcher.pool.check_available()
-            with self.admission.requests.holding(caller, 1):
-                account = Account(caller)
-                work = self.dispatcher.on_pool(self.task, body, outcome, account, reply_room)
+            with self.admission.requests.claim(caller, 1):
+                usage = Usage(caller)
+                work = self.dispatcher.on_pool(self.task, body, outcome, usage, reply_room)
                 return await unless_client_leaves(request.receive, work)
 
 

@@ -26,14 +26,14 @@ class Allowance:
         self._freed = asyncio.Event()
 
     @contextmanager
-    def holding(self, caller: str, amount: int = 0) -> Iterator["Holding"]:
+    def claim(self, caller: str, amount: int = 0) -> Iterator["Claim"]:
         """Hold an amount for one request, which may change it, or raise a 503."""
-        holding = Holding(self, caller)
+        claim = Claim(self, caller)
         try:
-            holding.resize(amount)
-            yield holding
+            claim.resize(amount)
+            yield claim
         finally:
-            holding.resize(0)
+            claim.resize(0)
 
     def has_room(self, caller: str, more: int) -> bool:
         """Say whether a caller could take this much more."""
@@ -48,13 +48,13 @@ class Allowance:
             raise Problem(503, "busy", f"{self._shortage}. Try again shortly.", retry_after=1)
 
     async def wait_for_room(self, caller: str, amount: int) -> None:
-        """Return when a new holding of this amount would be granted."""
+        """Return when a new claim of this amount would be granted."""
         while amount > self.uncounted and not self.has_room(caller, amount):
             self._freed.clear()
             await self._freed.wait()
 
     def change(self, caller: str, by: int) -> None:
-        """Record that a holding has grown or shrunk."""
+        """Record that a claim has grown or shrunk."""
         self.total += by
         self._held[caller] += by
         if not self._held[caller]:
@@ -63,7 +63,7 @@ class Allowance:
             self._freed.set()
 
 
-class Holding:
+class Claim:
     """One request's part of an allowance."""
 
     def __init__(self, allowance: Allowance, caller: str) -> None:

@@ -14,7 +14,7 @@ from distributed import Client, KilledWorker
 from app.protocol.problems import Problem
 from app.tasks.shared.plan import seal
 from app.workers.cluster_task import THREADS_PER_CORE, run_task
-from app.workers.pool import MOST_ATTEMPTS, Account, Output, crashed
+from app.workers.pool import MOST_ATTEMPTS, Output, Usage, crashed
 
 # The scheduler is asked for its workers this often, and is lost if it takes this long to answer.
 POLL_SECONDS, PATIENCE_SECONDS = 0.5, 5.0
@@ -42,13 +42,13 @@ class ClusterPool:
     async def start(self) -> None:
         self._keeper = asyncio.create_task(self._stay_connected())
 
-    async def run(self, call: Callable[[], Output], hint: float, account: Account) -> Output:
+    async def run(self, call: Callable[[], Output], hint: float, usage: Usage) -> Output:
         if self._connection is None:
             raise _no_scheduler()
         client, lost = self._connection
         for _ in range(MOST_ATTEMPTS):
             try:
-                outcome = await _submit(client, lost, call, hint, account)
+                outcome = await _submit(client, lost, call, hint, usage)
             except KilledWorker:
                 raise crashed() from None
             except Exception as error:  # a task returns its own faults, so this is the cluster's
@@ -104,10 +104,10 @@ async def _submit(
     lost: asyncio.Future[None],
     call: Callable[[], object],
     hint: float,
-    account: Account,
+    usage: Usage,
 ) -> object:
     key, began = f"smilecal-{uuid4().hex}", time.monotonic()
-    future = client.submit(run_task, key, pickle.dumps((seal(call), hint, account)), key=key)
+    future = client.submit(run_task, key, pickle.dumps((seal(call), hint, usage)), key=key)
     result = asyncio.ensure_future(future.result())
     result.add_done_callback(lambda done: done.cancelled() or done.exception())  # marks it seen
     try:
@@ -116,7 +116,7 @@ async def _submit(
             raise ConnectionError
         return result.result()
     finally:
-        account.used += time.monotonic() - began
+        usage.used += time.monotonic() - began
         # Dask fetches finished results together, so cancelling one fetch would cancel the others.
         if lost.done() or not future.done():
             result.cancel()

@@ -16,7 +16,7 @@ THREADS_PER_CORE = 512
 
 
 async def run_task(key: str, pickled: bytes) -> object:
-    """Run a pickled call, hint and account, and return the outcome, even if it is a `Problem`."""
+    """Run a pickled call, hint and usage, and return the outcome, even if it is a `Problem`."""
     worker: Any = get_worker()
     if not hasattr(worker, "smilecal_pool"):  # a plain `dask worker`
         return await asyncio.to_thread(_run_here, pickled)

@@ -19,10 +19,10 @@ from app.tasks.shared.plan import (
     finish_for_sharing,
     outcome_of,
 )
-from app.workers.admission import Holding
+from app.workers.admission import Claim
 from app.workers.compiling import ensure_compiled, is_compiled
 from app.workers.in_place import InPlace
-from app.workers.pool import Account, Pool
+from app.workers.pool import Pool, Usage
 from app.workers.warmup import warm_up
 
 # The server itself parses bodies up to this size, and tries work that it guesses is this short.
@@ -84,25 +84,25 @@ class Dispatcher:
         return outcome
 
     async def on_pool(
-        self, task: Task, body: bytes, plan: Plan | None, account: Account, room: Holding
+        self, task: Task, body: bytes, plan: Plan | None, usage: Usage, room: Claim
     ) -> Chunks:
         """Return the reply. Whatever comes back from the workers is held in `room`."""
         outcome: Chunks | Plan
         if plan is None:
             call = partial(attempt_for_sharing, task, body, UNSHARED_SECONDS)
-            outcome = await self.pool.run(call, SECONDS_PER_BYTE * len(body), account)
+            outcome = await self.pool.run(call, SECONDS_PER_BYTE * len(body), usage)
         else:
             outcome = plan
         while isinstance(outcome, Plan):
             if len(outcome.parts) == 1:
-                outcome = await self.pool.run(outcome.carry_out, outcome.seconds, account)
+                outcome = await self.pool.run(outcome.carry_out, outcome.seconds, usage)
                 continue
-            outputs = await self._share_out(outcome, account, room)
+            outputs = await self._share_out(outcome, usage, room)
             if outcome.finish is None:
                 outcome = outcome.assemble(outputs)
             else:
                 finish = partial(finish_for_sharing, outcome.finish, outputs)
-                outcome = await self.pool.run(finish, 0.0, account)
+                outcome = await self.pool.run(finish, 0.0, usage)
         room.resize(sum(map(len, outcome)))
         return outcome
 
@@ -110,7 +110,7 @@ class Dispatcher:
         if not self._started.is_set():
             raise Problem(503, self._phase, _NOT_READY[self._phase], retry_after=2)
 
-    async def _share_out(self, plan: Plan, account: Account, room: Holding) -> list[bytes]:
+    async def _share_out(self, plan: Plan, usage: Usage, room: Claim) -> list[bytes]:
         """Queue only enough parts to keep the workers busy, so that other requests get turns."""
         outputs = [b""] * len(plan.parts)
         waiting, held = iter(enumerate(plan.parts)), _sealed_bytes(plan.parts)
@@ -119,7 +119,7 @@ class Dispatcher:
         async def work_through() -> None:
             nonlocal held
             for place, part in waiting:
-                outputs[place] = await self.pool.run(part, plan.seconds, account)
+                outputs[place] = await self.pool.run(part, plan.seconds, usage)
                 held += len(outputs[place])
                 room.resize(held)
 

@@ -11,7 +11,7 @@ from typing import Any
 from app.protocol.problems import Problem, internal_error
 from app.runtime.metrics import WORK_PUT_BACK, WORKER_RESTARTS
 from app.tasks.shared.plan import out_of_memory
-from app.workers.pool import MOST_ATTEMPTS, Account, Output, crashed
+from app.workers.pool import MOST_ATTEMPTS, Output, Usage, crashed
 from app.workers.process import Nursery, Process, WorkerLostError, running_nursery
 from app.workers.turns import Lane, Ticket, Turns
 
@@ -72,9 +72,9 @@ class LocalPool:
             if keeper.done():
                 keeper.result()
 
-    async def run(self, call: Callable[[], Output], hint: float, account: Account) -> Output:
+    async def run(self, call: Callable[[], Output], hint: float, usage: Usage) -> Output:
         outcome: asyncio.Future[Output] = asyncio.get_running_loop().create_future()
-        job = _Job(account=account, arrived=time.monotonic(), hint=hint, call=call, outcome=outcome)
+        job = _Job(usage=usage, arrived=time.monotonic(), hint=hint, call=call, outcome=outcome)
         self._turns.add(job)
         self._assign()
         try:

@@ -12,7 +12,7 @@ MOST_ATTEMPTS = 3
 
 
 @dataclass(slots=True)
-class Account:
+class Usage:
     """Whose a request is, and how many seconds of the workers' time it has had so far."""
 
     caller: str = ""
@@ -35,8 +35,8 @@ class Pool(Protocol):
     async def start(self) -> None:
         """Get ready for work."""
 
-    async def run(self, call: Callable[[], Output], hint: float, account: Account) -> Output:
-        """Run a call, and charge it to `account`. Cancelling frees the worker.
+    async def run(self, call: Callable[[], Output], hint: float, usage: Usage) -> Output:
+        """Run a call, and charge it to `usage`. Cancelling frees the worker.
 
         `hint` guesses the whole request's seconds, and only orders calls that are otherwise equal.
         """

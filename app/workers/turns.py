@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Generic, TypeVar
 
-from app.workers.pool import Account
+from app.workers.pool import Usage
 
 TRIAL_SECONDS, MEDIUM_SECONDS = 0.25, 5.0
 # A new request that is guessed to be short overtakes those that came up to this much earlier.
@@ -39,7 +39,7 @@ class Lane(IntEnum):
 class Ticket:
     """One call's standing in the lanes. Its times are on the monotonic clock."""
 
-    account: Account
+    usage: Usage
     arrived: float
     hint: float
     lane: Lane = Lane.NEW
@@ -61,7 +61,7 @@ class Turns(Generic[_Ticket]):
 
     def add(self, ticket: _Ticket) -> None:
         """Queue a call, for the first time or again."""
-        if ticket.lane is Lane.NEW and ticket.account.used >= TRIAL_SECONDS:
+        if ticket.lane is Lane.NEW and ticket.usage.used >= TRIAL_SECONDS:
             ticket.lane = Lane.PART
         self.waiting[ticket.lane].append(ticket)
 
@@ -81,7 +81,7 @@ class Turns(Generic[_Ticket]):
     def end(self, ticket: _Ticket, now: float) -> None:
         """Note that a call has finished or been stopped."""
         self.running.remove(ticket)
-        ticket.account.used += now - ticket.began
+        ticket.usage.used += now - ticket.began
 
     def age(self, now: float) -> None:
         """Move on the calls that have outrun their lane."""
@@ -104,7 +104,7 @@ class Turns(Generic[_Ticket]):
             # One caller may not keep a slow lane to itself.
             if lane >= Lane.MEDIUM and len(held) == 1 and held.total() > 1:
                 for ticket in queue:
-                    if ticket.account.caller not in held:
+                    if ticket.usage.caller not in held:
                         return ticket
         return None
 
@@ -118,18 +118,18 @@ class Turns(Generic[_Ticket]):
         held = self._held_in(lane)
         return max(
             (ticket for ticket in self.running if ticket.lane is lane),
-            key=lambda ticket: (held[ticket.account.caller], ticket.began),
+            key=lambda ticket: (held[ticket.usage.caller], ticket.began),
         )
 
     def _held_in(self, lane: Lane) -> Counter[str]:
-        return Counter(ticket.account.caller for ticket in self.running if ticket.lane is lane)
+        return Counter(ticket.usage.caller for ticket in self.running if ticket.lane is lane)
 
     def _first_of(self, lane: Lane) -> _Ticket:
-        held = Counter(ticket.account.caller for ticket in self.running)
+        held = Counter(ticket.usage.caller for ticket in self.running)
         order = -1.0 if lane is Lane.NEW and self._turns_for_newest else 1.0
 
         def rank(ticket: Ticket) -> tuple[int, float]:
             deferral = min(ticket.hint, LONGEST_DEFERRAL) if lane is Lane.NEW else 0.0
-            return held[ticket.account.caller], order * ticket.arrived + deferral
+            return held[ticket.usage.caller], order * ticket.arrived + deferral
 
         return min(self.waiting[lane], key=rank)

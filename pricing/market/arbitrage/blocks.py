@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats, Ints
-from pricing.market.arbitrage.call_prices import Book
+from pricing.market.arbitrage.call_prices import CallPrices
 from pricing.notices import Notice
 
 # A market of up to the first many quotes is repaired whole. A block settles about the second many.
@@ -22,13 +22,13 @@ LOOK_BACK_QUOTES = BLOCK_QUOTES // 2
 
 
 class Block(NamedTuple):
-    """Runs of expiries, as in a `Book`, and the columns that their repair settles."""
+    """Runs of expiries, as in a `CallPrices`, and the columns that their repair settles."""
 
     surfaces: list[list[Ints]]
     settled: Ints
 
 
-def blocks_of(book: Book) -> Iterator[Block]:
+def blocks_of(book: CallPrices) -> Iterator[Block]:
     """Yield the blocks in the order of their repair."""
     if book.mids.size <= WHOLE_UP_TO:
         yield Block(book.surfaces, np.concatenate([c for run in book.surfaces for c in run]))
@@ -39,7 +39,7 @@ def blocks_of(book: Book) -> Iterator[Block]:
         yield from _blocks_back(book.surfaces[0], LOOK_BACK_QUOTES)
 
 
-def block_notices(book: Book) -> list[Notice]:
+def block_notices(book: CallPrices) -> list[Notice]:
     """Say so if the repair of this market is not the least that there is."""
     if book.mids.size <= WHOLE_UP_TO or len(book.surfaces[0]) == 1:
         return []
@@ -51,7 +51,9 @@ def block_notices(book: Book) -> list[Notice]:
     return [Notice("repaired_in_blocks", message)]
 
 
-def book_within(book: Book, surfaces: list[list[Ints]], mids: Floats) -> tuple[Book, Ints]:
+def book_within(
+    book: CallPrices, surfaces: list[list[Ints]], mids: Floats
+) -> tuple[CallPrices, Ints]:
     """Return a book of these expiries alone, at these prices, and the columns that it has."""
     columns = np.sort(np.concatenate([each for run in surfaces for each in run]))
     part = replace(

@@ -13,7 +13,7 @@ from pricing.notices import InputError, Notice
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Book:
+class CallPrices:
     """Arrays have an entry for each column of the market. A strike is given as its distance from
     the forward, and it and the prices are divided by `units`."""
 
@@ -33,7 +33,7 @@ class Book:
         return np.maximum(-self.strikes, 0.0)
 
 
-def book_of(market: Market) -> Book:
+def book_of(market: Market) -> CallPrices:
     """Turn a market's usable quotes into call prices that can be compared."""
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
@@ -64,7 +64,7 @@ def book_of(market: Market) -> Book:
         )
     merged = [np.concatenate(by_expiry[key]) for key in sorted(by_expiry)]
     expiries = [columns[rows[0, columns].argsort(kind="stable")] for columns in merged]
-    return Book(
+    return CallPrices(
         strikes=rows[0],
         mids=rows[1],
         bids=rows[2],

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats, Ints
-from pricing.market.arbitrage.call_prices import Book
+from pricing.market.arbitrage.call_prices import CallPrices
 
 Kind = Literal["call_spread", "butterfly", "calendar"]
 # Profits below this share of the forward are rounding.
@@ -45,7 +45,7 @@ class Trade(NamedTuple):
         return float(sell_at[self.sold] - cost - self.cash)
 
 
-def arbitrages_at_mid(book: Book, mids: Floats) -> list[Trade]:
+def arbitrages_at_mid(book: CallPrices, mids: Floats) -> list[Trade]:
     """List the trades that make money at these prices.
 
     Within an expiry only neighbours are compared, so that one bad quote is named once.
@@ -60,7 +60,7 @@ def arbitrages_at_mid(book: Book, mids: Floats) -> list[Trade]:
     return [trade for trade in trades if trade.profit(mids, mids) > TOLERANCE]
 
 
-def arbitrages_through_spread(book: Book) -> list[Trade]:
+def arbitrages_through_spread(book: CallPrices) -> list[Trade]:
     """List the trades that make money selling at the bid and buying at the asks."""
     trades = list(_calendar_trades(book, book.bids, book.asks))
     for columns in chain(*book.surfaces):
@@ -70,20 +70,20 @@ def arbitrages_through_spread(book: Book) -> list[Trade]:
     return [trade for trade in trades if trade.profit(book.bids, book.asks) > TOLERANCE]
 
 
-def neighbour_trades(book: Book) -> Iterator[Trade]:
+def neighbour_trades(book: CallPrices) -> Iterator[Trade]:
     """Yield the butterflies of adjacent strikes, and the spreads that those do not imply."""
     for columns in chain(*book.surfaces):
         yield from _neighbour_trades(book, columns, set(columns.tolist()), all_spreads=False)
 
 
-def cheapest_columns(book: Book, columns: Ints, prices: Floats) -> Ints:
+def cheapest_columns(book: CallPrices, columns: Ints, prices: Floats) -> Ints:
     """Return those of these calls, by strike, from which the cheapest cover of any call is made."""
     hull = _lower_hull(sorted(_points(book, columns.tolist(), prices)))
     return np.array([point.column for point in hull if point.column != _BARRIER], np.int64)
 
 
 def _neighbour_trades(
-    book: Book, columns: Ints, sold: set[int], *, all_spreads: bool = True
+    book: CallPrices, columns: Ints, sold: set[int], *, all_spreads: bool = True
 ) -> Iterator[Trade]:
     points = _points(book, columns.tolist(), book.mids)
     for i, point in enumerate(points):
@@ -97,7 +97,7 @@ def _neighbour_trades(
             yield from (_trade(point.column, point.strike, cover) for cover in covers if cover)
 
 
-def _above(hull: list[Point], book: Book, columns: Ints, sell_at: Floats) -> list[int]:
+def _above(hull: list[Point], book: CallPrices, columns: Ints, sell_at: Floats) -> list[int]:
     """The columns that may be dearer than a cover from the hull. No other is worth a trade."""
     if not hull:
         return []
@@ -106,7 +106,7 @@ def _above(hull: list[Point], book: Book, columns: Ints, sell_at: Floats) -> lis
     return list(columns[sell_at[columns] > cost + 0.5 * TOLERANCE].tolist())
 
 
-def _calendar_trades(book: Book, sell_at: Floats, buy_at: Floats) -> Iterator[Trade]:
+def _calendar_trades(book: CallPrices, sell_at: Floats, buy_at: Floats) -> Iterator[Trade]:
     """For each quote, its cheapest cover among later expiries, or else among them and its own."""
     for surface in book.surfaces:
         later: list[Point] = []
@@ -126,7 +126,7 @@ def _calendar_trades(book: Book, sell_at: Floats, buy_at: Floats) -> Iterator[Tr
             later = together
 
 
-def _points(book: Book, columns: list[int], prices: Floats) -> list[Point]:
+def _points(book: CallPrices, columns: list[int], prices: Floats) -> list[Point]:
     barrier = float(book.barriers[columns].min())
     points = [Point(barrier, -barrier, _BARRIER)] if math.isfinite(barrier) else []
     quoted = map(Point, book.strikes[columns].tolist(), prices[columns].tolist(), columns)

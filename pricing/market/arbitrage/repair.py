@@ -15,7 +15,7 @@ from scipy.sparse import csc_array, hstack
 
 from pricing.compiled import Flags, Floats
 from pricing.market.arbitrage.blocks import blocks_of, book_within
-from pricing.market.arbitrage.call_prices import Book
+from pricing.market.arbitrage.call_prices import CallPrices
 from pricing.market.arbitrage.detection import (
     Trade,
     arbitrages_at_mid,
@@ -46,7 +46,7 @@ def spreads_around(vols: Floats, quotes: Quotes) -> tuple[Floats, Floats]:
     return bids, np.where(moves > 0.0, vols, quotes.asks + moves)
 
 
-def repaired_vols(market: Market, book: Book) -> Floats:
+def repaired_vols(market: Market, book: CallPrices) -> Floats:
     """Return the vols nearest to the market's that hold no arbitrage, by column."""
     vols: Floats = market.table[QUOTE].copy()
     prices = _repaired_prices(book, _price_scales(market, book))
@@ -62,7 +62,7 @@ def repaired_vols(market: Market, book: Book) -> Floats:
     return vols
 
 
-def _repaired_prices(book: Book, scales: Floats) -> Floats:
+def _repaired_prices(book: CallPrices, scales: Floats) -> Floats:
     prices, later = book.mids.copy(), np.zeros(0, np.int64)
     for block in blocks_of(book):
         surfaces = [[*block.surfaces[0], later]] if later.size else block.surfaces
@@ -74,7 +74,7 @@ def _repaired_prices(book: Book, scales: Floats) -> Floats:
     return prices
 
 
-def _nearest_prices(book: Book, scales: Floats, is_fixed: Flags) -> Floats:
+def _nearest_prices(book: CallPrices, scales: Floats, is_fixed: Flags) -> Floats:
     prices, margins = book.mids, dict[Trade, float]()
     for _ in range(MOST_ROUNDS):
         if not (broken := arbitrages_at_mid(book, prices)):
@@ -85,7 +85,7 @@ def _nearest_prices(book: Book, scales: Floats, is_fixed: Flags) -> Floats:
     raise _failure()
 
 
-def _price_scales(market: Market, book: Book) -> Floats:
+def _price_scales(market: Market, book: CallPrices) -> Floats:
     """The change in each price per relative change in its vol, kept within reach of the solver."""
     scales = np.ones(book.mids.size)
     for number in market.usable():
@@ -99,7 +99,7 @@ def _price_scales(market: Market, book: Book) -> Floats:
 
 
 def _smallest_moves(
-    book: Book, scales: Floats, margins: dict[Trade, float], is_fixed: Flags
+    book: CallPrices, scales: Floats, margins: dict[Trade, float], is_fixed: Flags
 ) -> Floats:
     legs = [((t.sold, -1.0), *t.bought) for t in margins]
     counts = np.array([len(each) for each in legs])

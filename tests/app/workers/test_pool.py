@@ -13,7 +13,7 @@ import pytest
 from app.protocol.problems import Problem
 from app.workers import local
 from app.workers.local import LocalPool
-from app.workers.pool import Account
+from app.workers.pool import Usage
 from tests.servers import workers_of
 
 pytestmark = pytest.mark.alone
@@ -33,7 +33,7 @@ def run():
             begun = []
 
             def begin(call, caller="", used=0.0, hint=0.0):
-                begun.append(asyncio.create_task(pool.run(call, hint, Account(caller, used))))
+                begun.append(asyncio.create_task(pool.run(call, hint, Usage(caller, used))))
                 return begun[-1]
 
             try:

@@ -2,7 +2,7 @@
 
 import random
 
-from app.workers.pool import Account
+from app.workers.pool import Usage
 from app.workers.turns import TRIAL_SECONDS, Lane, Ticket, Turns
 
 TICK = 0.01
@@ -18,7 +18,7 @@ def simulate(arrivals, cores=2, until=2000.0):
     while len(taken) < len(arrivals) and now < until:
         while coming and coming[-1][1][0] <= now:
             number, (_, caller, work) = coming.pop()
-            ticket = Ticket(account=Account(caller), arrived=now + 1e-9 * number, hint=0.0)
+            ticket = Ticket(usage=Usage(caller), arrived=now + 1e-9 * number, hint=0.0)
             needs[ticket] = number, work
             turns.add(ticket)
         turns.age(now)
