@@ -147,6 +147,9 @@ def send(server, route, body):
     with server.http.stream("POST", f"/v1/{route}", content=body, headers=headers) as reply:
         if reply.status_code != 200:
             return f"{reply.status_code} {json.loads(reply.read())['code']}", 0
+        if route == "batch":
+            content = reply.read()
+            return f"200, {content.count(b'problem')} lines refused", len(content)
         return "200", sum(map(len, reply.iter_raw()))
 
 

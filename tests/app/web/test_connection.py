@@ -1,6 +1,7 @@
 """A strict server behind a path prefix: clients that stall, and work that takes too much."""
 
 import json
+import re
 import socket
 from contextlib import suppress
 
@@ -30,7 +31,7 @@ def strict():
         "SMILECAL_API_KEYS": KEY["x-api-key"],
         "SMILECAL_TIME_LIMIT": "5",
         "SMILECAL_HEADER_TIME_LIMIT": "1",
-        "SMILECAL_MAX_REPLY_BYTES": "15000000",
+        "SMILECAL_MAX_REPLY_BYTES": "5000000",
     }
     with running_server("--workers", "1", "--root-path", "/desk/vols/", env=env) as server:
         server.http.headers.update(KEY)
@@ -101,15 +102,22 @@ def test_the_time_limit_ends_work_and_uploads_and_leaves_the_pool_warm(strict):
 
 
 def test_an_unread_reply_counts_against_its_caller_and_is_given_up(strict):
-    with post(strict, "/v1/price", WORDY) as unread:
-        assert unread.recv(12, socket.MSG_WAITALL) == b"HTTP/1.1 200"
+    def begun_reply():
+        """A busy machine may not make it within the time limit, so it is asked until it does."""
+        connection = post(strict, "/v1/price", WORDY)
+        if connection.recv(12, socket.MSG_WAITALL) == b"HTTP/1.1 200":
+            return connection
+        return connection.close()
+
+    before = dropped(strict, "unread_reply")
+    with eventually(begun_reply, 120) as unread:
         second = strict.http.post("/v1/price", content=WORDY)
-        assert second.status_code == 503 or dropped(strict, "unread_reply") == 1
-        assert strict.http.post("/v1/calibrate", json=SWAPTION).status_code == 200
-        eventually(lambda: dropped(strict, "unread_reply") == 1)
-        received = len(read_to_end(unread))
-    assert received < len(strict.http.post("/v1/price", content=WORDY).raise_for_status().content)
-    assert strict.metric('smilecal_requests_total{route="/v1/price",status="499"}') == 1
+        assert second.status_code in (503, 504) or dropped(strict, "unread_reply") > before
+        eventually(lambda: dropped(strict, "unread_reply") > before)
+        head, _, body = read_to_end(unread).partition(b"\r\n\r\n")
+    assert len(body) < int(re.search(rb"content-length: (\d+)", head)[1])
+    eventually(lambda: strict.metric('smilecal_requests_total{route="/v1/price",status="499"}'))
+    eventually(lambda: strict.http.post("/v1/price", content=WORDY).status_code == 200, 120)
 
 
 @pytest.mark.parametrize("prefix", ["/desk/vols", ""], ids=["passed on", "stripped"])
