@@ -11,6 +11,12 @@ from pricing.market.one_underlying import check_one_underlying
 from pricing.market.quotes import Market
 from pricing.notices import InputError, Notice
 
+_DIFFERENT_SWAPS = Notice(
+    "calendar_not_checked",
+    "Smiles with a tenor are each on a swap or a period of their own, so each was checked alone. A "
+    "total variance that falls from one to the next is no arbitrage.",
+)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CallPrices:
@@ -33,11 +39,13 @@ class CallPrices:
         return np.maximum(-self.strikes, 0.0)
 
 
-def book_of(market: Market) -> CallPrices:
-    """Turn a market's usable quotes into call prices that can be compared."""
+def book_of(market: Market, of_swaps: bool = False) -> CallPrices:
+    """Lay a market out for checking. Smiles `of_swaps` share no underlying."""
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
     notices, is_surface = _as_one_underlying(terms[numbers], market.dividends)
+    if of_swaps:
+        notices, is_surface = [_DIFFERENT_SWAPS] if len(numbers) > 1 else [], False
     rows = np.zeros((7, market.indices.size))
     by_expiry: dict[float, list[Ints]] = {}
     for number in numbers:
