@@ -36,7 +36,14 @@ _DESCRIBED = re.compile(rf"[ _-]*(?:{_SIDE}[ _-]*{_STRIKE}|{_STRIKE}[ _-]*{_SIDE
 _RUN_TOGETHER = re.compile(r"^([A-Z]+)(\d\d[A-Z]{3}\d\d)(?=\d|[CP]\d)")
 # Cboe index options that settle on the opening prices, and the roots of their other series.
 _AM_ROOTS = ("SPX", "NDX", "RUT", "DJX", "VIX", "VIXW")
-_SAME_INDEX = {"SPXW": "SPX", "SPXQ": "SPX", "NDXP": "NDX", "RUTW": "RUT", "VIXW": "VIX"}
+_SAME_INDEX = {
+    "SPXW": "SPX",
+    "SPXQ": "SPX",
+    "SPXPM": "SPX",
+    "NDXP": "NDX",
+    "RUTW": "RUT",
+    "VIXW": "VIX",
+}
 _CRYPTO_HOUR = " 08:00+00:00"
 
 

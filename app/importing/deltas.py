@@ -79,7 +79,8 @@ def vols_at_strikes(
             found.append(AtStrike(_strike(conventions, pillar, mid), own, quote.row))
         except PricingError:
             source.account.skip(quote.row, "no strike has its delta at its vol")
-    return found
+    # A call and a put whose deltas add up to 1 have one strike if they have one vol.
+    return list({(each.strike, each.vols[0]): each for each in found}.values())
 
 
 def _conventions(source: Source, group: Group, terms: SmileTerms, spot: float | None) -> FxTerms:

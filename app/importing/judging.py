@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from app.adapters.markets import checked_market
-from app.importing.cells import Cell, number
+from app.importing.cells import Cell, any_number, number
 from app.importing.forwards import LARGEST_RATE
 from app.importing.source import Source
 from pricing.market.checks.carry import spot_notices
@@ -107,7 +107,7 @@ def _complete(source: Source, market: dict[str, Any], checked: Market, levels: l
             source.account.note("Discounts are from put-call parity.")
     forwards, expiries = checked.forwards[usable], checked.expiries[usable]
     for cell in levels if "spot" not in market and forwards.min() > 0.0 else ():
-        level = found.written if (found := number(cell, source.mark)) else 0.0
+        level = found.written if (found := number(cell, source.mark) or any_number(cell)) else 0.0
         is_near = level > 0.0 and abs(math.log(level / forwards[0])) < NEAR_SPOT
         if is_near and not spot_notices(level, expiries, forwards):
             market["spot"] = level

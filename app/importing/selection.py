@@ -15,6 +15,9 @@ from app.importing.layout.tables import MOST_REPEATS
 from app.importing.source import Source
 from app.importing.vocabulary import Role
 
+# With fewer quotes than this to each time, a file is a stream of ticks and not of snapshots.
+FEWEST_IN_SNAPSHOT = 3
+
 
 class Selected(NamedTuple):
     """The records of one market, and how to read their dates."""
@@ -110,6 +113,8 @@ def _one_time(source: Source, day_first: bool) -> tuple[list[Record], datetime |
         records = _stamped(records, stated)
     times = sorted({_clock(when) for when in stated.values()})
     if len(times) > 1 and _repeat(records) and not _repeat(records, by_time=True):
+        if len(records) < FEWEST_IN_SNAPSHOT * len(times):
+            return _latest_ticks(source, records, stated, given)
         if given is None or _clock(given) not in times:
             listed = few(time.isoformat() for time in times)
             account.ask("valuation_date", f"The file has quotes of several times: {listed}.")
@@ -122,6 +127,25 @@ def _one_time(source: Source, day_first: bool) -> tuple[list[Record], datetime |
     if given or not days:
         return records, given
     return records, _from_the_file(source, next(iter(stated.values())))
+
+
+def _latest_ticks(
+    source: Source, records: list[Record], stated: dict[Cell, datetime], given: datetime | None
+) -> tuple[list[Record], datetime]:
+    """Each option's last quote, up to the caller's time if there is one."""
+    end = given if given and has_time(given) else max(stated.values(), key=_clock)
+    if end.tzinfo and (zone := next(iter(stated.values())).tzinfo):
+        end = end.astimezone(zone)
+    clocks = {cell: _clock(when) for cell, when in stated.items() if _clock(when) <= _clock(end)}
+    if not clocks:
+        first = min(stated.values(), key=_clock).isoformat()
+        raise bad_parameter("valuation_date", f"The file's first quote is later, at {first}.")
+    in_order = sorted(_stamped(records, clocks), key=lambda r: clocks[r.get(Role.VALUATION_DATE)])
+    what = (
+        f"Options are quoted many times, and the last quote of each by {end.isoformat()} is taken."
+    )
+    source.account.assume("valuation_date", what)
+    return list({record.option(): record for record in in_order}.values()), end
 
 
 def _from_the_file(source: Source, when: datetime) -> datetime:

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from app.importing.cells import Cell, any_number, text_of
+from app.importing.dates import is_expiry_like
 from app.importing.files.sheets import Row, Sheet, file_too_large
 from app.importing.headings import BY_CONTENTS, EXPIRY_ROLES, QUOTE_ROLES, is_total
 from app.importing.layout.columns import has_numbers
@@ -45,6 +46,20 @@ def find_blocks(sheet: Sheet, hints: Hints, found: Found) -> None:
     _Walk(sheet, hints, found, Context(hints, sheet.name), [name]).down(rows)
 
 
+def _is_other_instrument(row: Row, header: Header) -> bool:
+    """Whether a row with no strike still follows a chain's header, as that of a future does."""
+    columns = header.slots[0].columns
+    if (
+        header.layout == "grid"
+        or header.contents == "terms"
+        or len(row.cells) != len(header.row.cells)
+    ):
+        return False
+    is_dated = any(is_expiry_like(row.at(columns[role])) for role in DATED_ROLES if role in columns)
+    is_full = 2 * len(row.filled) > len(header.row.filled)
+    return is_dated and is_full and sum(any_number(cell) is not None for cell in row.filled) > 2
+
+
 @dataclass(slots=True)
 class _Walk:
     """Each row is a record of the header in force, a new header, or a heading."""
@@ -71,6 +86,8 @@ class _Walk:
                 self._add(records, header)
             elif header and header.layout != "grid" and row.cells == header.row.cells:
                 self._end_block()
+            elif header and _is_other_instrument(row, header):
+                self._skip(row, _STRAY)
             elif (after := self._try_header(rows, place, sampler)) is None:
                 self._pass_over(row, follows_gap=row.number > rows[place - 1].number + 1)
             place = after or place + 1

@@ -1,9 +1,12 @@
 """Headers that name their columns: a row for each quote, or several options side by side."""
 
+import re
+
 from app.importing.cells import Cell, any_number, text_of
 from app.importing.dates import date_in, is_expiry_like
 from app.importing.files.sheets import Row
 from app.importing.headings import (
+    BY_CONTENTS,
     EXPIRY_ROLES,
     NAMED,
     QUOTE_ROLES,
@@ -18,6 +21,7 @@ from app.importing.layout.hints import Hints
 from app.importing.layout.records import ByRole, Header, Slot
 from app.importing.vocabulary import Role
 
+_OF_FORWARDS = re.compile(r"(?i)^(?!.*(?:option|vol|call|put|point)).*\b(?:forward|fwd|future)s?\b")
 _OWN_ROLES = (*QUOTE_ROLES, Role.SYMBOL, Role.OPTION_TYPE)
 
 
@@ -47,9 +51,13 @@ def chain_header(
     return header if header.has(Role.STRIKE, Role.SYMBOL) else None
 
 
-def terms_header(row: Row, body: list[Row], hints: Hints) -> Header | None:
+def terms_header(row: Row, body: list[Row], caption: str, hints: Hints) -> Header | None:
     """Read a row as the header of forwards and the like, which has no strikes."""
     headings = named_columns(None, row, body, hints)
+    prices = [column for column, heading in headings.items() if heading.role is Role.PRICE]
+    if prices and _OF_FORWARDS.search(caption) and not _has_strikes(headings):
+        best = min(prices, key=lambda column: headings[column].rank)
+        headings[best] = Heading(Role.FORWARD, headings[best].text, BY_CONTENTS - 1.0)
     kept = (*EXPIRY_ROLES, *TERM_ROLES, Role.VALUATION_DATE, Role.UNDERLYING)
     headings = {column: heading for column, heading in headings.items() if heading.role in kept}
     if has_numbers(row) or len(headings) < 2:
@@ -164,7 +172,8 @@ def _best_by_role(headings: Headings, columns: list[int]) -> dict[Role, int]:
     best: dict[Role, int] = {}
     for column in sorted(columns, key=lambda column: headings[column].rank):
         role = headings[column].role
-        if role is Role.EXPIRY and role in best and headings[column].words == "maturity":
+        is_second = role is Role.EXPIRY and role in best
+        if is_second and headings[column].words == "maturity" != headings[best[role]].words:
             role = Role.TENOR  # beside an expiry, it is the swap's
             headings[column] = headings[column]._replace(role=role)
         if role is not Role.DELTA:

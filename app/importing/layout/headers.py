@@ -72,22 +72,21 @@ class Sampler:
 def header_at(place: Place, hints: Hints) -> Header | None:
     """Read a row as a header of whichever kind it is."""
     above, row, skipped, body, _, has_expiry = place
-    if not body:
-        return None
+    if not body or any(sum(map(is_expiry_like, below.cells)) > 2 for below in skipped):
+        return None  # there are no quotes, or they are under the expiries that follow
     has_words = hints.named or any(any(map(str.isalpha, text_of(cell))) for cell in row.cells)
     if has_words and (header := chain_header(above, row, skipped, body, hints, has_expiry)):
         return header
     # A row of labels above "Bid, Ask, Bid, Ask" is only the upper half of that header.
     is_upper = any(
         sum(bool((h := heading_of(cell)) and h.role in QUOTE_ROLES) for cell in below.cells) > 1
-        or sum(map(is_expiry_like, below.cells)) > 2
         for below in skipped
     )
     if not (is_upper or _is_like_its_neighbours(place, hints)) and (
         header := grid_header(row, body, place.caption(), hints)
     ):
         return header
-    return None if skipped else terms_header(row, body, hints)
+    return None if skipped else terms_header(row, body, place.caption(), hints)
 
 
 def gap_between_tables(place: Place, whole: Header | None, hints: Hints) -> tuple[int, bool] | None:

@@ -191,10 +191,8 @@ def _belongs(own: _Joined, other: _Joined) -> bool:
     is_afresh = block.header.has(*EXPIRY_ROLES) and block.caption and not block.has_heading
     if is_afresh and not one.get(Role.TENOR):
         for role in (Role.FORWARD, Role.SPOT):
-            low, *high = sorted(
-                n.written for r in (one, another) if (n := any_number(r.get(role)))
-            ) or [0.0]
-            if high and high[0] > (1.0 + LEVEL_GAP) * low > 0.0:
+            levels = [n.written for r in (one, another) if (n := any_number(r.get(role)))]
+            if levels and max(levels) > (1.0 + LEVEL_GAP) * min(levels) > 0.0:
                 return False
     if own.reach and other.reach:
         (low, high), (other_low, other_high) = own.reach, other.reach

@@ -550,6 +550,67 @@ FILES = {
         {},
         Wanted(2, 1.0, 0.032, "black_vol", [0.02, 0.025, 0.03, 0.04], [0.31, 0.28, 0.26, 0.25]),
     ),
+    "futures among the options": (
+        as_text(
+            [
+                [
+                    "TradDt",
+                    "TckrSymb",
+                    "XpryDt",
+                    "StrkPric",
+                    "OptnTp",
+                    "OpnPric",
+                    "HghPric",
+                    "SttlmPric",
+                ]
+            ]
+            + [
+                [DAY, "F", e, "", "", 250, 255, f]
+                for e, f in 40 * [*zip(ENDS, FORWARDS, strict=True)]
+            ]
+            + [[DAY, "F", e, k, f"{s[0]}E".upper(), 1, 2, price(i, k, s)] for i, e, k, s in OPTIONS]
+        ),
+        {},
+        PRICES,
+    ),
+    "a curve with no gap before it": (
+        chain(
+            ["Maturity", "Type", "Strike", "Price", "Maturity", "Price"],
+            lambda i, e, k, s: [YEARS[i], s, k, price(i, k, s), k / 100, 1 - k / 1e4],
+        ),
+        {},
+        PRICES,
+    ),
+    "ticks": (
+        as_text(
+            [["timestamp", "expiry", "strike", "type", "mark_price"]]
+            + [
+                [f"{DAY}T{hour}:{n:02}", e, k, s, price(i, k, s) + up]
+                for hour, up in ((10, 1), (11, 0), (12, 2))
+                for n, (i, e, k, s) in enumerate(OPTIONS)
+            ]
+        ),
+        {"valuation_date": f"{DAY}T11:59"},
+        PRICES,
+    ),
+    "strikes beside vols": (
+        as_text(
+            beside(
+                [["Vols"], ["3M", "6M", "1Y"], *([vol(0, k), vol(1, k), 0.2] for k in STRIKES)],
+                [["Strikes"], ["3M", "6M", "1Y"], *([k, k + 2, k + 4] for k in STRIKES)],
+            )
+        ),
+        {"forward": "251.5,254,258"},
+        BY_TENOR._replace(smiles=3),
+    ),
+    "a sheet of futures prices": (
+        as_xlsx(
+            Vols=[["Expiry", *STRIKES], ["3M", *vols(0)], ["6M", *vols(1)]],
+            Futures=[["Maturity", "Settle"], ["3M", FORWARDS[0]], ["6M", FORWARDS[1]]],
+        ),
+        {},
+        BY_TENOR,
+    ),
     # These have no market until a question is answered.
     "flat caps": (
         as_text(
