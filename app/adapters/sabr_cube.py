@@ -18,8 +18,8 @@ from pricing.models.sabr.base import check_parameter
 from pricing.models.sabr.fitting import SabrOptions
 from pricing.models.sabr.methods import METHODS
 from pricing.models.sabr_cube.fitting import CubeFit, fit_cube
-from pricing.models.sabr_cube.grid import Grid, filling_of
-from pricing.models.sabr_cube.model import Point, QuotedOffsets, SabrCube
+from pricing.models.sabr_cube.grid import NodeGrid, filling_of
+from pricing.models.sabr_cube.model import QuotedOffsets, SabrCube, SwapPoint
 from pricing.models.sabr_cube.nodes import CubeMarket
 from pricing.models.sabr_cube.review import CubeReview, review_cube
 from pricing.notices import InputError, Notice
@@ -27,7 +27,7 @@ from pricing.vanilla.vols import NORMAL, VolConvention
 from schemas import market as wire
 from schemas.sabr import SabrSpec
 from schemas.sabr_cube import CubeDocument, CubeGrid, CubeSpec
-from schemas.times import TimeError, years_of, years_of_tenor
+from schemas.times import TimeError, years_of
 
 # A label such as 5Yx10Y, 5Y x 10Y or USD 18M/2Y, with the tenor as its group.
 _SWAPTION = re.compile(r"\d[DWMY] ?[X×/] ?((?:\d{1,3}[MY]){1,2})$")  # noqa: RUF001
@@ -115,7 +115,7 @@ def tenor_of(smile: wire.Smile) -> float:
     if smile.tenor is not None:
         return _years(smile.tenor)
     found = _SWAPTION.search(smile.id.upper()) if isinstance(smile.id, str) else None
-    return (years_of_tenor(found[1]) or math.nan) if found else math.nan
+    return _years(found[1]) if found else math.nan
 
 
 @lru_cache(maxsize=256)
@@ -171,9 +171,9 @@ def _check(document: CubeDocument, name: str, rows: list[list[Any]], owner: str)
                 raise InputError(error.code, error.message, f"{owner}.{name}".strip(".")) from None
 
 
-def grid_of(given: CubeGrid) -> Grid:
+def grid_of(given: CubeGrid) -> NodeGrid:
     """Return the grid of one of a document's matrices."""
-    return Grid(tuple(given.expiries), tuple(given.tenors))
+    return NodeGrid(tuple(given.expiries), tuple(given.tenors))
 
 
 def _filled(given: CubeGrid, rows: list[list[float | None]]) -> Floats:
@@ -209,7 +209,7 @@ def unit_notices(cube: SabrCube) -> list[Notice]:
     return [Notice("suspicious_units", message)]
 
 
-def priced_in(cube: SabrCube, point: Point, annuity: float | None) -> Priced:
+def priced_in(cube: SabrCube, point: SwapPoint, annuity: float | None) -> Priced:
     """Return a cube's smile at a point, with the terms on which its swaptions are valued."""
     notices = cube.notices(point) + unit_notices(cube)
     if abs(point.forward) > LARGEST_RATE:

@@ -1,4 +1,4 @@
-"""Backward-looking caplets, against a simulation of the full model and a reduction of its slices."""
+"""Backward-looking caplets, against a simulation and against dynamic SABR."""
 
 import numpy as np
 import pytest
