@@ -7,12 +7,19 @@ from itertools import zip_longest
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-_FENCED = re.compile(r"^```(\w*) ?([^\n]*)\n(.*?)^```$", re.M | re.S)
+_FENCED = re.compile(
+    r"(?:`POST (?P<route>/v1/\w+)`:\n\n)?"
+    r"^```(?P<language>\w*) ?(?P<label>[^\n]*)\n(?P<text>.*?)^```$",
+    re.M | re.S,
+)
 
 
 @dataclass(frozen=True)
 class Block:
-    """A fenced block. Its `label` is what follows the language, which a reader does not see."""
+    """A fenced block. Its `label` follows the language, where a reader does not see it.
+
+    A request may instead be introduced by its route, as in "`POST /v1/price`:".
+    """
 
     place: str
     language: str
@@ -26,11 +33,12 @@ def name_of(page):
 
 def blocks_of(page):
     text = page.read_text(encoding="utf-8")
-    lines = (text.count("\n", 0, found.start()) + 1 for found in _FENCED.finditer(text))
-    return [
-        Block(f"{name_of(page)}:{line}", *parts)
-        for line, parts in zip(lines, _FENCED.findall(text), strict=True)
-    ]
+    blocks = []
+    for found in _FENCED.finditer(text):
+        line = text.count("\n", 0, found.start("text"))
+        label = found["label"] or found["route"] or ""
+        blocks.append(Block(f"{name_of(page)}:{line}", found["language"], label, found["text"]))
+    return blocks
 
 
 def steps_of(page):

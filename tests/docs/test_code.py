@@ -1,7 +1,7 @@
 """Every page's Python, shell and JavaScript runs as written, and prints what the page shows.
 
 A block labelled `output` is what the block before it prints. One labelled `setup` installs or
-starts something, and is not run.
+starts something, or needs the reader's own file, and is not run.
 """
 
 import json
