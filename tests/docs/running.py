@@ -59,7 +59,7 @@ def _output_of(program, *arguments, given=""):
 
 
 def outputs_of(steps, port):
-    """Run a page's steps in order. Yields the block that shows each one's output, and the output."""
+    """Run a page's steps in order. Yield what the page shows for each, and what it printed."""
     names, script, seen = {}, "", 0
     for block, shown in steps:
         if block.language == "python":
