@@ -76,7 +76,13 @@ def worth(documents, days=0):
 
 
 def roll_slices(model, years):
-    for piece in model["params"].get("slices", ()):
+    slices = model["params"].get("slices", ())
+    if model["type"] == "svi":  # its slices are total variances, from which the day's must go
+        atm = [p["a"] + p["b"] * (np.hypot(p["m"], p["sigma"]) - p["rho"] * p["m"]) for p in slices]
+        spent = atm[0] * years / slices[0]["expiry"]
+        for piece, variance in zip(slices, atm, strict=True):
+            piece.update({name: piece[name] * (1 - spent / variance) for name in "ab"})
+    for piece in slices:
         piece["expiry"] -= years
 
 
