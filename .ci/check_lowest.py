@@ -40,7 +40,7 @@ def main(scratch):
 
     home.mkdir()
     run(sys.executable, "-m", "venv", scripts.parent)
-    oldest = [need.replace(">=", "==") for need in needs]
+    oldest = [need.replace(">=", "==").partition(",")[0] for need in needs]
     run(scripts / "pip", "install", "--quiet", "--no-compile", ROOT, *oldest)
     run(scripts / "python", "-c", RELEASED_PROGRAM)
     for name in ("app", "pricing", "schemas"):

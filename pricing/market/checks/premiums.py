@@ -104,8 +104,8 @@ def _may_be_in_coin(settled: Settled) -> bool:
 
 
 def _of_stated_coin(settled: Settled, prices: _Prices) -> Finding | None:
-    worth = prices.mids / np.where(prices.is_call, prices.forward, prices.strikes)
-    if settled.given.premium != "coin" or np.median(worth) < 1.0:
+    most = np.where(prices.is_call, prices.forward, prices.strikes)
+    if settled.given.premium != "coin" or np.median(prices.mids - most) < 0.0:
         return None
     message = (
         "Read in coin, most options cost more than they can ever pay. If the prices are in cash, "
