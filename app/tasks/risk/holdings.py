@@ -65,7 +65,7 @@ def holdings_of(
     # In the order of the request, so that its first fault is the one reported.
     first_places = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
     smiles = {
-        key: finder.find(key[0], key[1], SwapTerms(*key[2:]), first_places[key])
+        key: finder.find(key[0], key[1], SwapTerms._make(key[2:]), first_places[key])
         for key in dict.fromkeys(keys)
     }
     ordered = sorted(
@@ -83,16 +83,20 @@ def holdings_of(
     owners[places] = np.arange(len(items)) - edges[groups[places]]
     by_place = _terms_by_place(items, fields, len(positions))
     order = groups[by_place.owners].argsort(kind="stable")
-    term_places, kinds, strikes, amounts = (column[order] for column in by_place)
+    term_places, kinds = by_place.owners[order], by_place.kinds[order]
+    strikes, amounts = by_place.strikes[order], by_place.amounts[order]
     term_edges, term_owners = (
         groups[term_places].searchsorted(np.arange(edges.size)),
         owners[term_places],
     )
     counts = np.bincount(groups[: len(positions)], minlength=len(ordered)).tolist()
-    spans = (starmap(slice, pairwise(each.tolist())) for each in (edges, term_edges))
+    spans, term_spans = (starmap(slice, pairwise(each.tolist())) for each in (edges, term_edges))
+    terms = [Terms(term_owners[s], kinds[s], strikes[s], amounts[s]) for s in term_spans]
     return [
-        Holding(*smile, places[own], count, Terms(term_owners[s], kinds[s], strikes[s], amounts[s]))
-        for smile, count, own, s in zip(ordered, counts, *spans, strict=True)
+        Holding(source, expiry, swap, places[span], count, own)
+        for (source, expiry, swap), count, span, own in zip(
+            ordered, counts, spans, terms, strict=True
+        )
     ]
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.market.atm import SAME_STRIKE, atm_vol
+from pricing.market.atm import atm_vol
+from pricing.market.atm_quotes import vols_at_the_forward
 from pricing.market.quotes import Market, Quotes
-from pricing.models.sabr_cube.grid import Grid, Node, swaption_name
+from pricing.models.sabr_cube.grid import Node, NodeGrid, swaption_name
 from pricing.notices import InputError, PricingError
 from pricing.vanilla.vols import NORMAL, VolConvention
 
@@ -33,7 +34,7 @@ class Nodes:
     """What each usable smile of a market gives the cube. Smiles go by their numbers."""
 
     convention: VolConvention  # of the cube's ATM vols
-    grid: Grid
+    grid: NodeGrid
     atm_vols: Floats  # by smile, in that convention
     atm_sources: dict[Node, int]  # a lone ATM quote where the node has one, and else its smile
     smiles: dict[Node, int]  # those of several quotes
@@ -52,18 +53,17 @@ def nodes_of(market: Market, tenors: Floats) -> Nodes:
     )
     for number in usable if differs.any() else ():
         vols[number] = converted_atm_vol(market.smile(number), own_vols[number], convention)
-    expiries, lengths, counts = market.expiries.tolist(), tenors.tolist(), market.counts.tolist()
-    grid = Grid.through((expiries[n] for n in usable), (lengths[n] for n in usable))
+    expiries, lengths = market.expiries[usable], tenors[usable]
+    grid = NodeGrid.through(expiries.tolist(), lengths.tolist())
     _check_size(grid)
     lone, smiles = dict[Node, int](), dict[Node, int]()
-    for number in usable:
-        node, kind = grid.node(expiries[number], lengths[number]), lone
-        if counts[number] > 1:
-            kind = smiles
-        if kind.setdefault(node, number) != number:
+    counts = market.counts.tolist()
+    for number, node in zip(usable, grid.nodes(expiries, lengths), strict=True):
+        if (smiles if counts[number] > 1 else lone).setdefault(node, number) != number:
+            name = swaption_name(market.expiries[number], tenors[number])
             message = (
-                f"An earlier smile is also at {swaption_name(expiries[number], lengths[number])}. "
-                "Give each node at most one ATM quote of its own and one smile."
+                f"An earlier smile is also at {name}. Give each node at most one ATM quote of its "
+                "own and one smile."
             )
             market.errors[number] = PricingError("repeated_node", message, "tenor")
     return Nodes(
@@ -81,12 +81,8 @@ def converted_atm_vol(quotes: Quotes, vol: float, convention: VolConvention) -> 
 
 def _own_atm_vols(market: Market) -> Floats:
     """Each smile's ATM vol in its own kind of vol, or NaN and an error."""
-    owners = np.repeat(np.arange(len(market)), market.counts)
-    forwards = market.forwards[owners]
-    is_atm = np.abs(market.strikes - forwards) <= SAME_STRIKE * np.abs(forwards)
-    is_atm &= (market.weights > 0.0) | (market.counts[owners] > 1)
-    vols = np.full(len(market), math.nan)
-    vols[owners[is_atm]] = market.vols[is_atm]
+    vols, lone = vols_at_the_forward(market), np.flatnonzero(market.counts == 1)
+    vols[lone[market.weights[market.starts[lone]] == 0.0]] = math.nan
     for number in np.flatnonzero(np.isnan(vols)).tolist():
         if number in market.errors:
             continue
@@ -113,7 +109,7 @@ def _shared_convention(market: Market, usable: list[int]) -> VolConvention:
     return VolConvention(False, float(market.shifts[usable].max()))
 
 
-def _check_size(grid: Grid) -> None:
+def _check_size(grid: NodeGrid) -> None:
     rows, columns = grid.shape
     if rows * columns > MOST_NODES or max(rows, columns) > MOST_LINES:
         message = (
