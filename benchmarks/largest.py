@@ -82,6 +82,19 @@ def fx_quotes():
     return request | {"smiles": smiles}
 
 
+def flat_cap_vols():
+    ends = (0.1 * np.arange(2, limits.EXPIRIES + 2)).tolist()
+    terms = {"accrual": 0.1, "forward": 0.035}
+    periods = [terms | {"fixing": end - 0.1, "end": end, "discount": 0.97**end} for end in ends]
+    quoted = {
+        "strikes": spaced(0.02, 0.05, limits.CAP_STRIKES),
+        "quotes": [80] * limits.CAP_STRIKES,
+    }
+    every = limits.EXPIRIES // limits.CAPS
+    caps = [quoted | {"maturity": end} for end in ends[every - 1 :: every]]
+    return sample("caps-flat-normal-vols", periods=periods, caps=caps)
+
+
 def table():
     spare = limits.FILE_CELLS // limits.QUOTES - 5
     lines = ["Expiry,Strike,Forward,Implied vol" + "".join(f",note {n}" for n in range(spare))]
@@ -137,6 +150,7 @@ REQUESTS = [
     ("compare", "20 models", lambda: simulation("compare-barrier", limits.COMPARED_MODELS)),
     ("trees", "500 steps", lambda: sample("trees-trinomial", steps=limits.TREE_STEPS)),
     ("fx", "500 expiries", fx_quotes),
+    ("caps", "100 caps of 200 strikes on 500 periods", flat_cap_vols),
     ("import", "a CSV of 3,800,000 cells", table),
 ]
 
