@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SUITES = (
     "default_call",
     "sabr",
+    "implied_vols",
     "surfaces",
     "prediction",
     "svi",

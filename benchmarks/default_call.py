@@ -167,7 +167,7 @@ def beside_quantlib(by_pde, by_formula, ours):
     some = cube[:: len(cube) // 12]
     peer = clocked(partial(quantlib_default_call, some, no_arbitrage_section), time.process_time)
     own, others = medians(partial(ours, by_pde), peer)
-    work = f"Free of arbitrage; `NoArbSabrSmileSection` on the formula's fit, scaled from {len(some)} smiles"
+    work = f"`pde`; `NoArbSabrSmileSection` on the formula's fit, scaled from {len(some)} smiles"
     ratio_row(work, own, others * len(cube) / len(some), 1)
 
 

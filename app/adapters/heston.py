@@ -34,6 +34,8 @@ _INFO: ModelInfo = {
 
 
 class Heston(SurfaceType[HestonSpec, HestonDocument]):
+    """Heston's model, as the service fits and prices it."""
+
     info = _INFO
 
     def fit_surface(

@@ -41,6 +41,8 @@ _INFO: ModelInfo = {
 
 
 class HullWhite(SurfaceType[HullWhiteSpec, HullWhiteDocument]):
+    """Hull and White's model, as the service fits and prices it."""
+
     info = _INFO
 
     def fit_surface(

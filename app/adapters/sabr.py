@@ -195,6 +195,7 @@ CEV = SabrFamily(
 
 
 def sabr_document(smile: SabrSmile, method: str, discount: float) -> dict[str, Any]:
+    """Write a smile as a model document."""
     terms = {"expiry": smile.expiry, "forward": smile.forward, "discount": discount}
     model = {"type": "sabr", "method": method, **terms, "shift": smile.shift}
     return model | {"params": asdict(smile.params)}

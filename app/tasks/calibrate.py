@@ -49,7 +49,7 @@ class Calibration(NamedTuple):
         if "greeks" in include:
             seconds += GREEK_SOLVES * (count * solve + 1e-7 * self.market.strikes.size)
         if "density" in include:
-            seconds += count * (3.0 * solve + 1e-4)
+            seconds += count * (3.0 * solve + 6e-5)
         if "error_bars" in include:
             seconds += count * (5.0 * solve + 5e-4)
         return seconds
@@ -71,7 +71,10 @@ def plan_calibrate(request: CalibrateRequest) -> Plan:
     """Clean the market now, and plan its fits."""
     calibration = calibration_of(request.model, request.market, request, request.include)
     seconds = calibration.seconds()
-    parts = [partial(_results, portion) for _, portion in calibration.portions(seconds)]
+    portions = calibration.portions(seconds)
+    if len(portions) == 1:  # its list can stay whole, which saves copying megabytes
+        return Plan(seconds, [partial(_whole_results, calibration)], b'{"results":', b"}")
+    parts = [partial(_results, portion) for _, portion in portions]
     return Plan(seconds, parts, b'{"results":[', b"]}")
 
 
@@ -123,4 +126,8 @@ def fit_and_report(calibration: Calibration) -> tuple[Fitted | PricingError, lis
 
 def _results(calibration: Calibration) -> bytes:
     """The results, as JSON without the brackets of their list."""
-    return encode(fit_and_report(calibration)[1])[1:-1]
+    return _whole_results(calibration)[1:-1]
+
+
+def _whole_results(calibration: Calibration) -> bytes:
+    return encode(fit_and_report(calibration)[1])

@@ -99,9 +99,8 @@ def replicate(terms: Terms, count: int, smile: Smile) -> Replication:
         and kinds.max(initial=CALL) <= PUT
         and owners.tolist() == [*range(count)]
     ):
-        return Replication(
-            owners, strikes, kinds == CALL, amounts, *np.zeros((2, count)), is_plain=True
-        )
+        cash, units = np.zeros((2, count))
+        return Replication(owners, strikes, kinds == CALL, amounts, cash, units, is_plain=True)
     units = np.where(kinds == FORWARD, amounts, 0.0)
     cash, vanilla = np.where(kinds == CASH, amounts, -units * strikes), kinds <= PUT
     legs = [(owners[vanilla], strikes[vanilla], kinds[vanilla] == CALL, amounts[vanilla])]

@@ -24,6 +24,7 @@ _ONE, _TWO = np.uint64(1), np.uint64(2)
 
 @kernel
 def inverse_gaps(nodes: Floats) -> Floats:
+    """Give the reciprocal of each cell's width, which every step needs."""
     result = np.empty(nodes.size - 1)
     for j in range(result.size):
         result[j] = 1.0 / (nodes[j + 1] - nodes[j])

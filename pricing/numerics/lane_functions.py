@@ -1,6 +1,6 @@
 """Elementary functions of `Lanes`, to within a few units in the last place.
 
-Those that share a name with one in `math` or `special` treat infinities and NaN as it does.
+Each treats infinities and NaN as its counterpart in `math` or `special` does.
 """
 
 import math
@@ -132,21 +132,21 @@ def cosine_and_sine(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline_kernel
-def exprel(x: Lanes) -> Lanes:
+def lane_exprel(x: Lanes) -> Lanes:
     """(exp(x) - 1) / x."""
     result: Lanes = where(x == 0.0, 1.0, expm1(x) / x)
     return result
 
 
 @inline_kernel
-def logrel(x: Lanes) -> Lanes:
+def lane_logrel(x: Lanes) -> Lanes:
     """log(1 + x) / x."""
     result: Lanes = where(x == 0.0, 1.0, log1p(x) / x)
     return result
 
 
 @inline_kernel
-def mills_ratio(z: Lanes) -> Lanes:
+def lane_mills_ratio(z: Lanes) -> Lanes:
     """N(-z) / n(z) for z of 0 or more."""
     inverse = 1.0 / (z + 4.0)
     result: Lanes = inverse * polynomial(1.0 - 8.0 * inverse, _MILLS)
@@ -154,7 +154,7 @@ def mills_ratio(z: Lanes) -> Lanes:
 
 
 @inline_kernel
-def loss_ratio(z: Lanes) -> Lanes:
+def lane_loss_ratio(z: Lanes) -> Lanes:
     """E[(X - z)+] / n(z) for a standard normal X and z of 0 or more."""
     inverse = 1.0 / (z + 4.0)
     result: Lanes = inverse * inverse * polynomial(1.0 - 8.0 * inverse, _LOSS)

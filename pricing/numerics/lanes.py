@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typeconv import Conversion
+from numba.core.types.misc import CPointer
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
@@ -33,7 +34,7 @@ _INDEX = ir.IntType(32)
 _VECTOR, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _LanesType(types.Type):
     def can_convert_from(self, context: Any, other: Any) -> Any:
         return Conversion.unsafe if isinstance(other, types.Float | types.Integer) else None
 
@@ -41,7 +42,7 @@ class _LanesType(types.Type):  # type: ignore[misc]
         return self if isinstance(other, types.Float) else None
 
 
-class _MaskType(types.Type):  # type: ignore[misc]
+class _MaskType(types.Type):
     """A lane is all ones where it is true, and all zeros where it is false."""
 
 
@@ -196,7 +197,7 @@ def column(_: Any, size: Any) -> Any:
     Ask outside any loop, and not in an inline kernel.
     """
     make = _emitting(lambda builder, size: builder.alloca(_VECTOR, size))
-    return types.CPointer(_LANES)(types.intp), make
+    return CPointer(_LANES)(types.intp), make
 
 
 @_intrinsic
@@ -251,7 +252,7 @@ def _load_whole(_: Any, vector: Any, first: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, vector, *values), align=8)
 
-    return _LANES(vector, types.intp), emit
+    return (_LANES(vector, types.intp), emit) if vector.layout == "C" else None
 
 
 @_intrinsic
@@ -259,7 +260,7 @@ def _store_whole(_: Any, vector: Any, first: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         builder.store(values[2], _address(context, builder, vector, *values[:2]), align=8)
 
-    return types.none(vector, types.intp, _LANES), emit
+    return (types.none(vector, types.intp, _LANES), emit) if vector.layout == "C" else None
 
 
 @inline_kernel

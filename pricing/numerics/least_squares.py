@@ -39,6 +39,8 @@ STATIONARY_GAIN = 1e-6
 
 
 class Stop(IntEnum):
+    """Why a search ended."""
+
     RUNNING = 0
     CONVERGED = 1
     STALLED = 2
@@ -47,6 +49,8 @@ class Stop(IntEnum):
 
 
 class Search(NamedTuple):
+    """The state of one search, which the functions here change in place."""
+
     x: Floats
     trial: Floats
     lower: Floats
@@ -83,6 +87,7 @@ def minimise(
 
 @kernel
 def begin(start: Floats, lower: Floats, upper: Floats) -> Search:
+    """Make a search whose first trial is `start`, brought within the bounds."""
     n = start.size
     vectors, matrices, progress = np.zeros((5, n)), np.zeros((2, n, n)), np.zeros(7)
     progress[TOLERANCE] = COST_TOLERANCE
@@ -129,6 +134,7 @@ def accept(search: Search, residuals: Floats) -> bool:
 
 @inline_kernel
 def linearise(search: Search, residuals: Floats, jacobian: Floats) -> None:
+    """Take in the Jacobian at the point that was just accepted."""
     for i in range(search.x.size):
         total = 0.0
         for k in range(residuals.size):

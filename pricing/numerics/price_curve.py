@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from pricing.compiled import Floats, kernel, lean_kernel
-from pricing.numerics.lane_functions import exp, expm1, log, log1p, logrel
+from pricing.numerics.lane_functions import exp, expm1, lane_logrel, log, log1p
 from pricing.numerics.lanes import (
     WIDTH,
     Column,
@@ -139,7 +139,7 @@ def _cross(excess: Lanes, gap: Lanes, start: Lanes, end: Lanes) -> tuple[Lanes, 
     smaller = 1.0 / larger
     rising, falling = where(slope > 0.0, larger, smaller), where(slope > 0.0, smaller, larger)
     longer, shorter = greatest(start, end), least(start, end)
-    x = gap / shorter * logrel((longer - shorter) / shorter)
+    x = gap / shorter * lane_logrel((longer - shorter) / shorter)
     lost, kept = -expm1(-(rising + falling) * x), exp(-(rising + falling) * x)
     value = excess * (falling + rising * kept) + start * lost
     tail = excess * lost + start * (rising + falling * kept)

@@ -33,6 +33,7 @@ def log_ratio(top: float, bottom: float) -> float:
 
 @kernel
 def normal_cdf(x: float) -> float:
+    """Give the standard normal distribution function, accurate far into its lower tail."""
     return 0.5 * math.erfc(-x / math.sqrt(2.0))
 
 

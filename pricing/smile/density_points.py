@@ -209,7 +209,7 @@ def splits(centres: Centres, starts: Ints, table: Floats) -> tuple[Ints, Floats,
 
 
 @inline_kernel
-def _cdf(table: Floats, i: np.uint64, forward: float) -> float:
+def _cdf(table: Floats, i: int | np.uint64, forward: float) -> float:
     tail: float = table[TAIL, i]
     return tail if table[POINT, i] < forward else 1.0 - tail
 

@@ -93,12 +93,13 @@ class SmileSet:
         return powers
 
     def moved_log_prices(self, moves: Moves, starts: Ints, strikes: Floats) -> Floats:
-        """Price each smile after each move. `strikes` and the result have a row for each move.
+        """Price each smile after each of some small moves.
 
-        A move with a NaN in it is not wanted, and its prices are NaN.
+        `strikes` and the result have a row for each move. A move with a NaN in it is not wanted,
+        and its prices are NaN.
         """
         result, table = np.full(strikes.shape, np.nan), np.array(moves).T
-        wanted = ~np.isnan(table).any(axis=2)
+        wanted = ~np.isnan(table.sum(axis=2))
         for number, smile, span in self._with_strikes(Strikes(starts, strikes[0])):
             for row in wanted[number].nonzero()[0].tolist():
                 move = Move(**dict(zip(Moves._fields, table[number, row].tolist(), strict=True)))

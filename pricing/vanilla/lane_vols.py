@@ -6,7 +6,7 @@ The notation is that of `black`. Bachelier's formula has the same form, with t a
 import math
 
 from pricing.compiled import Floats, Ints, inline_kernel, lean_kernel
-from pricing.numerics.lane_functions import exp, log, log1p, loss_ratio, mills_ratio
+from pricing.numerics.lane_functions import exp, lane_loss_ratio, lane_mills_ratio, log, log1p
 from pricing.numerics.lanes import (
     WIDTH,
     Lanes,
@@ -42,19 +42,17 @@ def vols_near(
     vols: Floats,
     slopes: Floats,
 ) -> None:
-    """Fill in the vols of log time values, from positive guesses, and their slopes by those logs.
+    """Fill in the vols of log time values, and their slopes by those logs.
 
+    `guesses` are positive vols to start from, or else it is empty.
     Smile i has the strikes from `starts[i]` to the next, and a row of `VolConvention` fields.
     """
     for smile in range(conventions.shape[0]):
         normal, shift, end = conventions[smile, 0] > 0.0, conventions[smile, 1], starts[smile + 1]
         for first in range(starts[smile], end, WIDTH):
-            given = (
-                load(log_prices, first, end),
-                load(guesses, first, end),
-                load(strikes, first, end),
-            )
-            found, slope = _vols(*given, forwards[smile], expiries[smile], normal, shift)
+            logs, at = load(log_prices, first, end), load(strikes, first, end)
+            near = load(guesses, first, end) if guesses.size else spread(math.nan)
+            found, slope = _vols(logs, near, at, forwards[smile], expiries[smile], normal, shift)
             store(vols, first, end, found)
             store(slopes, first, end, slope)
 
@@ -74,6 +72,8 @@ def _vols(
     target, root = log_prices - log_scale, math.sqrt(expiry)
     exists = (target > -math.inf) & (target < (spread(math.inf) if normal else -0.5 * distance))
     deviation, slope = guesses * root, spread(0.0)
+    if any_lane(guesses != guesses):
+        deviation = where(guesses != guesses, _guess(distance, target), deviation)
     newton = where(exists, 1.0, 0.0)
     for _ in range(100):
         is_open = abs(newton) > 1e-7  # the last step leaves an error of its cube
@@ -88,6 +88,18 @@ def _vols(
         deviation = where(is_open, deviation * greatest(1.0 + step, 0.5), deviation)
     vols = where(exists & (abs(newton) <= 1e-7), deviation / root, math.nan)
     return where(target == -math.inf, 0.0, vols), slope / root
+
+
+@inline_kernel
+def _guess(distance: Lanes, log_price: Lanes) -> Lanes:
+    """As `bachelier_guess`."""
+    depth = log(distance) - log_price
+    z = math.sqrt(2.0 * depth)
+    for _ in range(2):
+        shortfall = log(z * (z * z + 2.0)) + LOG_SQRT_TWO_PI
+        z = 0.5 * (z + math.sqrt(greatest(2.0 * (depth - shortfall), 0.25)))
+    guess: Lanes = where(depth < 2.0, SQRT_TWO_PI * (exp(log_price) + 0.3 * distance), distance / z)
+    return guess
 
 
 @inline_kernel
@@ -110,12 +122,14 @@ def _log_price(distance: Lanes, deviation: Lanes, normal: bool) -> tuple[Lanes, 
     """The log price, and the derivative of the log deviation by it."""
     z, t = distance / deviation, (0.0 if normal else 0.5) * deviation
     log_vega = -0.5 * (z * z + t * t) - LOG_SQRT_TWO_PI
-    share = loss_ratio(z)  # the price over the vega and the deviation
+    share = lane_loss_ratio(z)  # the price over the vega and the deviation
     if not normal:
         share = _mills_slope(z, t, share)
     log_price = log_vega + log(deviation * share)
     if any_lane(t - z > 1.0):  # close to the ceiling: subtract the shortfall from it
-        shortfall = exp(log_vega + 0.5 * distance) * (mills_ratio(t - z) + mills_ratio(t + z))
+        shortfall = exp(log_vega + 0.5 * distance) * (
+            lane_mills_ratio(t - z) + lane_mills_ratio(t + z)
+        )
         log_price = where(t - z > 1.0, log1p(-shortfall) - 0.5 * distance, log_price)
     return log_price, share
 
@@ -124,7 +138,7 @@ def _log_price(distance: Lanes, deviation: Lanes, normal: bool) -> tuple[Lanes, 
 def _mills_slope(z: Lanes, t: Lanes, loss: Lanes) -> Lanes:
     """The difference of the Mills ratios at z - t and z + t, over 2 t."""
     # The subtraction would cancel for a small t, so sum the odd terms of the Taylor series in it.
-    even, odd, power, total = mills_ratio(z), loss, spread(1.0), loss
+    even, odd, power, total = lane_mills_ratio(z), loss, spread(1.0), loss
     for order in range(1, 23, 2):
         even = order * even - z * odd
         odd = (order + 1) * odd - z * even
@@ -132,9 +146,9 @@ def _mills_slope(z: Lanes, t: Lanes, loss: Lanes) -> Lanes:
         total += odd * power
     is_wide = (t > 0.5) | (z * t > 1.0)
     if any_lane(is_wide):
-        inner = mills_ratio(abs(z - t))
+        inner = lane_mills_ratio(abs(z - t))
         inner = where(z < t, SQRT_TWO_PI * exp(0.5 * (z - t) * (z - t)) - inner, inner)
-        total = where(is_wide, (inner - mills_ratio(z + t)) / (2.0 * t), total)
+        total = where(is_wide, (inner - lane_mills_ratio(z + t)) / (2.0 * t), total)
     # So far out the ratio is 1 / z to 1e-12, and the log price is below -1e11.
     slope: Lanes = where((z > 1e6) & (t < 0.5 * z), 1.0 / ((z - t) * (z + t)), total)
     return slope

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, kernel
+from pricing.compiled import Floats, Ints, kernel
 from pricing.numerics.special import LOG_SQRT_TWO_PI, log_ratio, normal_cdf
 from pricing.vanilla.bachelier import bachelier_deviation, bachelier_log_price
 from pricing.vanilla.black import black_deviation, black_log_price
+from pricing.vanilla.lane_vols import vols_near
 
 
 @kernel
@@ -77,13 +78,39 @@ def _log_prices(
 
 
 @kernel
+def vols_of_smiles(
+    log_prices: Floats,
+    starts: Ints,
+    strikes: Floats,
+    forwards: Floats,
+    expiries: Floats,
+    conventions: Floats,
+) -> Floats:
+    """Imply the vols of many smiles, laid out as for `vols_near`."""
+    vols, slopes = np.empty(strikes.size), np.empty(strikes.size)
+    vols_near(
+        log_prices, np.empty(0), starts, strikes, forwards, expiries, conventions, vols, slopes
+    )
+    for smile in range(forwards.size):
+        forward, expiry = forwards[smile], expiries[smile]
+        normal, shift = conventions[smile, 0] > 0.0, conventions[smile, 1]
+        for i in range(starts[smile], starts[smile + 1]):
+            # The lanes' terms overflow at the very ends of the range, where the scalar ones do not.
+            if not 1e-100 < vols[i] < 1e100:
+                vols[i] = vol_of_log_price(
+                    log_prices[i], strikes[i], forward, expiry, normal, shift
+                )
+    return vols
+
+
+@kernel
 def _vols(
     log_prices: Floats, strikes: Floats, forward: float, expiry: float, normal: bool, shift: float
 ) -> Floats:
-    result = np.empty(strikes.size)
-    for i in range(strikes.size):
-        result[i] = vol_of_log_price(log_prices[i], strikes[i], forward, expiry, normal, shift)
-    return result
+    starts, terms, convention = np.zeros(2, np.int64), np.empty((2, 1)), np.empty((1, 2))
+    starts[1], terms[0, 0], terms[1, 0] = strikes.size, forward, expiry
+    convention[0, 0], convention[0, 1] = normal, shift
+    return vols_of_smiles(log_prices, starts, strikes, terms[0], terms[1], convention)
 
 
 @kernel
@@ -111,6 +138,7 @@ class VolConvention(NamedTuple):
         return _log_prices(vols, strikes, forward, expiry, *self)
 
     def vols(self, log_prices: Floats, strikes: Floats, forward: float, expiry: float) -> Floats:
+        log_prices, strikes = np.ascontiguousarray(log_prices), np.ascontiguousarray(strikes)
         return _vols(log_prices, strikes, forward, expiry, *self)
 
     def deltas(self, vols: Floats, strikes: Floats, forward: float, expiry: float) -> Floats:

@@ -30,11 +30,14 @@ SMILES_AT_ONCE = 128
 
 
 class Extras(NamedTuple):
+    """What a request asks for besides the fit."""
+
     include: list[Extra]
     error_source: str
 
 
 def results_by_smile(fitted: Fitted, ids: list[Label], extras: Extras) -> list[Result]:
+    """Write a result for each smile of a model that is fitted smile by smile."""
     market, results, include = fitted.market, list[Result](), extras.include
     smiles = _fitted_smiles(fitted, ids)
     caveats = _add_extras(smiles, fitted, include)
@@ -55,6 +58,7 @@ def results_by_smile(fitted: Fitted, ids: list[Label], extras: Extras) -> list[R
 
 
 def result_of_surface(fitted: Fitted, ids: list[Label], extras: Extras) -> Result:
+    """Write the one result of a model that is fitted to all the smiles at once."""
     market, smiles, include = fitted.market, _fitted_smiles(fitted, ids), extras.include
     for number, error in market.errors.items():
         smiles[number].update({"expiry": None, "forward": None, "discount": None})
@@ -74,6 +78,7 @@ def result_of_surface(fitted: Fitted, ids: list[Label], extras: Extras) -> Resul
 def failure(
     label: Label, error: PricingError, smiles: list[FittedSmile], notices: list[Notice]
 ) -> Result:
+    """Write the result of a fit that failed."""
     return {
         "id": label,
         "status": "failed",

@@ -38,6 +38,7 @@ def _message(notice: Notice | PricingError) -> Message:
 
 
 def dropped_view(dropped: list[Dropped]) -> list[DroppedQuote]:
+    """Write the quotes that were left out as a reply's field."""
     return [
         {"index": place, "strike": strike, "reason": reason} for place, strike, reason in dropped
     ]
@@ -84,18 +85,21 @@ def one_of_each_code(named: Iterable[tuple[str, Notice]]) -> list[Notice]:
 
 
 def call_flags(option_type: OptionType | list[OptionType], count: int) -> Flags:
+    """Say which of a request's strikes are calls."""
     kinds = [option_type] * count if isinstance(option_type, str) else option_type
     check_length(len(kinds), count, "option_type")
     return np.array([kind == "call" for kind in kinds], dtype=np.bool_)
 
 
 def check_length(given: int, strikes: int, field: str) -> None:
+    """Refuse a list that does not have one entry for each strike."""
     if given != strikes:
         message = f"It has {given} entries for {strikes} strikes. Give one for each."
         raise bad_field("length_mismatch", message, field)
 
 
 def at_strikes(strikes: Floats) -> str:
+    """Name a few strikes in a message."""
     return f"strike{'s' if strikes.size > 1 else ''} {listing(strikes.tolist())}"
 
 

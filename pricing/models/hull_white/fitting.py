@@ -36,6 +36,7 @@ class _RoughSmile(HullWhiteSmile):
 def fit_hull_white(
     quoted: SurfaceMarket, constraints: Constraints, kind: type[HullWhiteSmile]
 ) -> SurfaceFit[HullWhiteSurface]:
+    """Fit the model, by this kind of smile, to all the quotes of one underlying."""
     space, last = parameter_space(DEFAULT_BOUNDS, constraints), quoted.curve.expiries[-1]
     typical = floats([0.0, 1.0 / last, 1.0 / math.sqrt(last), 1.0])
 

@@ -151,6 +151,8 @@ class MixingSmile(HullWhiteSmile):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class HullWhiteSurface(Surface):
+    """Hull and White's model on a curve of forwards."""
+
     params: HullWhiteParams
     curve: Curve
     kind: type[HullWhiteSmile] = HullWhiteSmile

@@ -26,7 +26,10 @@ class SabrParams:
 
 @dataclass(frozen=True, kw_only=True)
 class SabrSmile(Smile):
-    """With beta 0 and no shift there is no barrier; otherwise it is at minus the shift."""
+    """SABR at one expiry, by one of its methods.
+
+    With beta 0 and no shift there is no barrier; otherwise it is at minus the shift.
+    """
 
     # What a method says of itself.
     description: ClassVar[str]
@@ -89,6 +92,7 @@ class SabrSmile(Smile):
 
 
 def barrier_of(beta: float, shift: float | None) -> float | None:
+    """Give the level at which the forward is absorbed, if there is one."""
     return None if beta == 0.0 and shift is None else 0.0 - (shift or 0.0)
 
 

@@ -8,8 +8,7 @@ import math
 from typing import NamedTuple
 
 from pricing.compiled import inline_kernel, kernel, lean_kernel
-from pricing.numerics.lane_functions import exp, log, logrel
-from pricing.numerics.lane_functions import exprel as lane_exprel
+from pricing.numerics.lane_functions import exp, lane_exprel, lane_logrel, log
 from pricing.numerics.lanes import Lanes, any_lane, least, where
 from pricing.numerics.special import exprel
 
@@ -82,7 +81,7 @@ def level_of_deviations(model: Scaled, y: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     z = y * within * relative * (up + down / growth) + beyond
     level, diffusion, gamma = z, model.alpha * (up * growth + down / growth), model.beta
     if any_lane(model.barrier):
-        log_level = model.alpha * z * logrel((1.0 - model.beta) * model.alpha * z)
+        log_level = model.alpha * z * lane_logrel((1.0 - model.beta) * model.alpha * z)
         power = where(model.barrier, model.beta * log_level, 0.0)
         level, diffusion = where(model.barrier, exp(log_level), z), diffusion * exp(power)
         gamma = where(model.barrier, model.beta * lane_exprel(power) / lane_exprel(log_level), 0.0)

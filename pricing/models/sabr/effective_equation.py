@@ -21,7 +21,7 @@ import numpy as np
 
 from pricing.compiled import Floats, inline_kernel, kernel, lean_kernel
 from pricing.models.sabr.coordinates import Scaled, deviations_of_level, level_of_deviations
-from pricing.numerics.lane_functions import exp, expm1, log, loss_ratio
+from pricing.numerics.lane_functions import exp, expm1, lane_loss_ratio, log
 from pricing.numerics.lane_pde import time_scales
 from pricing.numerics.lanes import (
     WIDTH,
@@ -274,5 +274,5 @@ def _brownian_time_scale(y: Lanes, lowest: Lanes, highest: Lanes, variance: Lane
         if any_lane(exponent > -40.0):
             weight = where(exponent > -40.0, (1.0 - 2.0 * is_mirrored) * exp(exponent), 0.0)
             density += weight
-            value += weight * loss_ratio(z)
+            value += weight * lane_loss_ratio(z)
     return value / density

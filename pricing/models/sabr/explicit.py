@@ -13,6 +13,8 @@ from pricing.vanilla.vols import NORMAL, VolConvention
 
 
 class ExplicitSmile(SabrSmile):
+    """A smile whose method is a formula for an implied vol."""
+
     @abstractmethod
     def own_vols(self, strikes: Floats) -> Floats:
         """NaN where the formula gives no positive vol."""

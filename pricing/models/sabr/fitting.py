@@ -23,7 +23,7 @@ from pricing.market.quotes import Market
 from pricing.models.sabr.base import SabrParams, SabrSmile, barrier_of, check_parameter
 from pricing.models.sabr.expansions import LOGNORMAL_2002, NORMAL_2014
 from pricing.models.sabr.explicit import ExplicitSmile
-from pricing.models.sabr.formula_fit import SKIP, Plan, fit_formulas
+from pricing.models.sabr.formula_fit import SKIP, FormulaPlan, fit_formulas
 from pricing.models.sabr.formula_search import ALPHA, BETA, NU, SMALLEST_ALPHA
 from pricing.models.sabr.formulas import FormulaSmile, formula_convention
 from pricing.models.sabr.pde import PdeSmile
@@ -141,7 +141,7 @@ def fit_sabr(market: Market, options: SabrOptions) -> SabrFits:
     else:
         formulas = np.where(has_barrier & ~market.is_normal, LOGNORMAL_2002, NORMAL_2014)
     targets = _atm_vols(market) if options.match_atm else np.full(len(market), math.nan)
-    plan = Plan(formulas=formulas, shifts=shifts, atm_vols=targets.copy())
+    plan = FormulaPlan(formulas=formulas, shifts=shifts, atm_vols=targets.copy())
     same_black = ~market.is_normal & (shifts == market.shifts)
     is_foreign = np.where(formulas == LOGNORMAL_2002, ~same_black, ~market.is_normal)
     foreign = is_foreign.nonzero()[0].tolist()
@@ -218,7 +218,7 @@ def _atm_vols(market: Market) -> Floats:
     return vols
 
 
-def _in_formula_vols(market: Market, plan: Plan, numbers: list[int]) -> Market:
+def _in_formula_vols(market: Market, plan: FormulaPlan, numbers: list[int]) -> Market:
     """The market, and in place the plan's ATM vols, with these smiles in their formula's vols."""
     converted = replace(market, table=market.table.copy())
     for number in numbers:

@@ -41,7 +41,7 @@ RESTARTS = ((-0.6, 0.3), (0.6, 0.3), (-0.6, 1.2), (0.6, 1.2), (0.0, 0.05))
 GOOD_COST = 0.02**2
 
 
-class Plan(NamedTuple):
+class FormulaPlan(NamedTuple):
     """How each smile of a market is to be fitted."""
 
     formulas: Ints  # SKIP for a smile to leave out
@@ -62,7 +62,7 @@ class _Scratch(NamedTuple):
 
 
 def fit_formulas(
-    market: Market, plan: Plan, space: ParameterSpace, searched: Ints, optima: Optima
+    market: Market, plan: FormulaPlan, space: ParameterSpace, searched: Ints, optima: Optima
 ) -> Floats:
     """Fit each smile's formula, fill in `optima`, and return the model's vols."""
     quotes = (market.table, market.starts, market.terms)
@@ -74,7 +74,7 @@ def _fit_all(
     table: Floats,
     starts: Ints,
     terms: Floats,
-    plan: Plan,
+    plan: FormulaPlan,
     lower: Floats,
     upper: Floats,
     initial: Floats,

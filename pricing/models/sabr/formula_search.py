@@ -24,6 +24,8 @@ SMALLEST_ALPHA = 1e-12
 
 
 class FormulaProblem(NamedTuple):
+    """One smile's quotes and bounds, as the compiled search takes them."""
+
     formula: int
     strikes: Floats
     vols: Floats

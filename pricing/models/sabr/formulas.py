@@ -18,7 +18,7 @@ from pricing.models.sabr.explicit import ExplicitSmile
 from pricing.models.sabr.formula_prices import fill_prices
 from pricing.models.sabr.sets import SabrSet, SabrTable
 from pricing.notices import Notice
-from pricing.smile.smile_set import Strikes
+from pricing.smile.smile_set import SmileSet, Strikes
 from pricing.vanilla.vols import NORMAL, VolConvention
 
 
@@ -58,17 +58,23 @@ class FormulaSmile(ExplicitSmile):
 
 
 class HaganLognormalSmile(FormulaSmile):
+    """SABR by the formula for Black vols."""
+
     description = "The Black vol of Hagan et al. (2002), eq. 2.17."
     formula = LOGNORMAL_2002
     needs_barrier = True
 
 
 class HaganNormalSmile(FormulaSmile):
+    """SABR by the first formula for normal vols."""
+
     description = "The normal vol of Hagan et al. (2002), eq. B.67."
     formula = NORMAL_2002
 
 
 class Hagan2014Smile(FormulaSmile):
+    """SABR by the later formula for normal vols."""
+
     description = "The normal vol of Hagan et al. (2014), eq. E.2."
     formula = NORMAL_2014
 
@@ -82,6 +88,10 @@ class FormulaSet(SabrSet):
 
     def log_prices(self, strikes: Strikes) -> Floats:
         return self.table_log_prices(self.table, strikes)
+
+    def vols(self, strikes: Strikes, conventions: Sequence[VolConvention]) -> Floats:
+        # A formula has its own vols for less than it costs to imply them from its prices.
+        return SmileSet.vols(self, strikes, conventions)
 
     def distribution(self, strikes: Strikes, spacing: Floats) -> Floats:
         result = np.empty((3, spacing.size))

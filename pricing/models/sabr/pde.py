@@ -12,7 +12,13 @@ from pricing.compiled import Floats, floats
 from pricing.models.sabr.base import SabrSmile
 from pricing.models.sabr.coordinates import Scaled, deviations_of_level
 from pricing.models.sabr.effective_equation import HIGHEST_LEVEL, LOWEST_LEVEL, in_own_time, solve
-from pricing.models.sabr.pde_prices import Solved, pde_log_prices, scale, solve_all
+from pricing.models.sabr.pde_prices import (
+    Solved,
+    bumped_log_prices,
+    pde_log_prices,
+    scale,
+    solve_all,
+)
 from pricing.models.sabr.sets import SabrSet, SabrTable
 from pricing.notices import Notice, listing
 from pricing.numerics.price_curve import LOG_TAIL, NODE
@@ -80,8 +86,10 @@ class CurveSmile(SabrSmile):
     @cached_property
     def _scaling(self) -> tuple[Scaled, float, float]:
         params, barrier = self.params, -math.inf if self.barrier is None else self.barrier
-        values = (params.alpha, params.beta, params.rho, params.nu, self.forward, self.expiry)
-        return scale(*map(float, values), barrier, math.inf)
+        alpha, beta, rho, nu = map(float, (params.alpha, params.beta, params.rho, params.nu))
+        return scale(
+            alpha, beta, rho, nu, float(self.forward), float(self.expiry), barrier, math.inf
+        )
 
     @property
     def _scaled(self) -> Scaled:
@@ -149,3 +157,6 @@ class PdeSet(SabrSet):
 
     def table_log_prices(self, table: SabrTable, strikes: Strikes) -> Floats:
         return pde_log_prices(table, strikes)
+
+    def bumped_log_prices(self, bumped: SabrTable, strikes: Strikes) -> Floats:
+        return bumped_log_prices(self._solved, bumped, strikes)

@@ -70,13 +70,55 @@ def solve_all(table: SabrTable, known: Sequence[Floats | None]) -> Solved:
 def pde_log_prices(table: SabrTable, strikes: Strikes, is_rough: bool = False) -> Floats:
     """Price the smiles of a table. Those that scale to the same model share one solve."""
     smiles, difficulties = _scale_all(table)
-    order = np.lexsort((*smiles.T[:_ORIGIN], difficulties))
-    distinct, curve_numbers, edges = _distinct(smiles, order)
     result = np.empty((1, strikes.values.size))
+    _solve_and_read(
+        smiles, np.lexsort((*smiles.T[:_ORIGIN], difficulties)), strikes, result, is_rough
+    )
+    return result.ravel()
+
+
+def bumped_log_prices(solved: Solved, bumped: SabrTable, strikes: Strikes) -> Floats:
+    """Price a table that repeats the solved smiles, each time with some small move.
+
+    Moves of the forward and of alpha change only the scaled alpha. Where there are many of those,
+    the two extremes are solved, and the curves between lie on a parabola with the unmoved one. Its
+    error is of third order in the move, and odd, so it adds nothing of note to a difference's.
+    """
+    smiles, difficulties = _scale_all(bumped)
+    models = smiles.reshape(-1, *solved.smiles.shape)[:, :, :_ORIGIN]
+    shifts, result = models[:, :, 0] - solved.smiles[:, 0], np.empty((1, strikes.values.size))
+    is_between = (models[:, :, 1:] == solved.smiles[:, 1:_ORIGIN]).all(axis=2) & np.isfinite(shifts)
+    shifts = np.where(is_between, shifts, 0.0)
+    low, high = shifts.min(axis=0), shifts.max(axis=0)
+    has_many = ((low < shifts) & (shifts < 0.0)).any(axis=0) & (high > 0.0)
+    if (numbers := has_many.nonzero()[0]).size:
+        numbers = numbers[difficulties[numbers].argsort()]
+        ends = solved.smiles[numbers.repeat(2)]
+        ends[:, 0] += np.column_stack([low, high])[numbers].ravel()
+        for number, curves in zip(
+            numbers.tolist(), np.split(solve(ends), numbers.size), strict=True
+        ):
+            moves, changes = is_between[:, number].nonzero()[0], curves - solved.curves[number]
+            x, a, b = shifts[moves, number, None, None], low[number], high[number]
+            between = solved.curves[number] + x / (a - b) * (
+                (x - b) / a * changes[0] - (x - a) / b * changes[1]
+            )
+            _read(
+                smiles, moves * low.size + number, between, np.arange(moves.size), *strikes, result
+            )
+    order = np.lexsort((*smiles.T[:_ORIGIN], difficulties))
+    _solve_and_read(smiles, order[~(is_between & has_many).ravel()[order]], strikes, result)
+    return result.ravel()
+
+
+def _solve_and_read(
+    smiles: Floats, order: Ints, strikes: Strikes, result: Floats, is_rough: bool = False
+) -> None:
+    """Price the smiles listed in `order`, where like models must be neighbours."""
+    distinct, curve_numbers, edges = _distinct(smiles, order)
     for part, some in enumerate(starmap(slice, pairwise(edges.tolist()))):
         curves = solve(distinct[part * _CURVES_AT_ONCE : (part + 1) * _CURVES_AT_ONCE], is_rough)
         _read(smiles, order[some], curves, curve_numbers[some], *strikes, result)
-    return result.ravel()
 
 
 def difficulties_of(table: SabrTable) -> Floats:
@@ -116,7 +158,7 @@ def scale(
     barrier: float,
     cap: float,
 ) -> tuple[Scaled, float, float]:
-    """Put a smile in the units of `coordinates`. Gives the origin and the unit of its levels too."""
+    """Put a smile in the units of `coordinates`. Also gives its levels' origin and unit."""
     root = math.sqrt(expiry)
     if barrier == -math.inf:
         return Scaled(1.0, 0.0, rho, nu * root, False, cap), forward, max(alpha * root, 5e-324)

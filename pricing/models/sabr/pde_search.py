@@ -97,8 +97,10 @@ class _Searches:
             for own in quotes
         ]
         lower, upper = floats([p.lower for p in problems]), floats([p.upper for p in problems])
-        box = (each.take(searched, axis=1) for each in (self._starts, lower, upper))
-        self._all = begin_many(*box, ROUGH_TOLERANCE if is_rough else COST_TOLERANCE)
+        starts, lower, upper = (each.take(searched, 1) for each in (self._starts, lower, upper))
+        self._all = begin_many(
+            starts, lower, upper, ROUGH_TOLERANCE if is_rough else COST_TOLERANCE
+        )
         self._searches = list(map(Search, *self._all))
 
     def run(self) -> list[Optimum]:

@@ -20,6 +20,8 @@ _ACROSS = np.linspace(-1.0, 1.0, 41)[:, None]  # the vols at expiry that are int
 
 
 class RaySmile(ExplicitSmile):
+    """SABR with no correlation, by ray asymptotics."""
+
     description = "The short-time prices of Jordan and Tier (2011), result 9, with rho 0."
     seconds = 6e-4  # its densities take a few times that
     betas = WIDE_BETAS

@@ -2,15 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, Ints, floats, kernel
+from pricing.compiled import Floats, Ints, floats
 from pricing.models.sabr.base import SabrSmile
 from pricing.smile.smile_set import Moves, SmileSet, Strikes
-from pricing.vanilla.vols import VolConvention, vol_of_log_price
+from pricing.vanilla.vols import VolConvention, vols_of_smiles
 
 
 class SabrTable(NamedTuple):
@@ -44,9 +43,13 @@ class SabrSet(SmileSet, ABC):
     def table_log_prices(self, table: SabrTable, strikes: Strikes) -> Floats:
         """Price other smiles by this set's method."""
 
+    def bumped_log_prices(self, bumped: SabrTable, strikes: Strikes) -> Floats:
+        """Price a table that repeats this set's smiles, each time with some small move."""
+        return self.table_log_prices(bumped, strikes)
+
     def vols(self, strikes: Strikes, conventions: Sequence[VolConvention]) -> Floats:
-        terms = (self.forwards, self.expiries, floats(list(chain.from_iterable(conventions))))
-        return _vols_of_log_prices(self.log_prices(strikes), *strikes, *terms)
+        terms = (self.forwards, self.expiries, floats(conventions))
+        return vols_of_smiles(self.log_prices(strikes), *strikes, *terms)
 
     def moved_log_prices(self, moves: Moves, starts: Ints, strikes: Floats) -> Floats:
         count, width = strikes.shape
@@ -57,23 +60,5 @@ class SabrSet(SmileSet, ABC):
         moved.forward[:] += moves.forward.ravel()
         moved.expiry[:] += moves.expiry.ravel()
         all_starts = np.append(starts[:-1] + width * np.arange(count)[:, None], strikes.size)
-        log_prices = self.table_log_prices(moved, Strikes(all_starts, strikes.ravel()))
+        log_prices = self.bumped_log_prices(moved, Strikes(all_starts, strikes.ravel()))
         return log_prices.reshape(count, width)
-
-
-@kernel
-def _vols_of_log_prices(
-    log_prices: Floats,
-    starts: Ints,
-    strikes: Floats,
-    forwards: Floats,
-    expiries: Floats,
-    conventions: Floats,
-) -> Floats:
-    vols = np.empty(strikes.size)
-    for smile in range(forwards.size):
-        forward, expiry = forwards[smile], expiries[smile]
-        normal, shift = conventions[2 * smile] > 0.0, conventions[2 * smile + 1]
-        for i in range(starts[smile], starts[smile + 1]):
-            vols[i] = vol_of_log_price(log_prices[i], strikes[i], forward, expiry, normal, shift)
-    return vols

@@ -16,6 +16,8 @@ from pricing.vanilla.vols import NORMAL, VolConvention
 
 @dataclass(frozen=True, kw_only=True)
 class UniversalSmile(ExplicitSmile):
+    """SABR by the universal formula for normal vols."""
+
     description = "The normal vol of Hagan et al. (2016), eq. 1.13."
 
     cap: float = math.inf

@@ -12,7 +12,9 @@ from pricing.numerics.lanes import WIDTH, load, store
 RANDOM = np.random.default_rng(0)
 SIZES = 10 ** RANDOM.uniform(-18, 2.8, 301)
 SIGNED = np.concatenate([SIZES, -SIZES, RANDOM.uniform(-3, 3, 200)])
-EDGES = np.array([0.0, -1.0, -2.0, 5e-324, 1.7e308, 709.7, 710, -745, -746, np.inf, -np.inf, np.nan])
+EDGES = np.array(
+    [0.0, -1.0, -2.0, 5e-324, 1.7e308, 709.7, 710, -745, -746, np.inf, -np.inf, np.nan]
+)
 
 
 def over_a_vector(function):
@@ -35,10 +37,14 @@ def mills(z):
     [
         ("exp", mpmath.exp, SIGNED),
         ("expm1", mpmath.expm1, SIGNED),
-        ("log", mpmath.log, np.concatenate([1 + SIZES[SIZES > 1e-15], np.exp(SIGNED[SIGNED < -1])])),
+        (
+            "log",
+            mpmath.log,
+            np.concatenate([1 + SIZES[SIZES > 1e-15], np.exp(SIGNED[SIGNED < -1])]),
+        ),
         ("log1p", mpmath.log1p, SIGNED[SIGNED > -1]),
-        ("mills_ratio", mills, SIZES),
-        ("loss_ratio", lambda z: 1 - z * mills(z), SIZES),
+        ("lane_mills_ratio", mills, SIZES),
+        ("lane_loss_ratio", lambda z: 1 - z * mills(z), SIZES),
     ],
 )
 def test_functions_match_mpmath_and_numpys_edges(name, exact, values):
@@ -49,6 +55,12 @@ def test_functions_match_mpmath_and_numpys_edges(name, exact, values):
     if hasattr(np, name):
         with np.errstate(all="ignore"):
             np.testing.assert_allclose(apply(EDGES), getattr(np, name)(EDGES), rtol=5e-16)
+
+
+@pytest.mark.parametrize(("which", "exact"), [(0, np.cos), (1, np.sin)])
+def test_cosines_and_sines_are_as_good_as_their_angles(which, exact):
+    apply = over_a_vector(numba.njit(lambda x: lane_functions.cosine_and_sine(x)[which]))
+    assert np.all(np.abs(apply(SIGNED) - exact(SIGNED)) < 5e-16 * (1 + np.abs(SIGNED)))
 
 
 def test_the_machine_code_is_vector_code():
