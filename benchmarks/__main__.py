@@ -17,6 +17,7 @@ SUITES = (
     "exotics",
     "american",
     "risk",
+    "rates",
     "first_use",
     "service",
     "largest",

@@ -1,8 +1,8 @@
 """A program that reads a workbook or a Parquet file on standard input, and writes JSON lines.
 
 A few bytes can describe billions of cells, and the parsers abort when they run out of memory. So
-they have a process of their own, with limits. It writes the names of all sheets; then, for each that
-it reads, an object with its name, a list for each row, and `true`.
+they have a process of their own, with limits. It writes the names of all sheets; then, for each
+that it reads, an object with its name, a list for each row, and `true`.
 """
 
 import re
@@ -16,7 +16,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import orjson
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 MOST_BYTES = 2**30
 LONGEST_CELL = 300
@@ -28,7 +28,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f\b[^<>]*(?:/>|>[^<>]*</(?:\w+:)?f>)")
 _VALUE = re.compile(rb"<(?:\w+:)?v\b[^<>]*>([^<>]+)<")
 
 
-def main(orders: dict[str, Any]) -> int:
+def convert(orders: dict[str, Any]) -> int:
     """Convert the sheet that is `wanted`, or else the visible ones, and return the exit code."""
     _limit_memory()
     content = sys.stdin.buffer.read()
@@ -66,7 +66,12 @@ def _workbook(content: bytes, orders: dict[str, Any]) -> int:
         if not is_wanted or about.name in orders["done"]:
             continue
         _write({"sheet": about.name})
-        sheet = workbook.get_sheet_by_name(about.name)
+        try:
+            sheet = workbook.get_sheet_by_name(about.name)
+        except CalamineError as error:
+            if "limit" not in str(error):  # its own, on cells
+                raise
+            continue
         if sheet.height * sheet.width > room or sheet.height > orders["rows"]:
             continue
         room -= sheet.height * sheet.width
@@ -159,4 +164,4 @@ def _plain(cell: object) -> str | float:
 
 
 if __name__ == "__main__":
-    sys.exit(main(orjson.loads(sys.argv[1])))
+    sys.exit(convert(orjson.loads(sys.argv[1])))
