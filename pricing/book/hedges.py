@@ -12,6 +12,8 @@ INDEPENDENT = 1e-6
 
 
 class Hedge(NamedTuple):
+    """The trades that hedge one smile, and the exposure that they leave."""
+
     amounts: Floats
     forwards: float
     left: Floats  # each of `GREEKS`

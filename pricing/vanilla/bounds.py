@@ -10,6 +10,7 @@ ROUNDING = 4.0 * 2.0**-52
 
 @kernel
 def intrinsic_value(strike: float, forward: float, is_call: bool) -> float:
+    """Give what an option would pay at today's forward."""
     return max(forward - strike if is_call else strike - forward, 0.0)
 
 

@@ -21,6 +21,7 @@ from pricing.vanilla.lane_vols import vols_near
 def log_price_of_vol(
     vol: float, strike: float, forward: float, expiry: float, normal: bool, shift: float
 ) -> float:
+    """Give the log time value of one option."""
     if not vol >= 0.0:
         return math.nan
     deviation = vol * math.sqrt(expiry)
@@ -37,6 +38,7 @@ def log_price_of_vol(
 def vol_of_log_price(
     log_price: float, strike: float, forward: float, expiry: float, normal: bool, shift: float
 ) -> float:
+    """Imply the vol of one option from its log time value."""
     if normal:
         return bachelier_deviation(abs(strike - forward), log_price) / math.sqrt(expiry)
     forward, strike = forward + shift, strike + shift

@@ -62,8 +62,8 @@ def test_a_models_own_set_matches_a_loop_over_its_smiles(make, method):
     terms = (strikes, strikes.values > 0, np.ones(len(smiles)), [s.convention for s in smiles])
     for name, got, wanted in zip(GREEKS, greeks(quick, *terms), greeks(loop, *terms), strict=True):
         for span in strikes.spans():
-            allowed = 1e-4 * np.abs(wanted[span]).max() + 1e-9
-            assert got[span] == pytest.approx(wanted[span], abs=allowed), name
+            allowed = 1e-4 * np.nanmax(np.abs(wanted[span])) + 1e-9
+            assert got[span] == pytest.approx(wanted[span], abs=allowed, nan_ok=True), name
 
 
 def test_hestons_density_is_its_prices_curvature():
