@@ -1,5 +1,5 @@
 """The wire format, which needs only pydantic.
 
-Requests are pydantic models, and replies are typed dictionaries. Their names and descriptions are
-published in the OpenAPI document.
+Requests are pydantic models, and replies are typed dictionaries. Their names and docstrings are
+published in the OpenAPI document, so each field has one that gives its meaning and its unit.
 """

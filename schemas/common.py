@@ -12,7 +12,6 @@ from pydantic import (
     PlainValidator,
     WithJsonSchema,
     model_validator,
-    with_config,
 )
 from typing_extensions import TypedDict
 
@@ -33,6 +32,7 @@ YearsOrNow = Annotated[float, TimeField(shortest=0.0)]
 Duration = Annotated[float, TimeField(SMALLEST, LARGEST, takes_dates=False)]
 Correlation = Annotated[float, Field(gt=-1.0, lt=1.0, allow_inf_nan=False)]
 CorrelationBound = Annotated[float, Field(ge=-1.0, le=1.0, allow_inf_nan=False)]
+CorrelationBounds = tuple[CorrelationBound | None, CorrelationBound | None] | None
 
 OptionType = Literal["call", "put"]
 VolType = Literal["black", "normal"]
@@ -77,7 +77,7 @@ def check_one_each(values: list[float] | None, name: str, count: int, of: str) -
 class Request(BaseModel):
     """A part of a request. Unknown fields are refused, and "0.2" or true is not a number."""
 
-    model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", strict=True)
 
 
 class Valued(Request):
@@ -96,7 +96,6 @@ class Valued(Request):
         return self
 
 
-@with_config(ConfigDict(use_attribute_docstrings=True))
 class Reply(TypedDict):
     """A part of a reply."""
 
@@ -122,28 +121,46 @@ class Message(Reply):
     """A warning, or the error of one part of a request."""
 
     code: str
-    """Stable; programs may switch on it."""
+    """What kind of message it is. A code keeps its meaning, so programs may switch on it, and later
+    releases may add codes."""
     message: str
-    """What happened and what to do."""
+    """What happened and what to do, for people. Its wording may change."""
     remedies: NotRequired[list[Remedy]]
     """Changes to a calibration request that follow the advice. Each stands alone."""
 
 
+Warnings = Annotated[
+    list[Message], Field(description="Caveats about these numbers, which stand all the same.")
+]
+
+
 class FieldError(Reply):
+    """A fault in one field of a request."""
+
     loc: list[str | int]
-    """The path to the field in the request."""
+    """The path to the field in the request: names, and places in lists from 0."""
     msg: str
+    """What is wrong, and how to mend it."""
 
 
 class ProblemDetails(Reply):
     """A refusal (RFC 9457)."""
 
     status: int
+    """The HTTP status."""
     title: str
+    """The status's standard phrase."""
     detail: str
+    """What happened and what to do, for people. Its wording may change."""
     code: str
+    """What kind of refusal it is. A code keeps its meaning, so programs may switch on it, and later
+    releases may add codes."""
     errors: list[FieldError]
+    """The fields at fault, if any, up to 20."""
 
 
 class Health(Reply):
+    """The answer to a probe."""
+
     status: Literal["ok", "ready"]
+    """`ok` from /healthz, and `ready` from /readyz."""

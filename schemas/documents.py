@@ -12,8 +12,11 @@ class QuotedStrikes(Request):
     """The lowest and highest strikes that were fitted at one expiry."""
 
     expiry: Years
+    """The expiry, in years."""
     lowest: Level
+    """The lowest strike of positive weight, absolute and in decimals."""
     highest: Level
+    """The highest strike of positive weight."""
 
     @model_validator(mode="after")
     def _is_in_order(self) -> Self:
@@ -34,9 +37,9 @@ class Dividend(Request):
     """Cash by which a share drops."""
 
     time: Years
-    """The ex-date."""
+    """The ex-date, in years from today."""
     amount: Positive
-    """In cash, for one share."""
+    """The cash paid on one share."""
 
 
 Dividends = Annotated[Many[Dividend], Field(max_length=EXPIRIES)]
@@ -48,12 +51,14 @@ class Document(Request):
     spot: Positive | None = None
     """Today's price of the underlying. Spot greeks are per unit of it, and exotics start there."""
     dividends: Dividends | None = None
-    """They need a `spot`. The document's forwards are net of them, and they say when it falls."""
+    """The share's cash dividends. They need a `spot`. The document's forwards are net of them, and
+    they say when it falls."""
     vol_type: VolType | None = None
     """The kind of vol that was quoted, in which greeks and vol moves are defined. If absent, normal
     for a model with no barrier, and else Black."""
     vol_shift: NonNegative | None = None
-    """The shift of those quotes, if they were Black vols and it is not the model's own."""
+    """The shift of the quotes, in decimals, if they were Black vols and it is not the model's
+    own."""
     quoted_strikes: _Ranges | None = None
     """Where the fitted quotes ended. It changes no price: it tells a reply what is extrapolated."""
 

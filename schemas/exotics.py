@@ -14,6 +14,7 @@ from schemas.common import (
     Request,
     Valued,
     VolType,
+    Warnings,
     Years,
     YearsOrNow,
 )
@@ -28,23 +29,26 @@ class Dated(Request):
     """What every product has."""
 
     expiry: Years | None = None
-    """A SABR or CEV document has its own."""
+    """The time to expiry, in years. A SABR or CEV document has its own."""
 
 
 class Option(Dated):
     """What every product with a strike has."""
 
     option_type: OptionType = "call"
+    """Whether it is a call or a put."""
     strike: Level
+    """The strike, in the underlying's units."""
 
 
 class Watched(Dated):
     """When a product's barriers count."""
 
     monitoring: Literal["continuous"] | Times = "continuous"
-    """`continuous`, or the times at which the barrier is checked."""
+    """`continuous`, or the times at which the barrier is checked, in years."""
     window: Annotated[Many[YearsOrNow], Field(min_length=2, max_length=2)] | None = None
-    """The first and last times at which the barrier counts. If absent, today and the expiry."""
+    """The first and last times at which the barrier counts, in years. If absent, today and the
+    expiry."""
 
 
 class European(Option):
@@ -64,9 +68,10 @@ class Asian(Option):
 
     type: Literal["asian"]
     fixings: Times
-    """The times of those that are still to come."""
+    """The times of the fixings that are still to come, in years. Time 0 is the spot."""
     past_fixings: Annotated[Many[Level], Field(max_length=PRODUCT_DATES)] = []
-    """The values already fixed. Each counts in the mean as much as one still to come."""
+    """The values already fixed, in the underlying's units. Each counts in the mean as much as one
+    still to come."""
 
 
 class Barrier(Watched, Option):
@@ -74,9 +79,12 @@ class Barrier(Watched, Option):
 
     type: Literal["barrier"]
     barrier: Level
+    """The barrier's level, in the underlying's units."""
     barrier_type: Literal["up_out", "up_in", "down_out", "down_in"]
+    """Whether the underlying touches it by rising or by falling, and whether that ends the option
+    (`out`) or begins it (`in`)."""
     rebate: NonNegative = 0.0
-    """Paid at the hit by a knock-out, and at expiry by a knock-in that was never hit."""
+    """Cash that a knock-out pays at the hit, and a knock-in at expiry if it was never hit."""
 
 
 class OneTouch(Watched):
@@ -84,11 +92,11 @@ class OneTouch(Watched):
 
     type: Literal["one_touch"]
     barrier: Level
-    """In the underlying's units."""
+    """The barrier's level, in the underlying's units."""
     barrier_type: Literal["up", "down"]
     """Whether the underlying touches it by rising or by falling."""
     payout: NonNegative = 1.0
-    """In cash."""
+    """The cash that a touch pays."""
     paid: Literal["at_hit", "at_expiry"] = "at_hit"
     """When the payout is made."""
 
@@ -98,8 +106,11 @@ class DoubleNoTouch(Watched):
 
     type: Literal["double_no_touch"]
     lower: Level
+    """The lower barrier, in the underlying's units."""
     upper: Level
+    """The upper barrier, in the underlying's units."""
     payout: NonNegative = 1.0
+    """The cash paid at expiry if neither was touched."""
 
 
 Product = Annotated[
@@ -112,10 +123,12 @@ class MonteCarlo(Request):
 
     type: Literal["monte_carlo"]
     paths: Annotated[int, Field(ge=1)] = 100_000
-    """Rounded up to whole replicates."""
+    """The number of paths. It is rounded up to whole replicates."""
     seed: Annotated[int, Field(ge=0, lt=2**64)] = 0
+    """Picks the random numbers. One seed always gives the same price."""
     steps: Annotated[int, Field(ge=1)] | None = None
-    """The least count over the whole expiry. If absent, enough to put the bias below the error."""
+    """The least number of time steps over the whole expiry. If absent, enough to put the bias below
+    the error."""
 
 
 class TreeEngine(TreeOptions):
@@ -123,6 +136,7 @@ class TreeEngine(TreeOptions):
 
     type: Literal["tree"]
     steps: Annotated[int, Field(ge=2)] = 200
+    """The number of time steps to expiry."""
 
 
 class PdeEngine(Request):
@@ -141,69 +155,85 @@ class Pricing(Valued):
     """A product, and how to price it."""
 
     product: Product
+    """What to price."""
     engine: Engine = MonteCarlo(type="monte_carlo")
-    """If absent, `pde` for an American and `monte_carlo` for all else."""
+    """How to price it. If absent, `pde` for an American and `monte_carlo` for all else."""
     include: Many[Literal["greeks"]] = []
-    """Delta and vega, and from `pde` gamma too. They take up to five times as long."""
+    """`greeks` adds delta and vega, and from `pde` gamma too. They take up to five times as
+    long."""
 
 
 class ExoticsRequest(Pricing):
     """One product under one model."""
 
     model: ModelDocument
+    """A model document, from a calibration or written by hand."""
 
 
 class CompareRequest(Pricing):
     """One product under several models."""
 
     models: Annotated[Many[ModelDocument], Field(min_length=1, max_length=COMPARED_MODELS)]
+    """The model documents, all of one underlying."""
 
 
 class ExoticGreeks(Reply):
-    """The standard errors are 0 for `pde`."""
+    """A product's greeks, discounted and per unit move."""
 
     delta: float | None
-    """Per unit of the spot, or with none of the forward, with the parameters held."""
+    """The change in price per unit of the spot, or with none of the forward, with the parameters
+    held."""
     delta_std_error: float | None
+    """The standard error of `delta`; 0 for `pde`."""
     gamma: NotRequired[float | None]
-    """From `pde` only."""
+    """The change in `delta` per unit of the same move. Only `pde` gives it."""
     vega: float | None
-    """Per unit of ATM vol."""
+    """The change in price per unit of ATM vol."""
     vega_std_error: float | None
+    """The standard error of `vega`; 0 for `pde`."""
     vol_type: VolType
+    """The kind of vol that `vega` moves."""
 
 
 class ExoticPrice(Reply):
     """One product's price under one model."""
 
     price: float
-    """Discounted."""
+    """The discounted price, in the underlying's currency."""
     std_error: float
-    """0 for a tree or the PDE."""
+    """The standard error of `price`; 0 for a tree or the PDE."""
     bias: float | None
-    """An estimate of the size of the error that the grid leaves; null if none was made."""
+    """An estimate of the size of the error that the grid leaves in `price`; null if none was
+    made."""
     steps: int
+    """The number of time steps of the finest grid."""
     nodes: NotRequired[int]
-    """Of the finest grid, for `pde`."""
+    """For `pde`: the number of nodes of the finest grid."""
     paths: NotRequired[int]
+    """For `monte_carlo`: the number of paths that were run."""
     greeks: NotRequired[ExoticGreeks]
-    warnings: list[Message]
+    """With `greeks`: the price's sensitivities."""
+    warnings: Warnings
 
 
 class Unpriced(Reply):
     """Why a model gave no price."""
 
     error: Message
+    """The reason, and its cure."""
 
 
 class Range(Reply):
     """How far the models disagree."""
 
     low: float
+    """The lowest price."""
     high: float
+    """The highest price."""
     width: float
+    """`high` less `low`."""
     std_error: float
-    """Of the width, or more: common random numbers tend to cancel."""
+    """The standard error of `width`, or more: common random numbers tend to cancel."""
 
 
 class CompareReply(Reply):
@@ -212,5 +242,5 @@ class CompareReply(Reply):
     results: list[ExoticPrice | Unpriced]
     """One for each model, in order."""
     range: Range | None
-    """Of the prices; null if there is none."""
-    warnings: list[Message]
+    """The range of the prices; null if no model gave one."""
+    warnings: Warnings

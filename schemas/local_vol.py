@@ -16,8 +16,9 @@ class LocalVolSlice(Slice):
         Many[Annotated[float, Field(ge=-700.0, le=700.0)]],
         Field(min_length=1, max_length=SLICE_POINTS),
     ]
-    """log(S / F(t))."""
+    """The points, as log(S / F(t)) for the underlying S and its forward F. They increase."""
     vols: Many[Annotated[float, Field(ge=1e-8, le=1e4)]]
+    """The lognormal local vol at each point, in decimals."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -30,6 +31,7 @@ class LocalVolParams(Request):
     """The slices of a local vol surface, by increasing expiry."""
 
     slices: Slices[LocalVolSlice]
+    """The parameters of each period, by increasing expiry."""
 
 
 class LocalVolSpec(SurfaceSpec):
@@ -37,6 +39,7 @@ class LocalVolSpec(SurfaceSpec):
 
     type: Literal["local_vol"]
     method: None = None
+    """This model has one method, so only null is taken."""
     smoothing: Annotated[float, Field(ge=0.0, le=1e9)] | None = None
     """A multiple of the noise found in the quotes: 0 fits as closely as it can, 10 is smoother."""
 
@@ -46,7 +49,9 @@ class LocalVolDocument(SurfaceDocument):
 
     type: Literal["local_vol"]
     method: None = None
+    """This model has one method, so only null is taken."""
     params: LocalVolParams
+    """The model's parameters."""
     dividend_model: Literal["cash", "proportional"] | None = None
     """On an ex-date the share drops by the amount (`cash`, the default), or by that times the share
     over its forward."""

@@ -26,16 +26,23 @@ ModelDocument = Annotated[SabrDocument | CevDocument | _Surfaces, _BY_TYPE]
 
 
 class MethodInfo(Reply):
+    """One way to price a model type."""
+
     name: str
+    """The value to give as `method`."""
     description: str
+    """What it is, in words."""
     arbitrage_free: bool
+    """Whether its prices never hold arbitrage."""
 
 
 class ParameterInfo(Reply):
     """One parameter of a model type."""
 
     name: str
+    """Its name in documents, and in `fixed`, `initial` and `bounds`."""
     description: str
+    """What it means, in words."""
     bounds: list[float | None]
     """The default `[lower, upper]` of a fit; null where there is no fixed limit."""
 
@@ -44,14 +51,21 @@ class ModelInfo(Reply):
     """One model type, with its methods and parameters."""
 
     type: str
+    """The value to give as a model's `type`."""
     description: str
+    """What the model is, in words."""
     fits: Literal["each_smile", "surface"]
+    """Whether a calibration gives a result for each smile, or one for them all."""
     default_method: str | None
+    """The method that is used if none is given; null if there is no choice."""
     methods: list[MethodInfo]
+    """The ways in which it can be priced."""
     parameters: list[ParameterInfo]
+    """Its parameters, with their default bounds."""
 
 
 class Catalogue(Reply):
     """Every model type that the service can fit and price."""
 
     models: list[ModelInfo]
+    """One for each model type."""

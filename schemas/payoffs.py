@@ -12,13 +12,16 @@ PricedType = Literal["call", "put", "digital_call", "digital_put"]
 
 
 class Payoff(Request):
-    """Linear between its points. A point given twice is a jump."""
+    """A payoff at expiry that is linear between its points. A point given twice is a jump."""
 
     points: Annotated[Many[Level], Field(min_length=1, max_length=PAYOFF_POINTS)]
+    """Levels of the underlying, which must not decrease."""
     values: Many[Level]
+    """The cash paid at each point."""
     slope_below: Level = 0.0
-    """Below the first point."""
+    """The payoff's slope below the first point, per unit of the underlying."""
     slope_above: Level = 0.0
+    """The payoff's slope above the last point, per unit of the underlying."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -8,12 +8,12 @@ from schemas.common import (
     Correlation,
     CorrelationBound,
     Level,
-    Message,
     NonNegative,
     Positive,
     Reply,
     Request,
     Valued,
+    Warnings,
     Years,
 )
 from schemas.dynamic_sabr import DynamicSabrDocument, UnitBeta
@@ -33,108 +33,156 @@ class OneFactorModel(Request):
     """dF = vol (F + shift)^beta dW, where dW dZ = rho dt for the noise Z of the vol."""
 
     forward: Level
+    """Today's forward F, in decimals."""
     discount: Positive = 1.0
+    """The discount factor or annuity for the SABR document."""
     beta: UnitBeta
+    """The backbone's exponent, from 0 (normal) to 1 (lognormal)."""
     shift: NonNegative | None = None
+    """What is added to the forward, in decimals. With beta 0 and no shift there is no barrier."""
 
 
 class HestonSlice(Slice):
     """The coefficients of `general_heston` over one span of time."""
 
     kappa: Size
+    """The speed at which the variance reverts, per year."""
     theta: NonNegative
+    """The level to which it reverts, in the units of `v0`."""
     sigma: NonNegative
+    """The vol of the variance: it multiplies sqrt(v) dZ."""
     rho: Correlation
+    """The correlation of the forward with its vol, between -1 and 1."""
 
 
 class GeneralHeston(OneFactorModel):
-    """Eq. B.4. The vol is sqrt(v), and dv = kappa (theta - v) dt + sigma sqrt(v) dZ."""
+    """Heston's model with any beta and coefficients that change with time (Hagan et al. 2016, eq.
+    B.4). The vol is sqrt(v), and dv = kappa (theta - v) dt + sigma sqrt(v) dZ."""
 
     type: Literal["general_heston"]
     v0: NonNegative
+    """Today's variance, in units of (F + shift)^(2 - 2 beta) a year."""
     slices: Slices[HestonSlice]
+    """The parameters of each period, by increasing expiry."""
 
 
 class RevertingSlice(Slice):
     """The coefficients of `mean_reverting_sabr` over one span of time."""
 
     kappa: Size
+    """The speed at which the vol reverts, per year."""
     theta: NonNegative
+    """The level to which it reverts, in the units of `alpha`."""
     nu: Size
+    """The vol of vol, in decimals per root year."""
     rho: Correlation
+    """The correlation of the forward with its vol, between -1 and 1."""
 
 
 class MeanRevertingSabr(OneFactorModel):
-    """Eq. B.3. The vol is A, and dA = kappa (theta - A) dt + nu A dZ."""
+    """SABR with a vol that reverts (Hagan et al. 2016, eq. B.3).
+
+    The vol is A, and dA = kappa (theta - A) dt + nu A dZ.
+    """
 
     type: Literal["mean_reverting_sabr"]
     alpha: Positive
+    """Today's vol, in units of (F + shift)^(1 - beta) per root year."""
     slices: Slices[RevertingSlice]
+    """The parameters of each period, by increasing expiry."""
 
 
 class ExponentialSlice(Slice):
     """The coefficients of `exponential_vol` over one span of time."""
 
     kappa: Size
+    """The speed at which the log vol U reverts, per year."""
     theta: Rate
+    """The level to which U reverts."""
     nu: Size
+    """The vol of U, per root year."""
     rho: Correlation
+    """The correlation of the forward with its vol, between -1 and 1."""
     skew: Level = 0.0
+    """The coefficient of z in the vol, per unit of z."""
     curvature: Level = 0.0
+    """The coefficient of z^2 in the vol, per unit of z^2."""
 
 
 class ExponentialVol(OneFactorModel):
-    """Eq. B.6. Vol is exp(U) (1 + skew z + curvature z^2); dU = kappa (theta - U) dt + nu dZ.
+    """A model whose log vol U reverts (Hagan et al. 2016, eq. B.6).
 
-    z is the integral of dF / (F + shift)^beta from today's forward.
+    The vol is exp(U) (1 + skew z + curvature z^2), and dU = kappa (theta - U) dt + nu dZ. z is the
+    integral of dF / (F + shift)^beta from today's forward.
     """
 
     type: Literal["exponential_vol"]
     u0: Rate
+    """Today's U: the logarithm of the vol."""
     slices: Slices[ExponentialSlice]
+    """The parameters of each period, by increasing expiry."""
 
 
 class Zabr(OneFactorModel):
-    """Eq. B.17. The vol is A, and dA = nu A^gamma dZ."""
+    """SABR with a power in its vol of vol (Hagan et al. 2016, eq. B.17).
+
+    The vol is A, and dA = nu A^gamma dZ.
+    """
 
     type: Literal["zabr"]
     alpha: Positive
+    """Today's vol, in units of (F + shift)^(1 - beta) per root year."""
     rho: Correlation
+    """The correlation of the forward with its vol, between -1 and 1."""
     nu: NonNegative
+    """The vol of vol, in units of A^(1 - gamma) per root year."""
     gamma: Annotated[float, Field(ge=0.0, le=2.0)]
+    """The power of the vol in its own noise: 1 is SABR."""
 
 
 class Correlations(Request):
     """Matrices with a row and a column for each leg."""
 
     forwards: Matrix
+    """The correlations of the legs' forwards with each other."""
     cross: Matrix | None = None
-    """Of each row's forward with each column's vol; the diagonal holds the legs' own rhos. If
-    absent, a vol is tied to other forwards only through its own."""
+    """The correlation of each row's forward with each column's vol; the diagonal holds the legs'
+    own rhos. If absent, a vol is tied to other forwards only through its own."""
     vols: Matrix | None = None
-    """If absent, vols are tied to each other only through their forwards. That is
-    seldom so for a spread, and the reply warns where it matters."""
+    """The correlations of the legs' vols. If absent, vols are tied to each other only through their
+    forwards. That is seldom so for a spread, and the reply warns where it matters."""
 
 
 class CrossFx(Request):
-    """Eq. B.11: the first leg's rate over the second's. Both have beta 1 and the same base."""
+    """A cross rate: the first leg's rate over the second's (Hagan et al. 2016, eq. B.11).
+
+    Both have beta 1 and the same base.
+    """
 
     type: Literal["cross_fx"]
     legs: Annotated[Many[SabrDocument], Field(min_length=2, max_length=2)]
+    """The SABR documents of the two rates."""
     correlations: Correlations
+    """How the legs move together."""
     discount: Positive | None = None
-    """In the second leg's currency. If absent, 1."""
+    """The discount factor in the second leg's currency. If absent, 1."""
 
 
 class Basket(Request):
-    """Eq. B.13: a weighted sum of forwards that have beta 0. A spread has weights 1 and -1."""
+    """A weighted sum of forwards that have beta 0 (Hagan et al. 2016, eq. B.13).
+
+    A spread has weights 1 and -1.
+    """
 
     type: Literal["basket"]
     legs: Annotated[Many[SabrDocument], Field(min_length=1, max_length=BASKET_LEGS)]
+    """The SABR document of each forward."""
     weights: Annotated[Many[Level], Field(max_length=BASKET_LEGS)]
+    """The amount of each leg in the sum."""
     correlations: Correlations
+    """How the legs move together."""
     discount: Positive | None = None
-    """If absent, the first leg's."""
+    """The discount factor or annuity for the SABR document. If absent, the first leg's."""
 
 
 OneFactor = GeneralHeston | MeanRevertingSabr | ExponentialVol | Zabr
@@ -147,13 +195,16 @@ class ReduceRequest(Valued):
         HestonDocument | DynamicSabrDocument | OneFactor | CrossFx | Basket,
         Field(discriminator="type"),
     ]
+    """The model to reduce."""
     expiry: Years
+    """The expiry at which SABR is to match it, in years."""
     method: Literal["pde", "universal", "two_factor"] = "pde"
-    """For the SABR document."""
+    """The pricing method to put in the SABR document."""
 
 
 class ReduceReply(Reply):
     """The matching SABR document."""
 
     model: SabrDocument
-    warnings: list[Message]
+    """The SABR model with the same smile at that expiry, to second order in the vols."""
+    warnings: Warnings

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from schemas.common import (
     Correlation,
-    CorrelationBound,
+    CorrelationBounds,
     Level,
     NonNegative,
     Positive,
@@ -28,33 +28,47 @@ class SabrParams(Request):
     """dF = A (F + shift)^beta dW, dA = nu A dZ, dW dZ = rho dt, A(0) = alpha."""
 
     alpha: Alpha
+    """Today's vol, in units of (F + shift)^(1 - beta) per root year."""
     beta: Beta
-    """From 0 to 1, but for method `ray`."""
+    """The backbone's exponent, from 0 (normal) to 1 (lognormal). Method `ray` takes -10 to 4."""
     rho: Correlation
+    """The correlation of the forward with its vol, between -1 and 1."""
     nu: NonNegative
+    """The vol of vol, in decimals per root year."""
 
 
 class SabrValues(Request):
+    """Values for any of SABR's parameters."""
+
     alpha: Alpha | None = None
+    """Today's vol, in units of (F + shift)^(1 - beta) per root year."""
     beta: Beta | None = None
+    """The backbone's exponent, from 0 (normal) to 1 (lognormal). Method `ray` takes -10 to 4."""
     rho: Correlation | None = None
+    """The correlation of the forward with its vol, between -1 and 1."""
     nu: NonNegative | None = None
+    """The vol of vol, in decimals per root year."""
 
 
 class SabrBounds(Request):
     """Each is `[lower, upper]`; null keeps the default at that end."""
 
     alpha: AlphaBounds = None
+    """The lowest and highest `alpha` to fit, in its own unit."""
     beta: BetaBounds = None
-    rho: tuple[CorrelationBound | None, CorrelationBound | None] | None = None
+    """The lowest and highest `beta` to fit, in its own unit."""
+    rho: CorrelationBounds = None
+    """The lowest and highest `rho` to fit, in its own unit."""
     nu: tuple[NonNegative | None, NonNegative | None] | None = None
+    """The lowest and highest `nu` to fit, in its own unit."""
 
 
 class SmileSpec(Request):
     """What the models that fit each smile share."""
 
     shift: NonNegative | None = None
-    """The forward is absorbed at minus this. If absent, the smile's own where that is positive."""
+    """What is added to the forward, in decimals: the forward is absorbed at minus this. If absent,
+    the smile's own where that is positive."""
     match_atm: bool = False
     """Solve alpha from the ATM vol, so that it is hit exactly."""
     objective: Literal["vol", "price"] = "vol"
@@ -62,14 +76,22 @@ class SmileSpec(Request):
 
 
 class SmileDocument(Document):
+    """What the documents of one expiry share."""
+
     expiry: Years
+    """The time to expiry, in years."""
     forward: Level
+    """The forward price or rate, in decimals."""
     discount: Positive = 1.0
+    """The discount factor or annuity that multiplies prices."""
     shift: NonNegative | None = None
-    """With beta 0 and no shift there is no barrier. Otherwise it is at minus the shift."""
+    """What is added to the forward, in decimals. With beta 0 and no shift there is no barrier.
+    Otherwise it is at minus the shift."""
 
 
 class SabrSettings(Request):
+    """What SABR's request and its document share."""
+
     type: Literal["sabr"]
     method: SabrMethod = "pde"
     """`pde` and `two_factor` are free of arbitrage; the others are explicit formulas."""
@@ -80,13 +102,19 @@ class SabrSettings(Request):
 
 
 class SabrSpec(SmileSpec, SabrSettings):
+    """A request to fit SABR to each smile."""
+
     fixed: SabrValues | None = None
     """Parameters to hold. Beta is held anyway unless `bounds` names it: at 0.5 with a positive
     shift, else at 0 for normal vols, else at 1."""
     initial: SabrValues | None = None
     """One more starting point to try. None is needed."""
     bounds: SabrBounds | None = None
+    """Limits on the fitted parameters, in place of the defaults that /v1/models lists."""
 
 
 class SabrDocument(SmileDocument, SabrSettings):
+    """A SABR model of one expiry."""
+
     params: SabrParams
+    """The model's parameters."""

@@ -18,8 +18,11 @@ class Curve(Request):
     """
 
     expiries: Annotated[Many[Years], Field(min_length=1, max_length=CURVE_POINTS)]
+    """The curve's times, in years. They increase."""
     forwards: Many[Positive]
+    """The forward price at each."""
     discounts: Many[Positive] | None = None
+    """The discount factor to each. If absent, 1."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -33,20 +36,24 @@ class SurfaceSpec(Request):
     """These models have no shift and no ATM matching; the fields take only their defaults."""
 
     shift: None = None
+    """This model has no shift, so only null is taken."""
     match_atm: Literal[False] = False
+    """This model cannot be held to the ATM vols, so only false is taken."""
 
 
 class SurfaceDocument(Document):
     """A model of one underlying at every expiry."""
 
     curve: Curve
+    """The underlying's forwards and discounts."""
 
 
 class Slice(Request):
     """A model's parameters over one period."""
 
     expiry: Years
-    """The slice holds from the previous expiry to this one. The last also holds beyond."""
+    """The end of the slice, in years. It holds from the previous expiry to this one, and the last
+    also holds beyond."""
 
 
 def _in_order(slices: list[_Slice]) -> list[_Slice]:

@@ -16,7 +16,7 @@ class SviSlice(Slice):
     """Raw SVI: vol^2 expiry = a + b (rho (k - m) + sqrt((k - m)^2 + sigma^2)), k = log(K / F)."""
 
     expiry: Years
-    """The slice is the smile at this expiry."""
+    """The expiry whose smile this is, in years."""
     a: _Number
     """The level, in total variance. It may be negative, if the lowest variance is not."""
     b: Annotated[_Number, Field(ge=0.0)]
@@ -51,6 +51,7 @@ class SviSpec(SurfaceSpec):
 
     type: Literal["svi"]
     method: None = None
+    """This model has one method, so only null is taken."""
 
 
 class SviDocument(SurfaceDocument):
@@ -58,7 +59,9 @@ class SviDocument(SurfaceDocument):
 
     type: Literal["svi"]
     method: None = None
+    """This model has one method, so only null is taken."""
     params: SviParams
+    """The model's parameters."""
 
 
 class NaturalSvi(Reply):
@@ -95,8 +98,9 @@ class SviForms(Reply):
     """One fitted slice in the other usual parameters."""
 
     expiry: float
-    """In years."""
+    """The slice's expiry, in years."""
     natural: NaturalSvi
-    """Gatheral and Jacquier (2014), eq. 3.2."""
+    """Its natural parameters: Gatheral and Jacquier (2014), eq. 3.2."""
     jump_wings: JumpWingsSvi
-    """Their eq. 3.5, whose values change little from one expiry to the next."""
+    """Its jump-wings parameters (their eq. 3.5), which change little from one expiry to the
+    next."""

@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from app.protocol.problems import MOST_ERRORS, Problem, bad_fields, too_large
 from schemas import limits
 from schemas.common import FieldError, Moment
+from schemas.synonyms import other_names
 from schemas.times import AS_NUMBER, AS_TEXT
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
@@ -107,7 +108,23 @@ def _problem(schema: type[BaseModel], faults: list[ErrorDetails]) -> Problem:
         key=lambda f: (f["type"] != "extra_forbidden", f["type"] == "missing_valuation_date")
     )
     errors = [_field_error(schema, fault) for fault in faults[:MOST_ERRORS]]
+    if _name_also_given(schema, faults[0]):
+        return bad_fields("repeated_field", errors)
     return bad_fields(_CODES.get(faults[0]["type"], "invalid_request"), errors)
+
+
+def _name_also_given(schema: type[BaseModel], fault: ErrorDetails) -> str | None:
+    """A field's second name is left over only when its first was given too."""
+    if fault["type"] != "extra_forbidden":
+        return None
+    loc, owner = _locate(schema, fault["loc"])
+    name = _own_name(owner, str(loc[-1]))
+    return name if name in owner.model_fields else None
+
+
+def _own_name(owner: type[BaseModel], given: str) -> str:
+    fields = owner.model_fields.items()
+    return next((name for name, field in fields if given in other_names(field)), given)
 
 
 def _of_the_form_given(faults: list[ErrorDetails]) -> list[ErrorDetails]:
@@ -129,7 +146,9 @@ def _of_the_form_given(faults: list[ErrorDetails]) -> list[ErrorDetails]:
 def _field_error(schema: type[BaseModel], fault: ErrorDetails) -> FieldError:
     loc, owner = _locate(schema, fault["loc"])
     message, given = fault["msg"].removeprefix("Value error, "), fault["input"]
-    if fault["type"] == "extra_forbidden":
+    if name := _name_also_given(schema, fault):
+        message = f"`{name}` and `{loc[-1]}` are two names for one field. Give only one."
+    elif fault["type"] == "extra_forbidden":
         names = list(owner.model_fields)
         nearest = get_close_matches(str(loc[-1])[:100].lower(), names, n=1, cutoff=0.0)[0]
         message = f"Unknown field. Did you mean `{nearest}`? The fields are: {', '.join(names)}."
@@ -162,7 +181,7 @@ def _locate(
             kinds = [m for m in models if step in get_args(m.model_fields["type"].annotation)]
         elif models:
             loc.append(step)
-            owner, field = models[0], models[0].model_fields.get(step)
+            owner, field = models[0], models[0].model_fields.get(_own_name(models[0], step))
             kinds = _members(field.annotation) if field else []
     return loc, owner
 

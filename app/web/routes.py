@@ -69,23 +69,36 @@ def add_routes(app: FastAPI, settings: Settings, dispatcher: Dispatcher) -> None
     batch = BatchRoute(settings, dispatcher, admission)
     app.router.routes.append(Route("/v1/batch", batch, methods=["POST"]))
 
-    @app.get("/v1/models", summary="Model types, methods, parameters and default bounds")
+    @app.get(
+        "/v1/models",
+        operation_id="models",
+        summary="Model types, methods, parameters and default bounds",
+    )
     async def models() -> Catalogue:
         return {"models": [kind.info for kind in MODEL_TYPES.values()]}
 
     @app.head("/healthz", include_in_schema=False)
-    @app.get("/healthz", summary="Whether the process is up")
+    @app.get("/healthz", operation_id="healthz", summary="Whether the process is up")
     async def healthz() -> Health:
         return {"status": "ok"}
 
     @app.head("/readyz", include_in_schema=False)
-    @app.get("/readyz", summary="Whether a small request would be answered promptly")
+    @app.get(
+        "/readyz",
+        operation_id="readyz",
+        summary="Whether a small request would be answered promptly",
+    )
     async def readyz(request: Request) -> Health:
         dispatcher.check_ready()
         admission.requests.check_room(caller_of(request.scope), 1)
         return {"status": "ready"}
 
-    @app.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
+    @app.get(
+        "/metrics",
+        operation_id="metrics",
+        summary="Prometheus metrics",
+        response_class=PlainTextResponse,
+    )
     async def metrics() -> Response:
         POOL_REQUESTS.set(admission.requests.total)
         POOL_SIZE.set(dispatcher.pool.size)
