@@ -16,6 +16,7 @@ SUITES = (
     "exotics",
     "american",
     "risk",
+    "rates",
     "first_use",
     "service",
     "largest",

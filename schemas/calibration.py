@@ -18,7 +18,7 @@ from schemas.common import (
 from schemas.heston import Feller
 from schemas.limits import Many
 from schemas.market import Market
-from schemas.models import ModelDocument, ModelSpec
+from schemas.models import ModelSpec, PricedDocument
 from schemas.pricing import Density, Greeks
 from schemas.svi import SviForms
 
@@ -117,6 +117,8 @@ class FittedSmile(Reply):
     """The smile's `id`."""
     expiry: float | None
     """The time to expiry, in years."""
+    tenor: NotRequired[float | None]
+    """In a cube: the swap's length, in years."""
     forward: float | None
     """The forward that was used, whether given or found by parity, in decimals."""
     discount: float | None
@@ -140,8 +142,12 @@ class FittedSmile(Reply):
     """For American prices: what was taken off them before the fit."""
     dropped: list[DroppedQuote]
     """The quotes that were not used."""
+    status: NotRequired[Literal["ok", "poor_fit", "failed"]]
+    """In a cube: how well it prices this smile."""
+    filled: NotRequired[bool]
+    """In a cube, for a smile of several quotes: whether its rho and nu are its neighbours'."""
     error: NotRequired[Message]
-    """Why a surface was fitted without this smile. Its terms are then null."""
+    """Why a surface or a cube was fitted without this smile. Its terms are then null."""
     density: NotRequired[Density | None]
     """With `density`: the model's distribution at this expiry; null if it has none."""
     greeks: NotRequired[Greeks]
@@ -159,7 +165,7 @@ class Result(Reply):
     status: Literal["ok", "poor_fit", "failed"]
     """`ok` is a good fit. `poor_fit` has a model too, and a warning that says what is wrong with
     it. `failed` has none."""
-    model: NotRequired[ModelDocument]
+    model: NotRequired[PricedDocument]
     """The fitted model's document. Store it, or post it to the other routes."""
     fit: NotRequired[Fit]
     """How well the model meets the quotes."""
@@ -175,7 +181,7 @@ class FittedResult(Reply):
 
     status: Literal["ok", "poor_fit"]
     """There is a fit. With `poor_fit`, read the warnings before using it."""
-    model: ModelDocument
+    model: PricedDocument
     """The fitted model's document. Store it, or post it to the other routes."""
     fit: Fit
     """How well the model meets the quotes."""

@@ -1,4 +1,4 @@
-"""Moving a saved SABR document to a new market or expiry, and estimating beta."""
+"""Moving a saved SABR document or cube to a new market or expiry, and estimating beta."""
 
 import datetime
 from typing import Annotated
@@ -20,6 +20,7 @@ from schemas.common import (
 )
 from schemas.limits import QUOTES, SMILES, Many
 from schemas.sabr import SabrDocument
+from schemas.sabr_cube import AtmMatrix, CubeDocument
 from schemas.synonyms import AnyVolType, VolQuoteType, either_name
 
 
@@ -44,10 +45,12 @@ class RemarkRequest(Marks):
     What is absent keeps its value in the document; that includes the ATM vol.
     """
 
-    model: SabrDocument
+    model: Annotated[SabrDocument | CubeDocument, Field(discriminator="type")]
     """The document to move. Alpha is solved again, and rho and nu are kept."""
     expiry: Years | None = None
     """The new time to expiry, in years."""
+    atm: AtmMatrix | None = None
+    """For a cube, which takes only this and `vol_type`: its new ATM vols, on any grid."""
 
 
 class InterpolateRequest(Marks):
@@ -62,7 +65,7 @@ class InterpolateRequest(Marks):
 class MarkedModel(Reply):
     """The document at the new market."""
 
-    model: SabrDocument
+    model: Annotated[SabrDocument | CubeDocument, Field(discriminator="type")]
     """The new document, ready to price with."""
     atm_vol: float
     """Its ATM vol, in decimals. Of a cube, the mean of its matrix."""

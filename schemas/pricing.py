@@ -4,6 +4,7 @@ from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
 
+from schemas.cms import Cms, CmsRate
 from schemas.common import (
     Column,
     Level,
@@ -23,8 +24,10 @@ from schemas.common import (
 )
 from schemas.fx import DeltaType
 from schemas.limits import DELTAS, EXPIRIES, STRIKES, Many
-from schemas.models import ModelDocument, SurfaceModel
+from schemas.models import PricedDocument, SurfaceModel
 from schemas.payoffs import Payoff, PricedType
+from schemas.sabr import SabrDocument
+from schemas.sabr_cube import Swap
 from schemas.synonyms import either_name
 
 Delta = Annotated[float, Field(ge=-1e3, le=1e3, allow_inf_nan=False)]
@@ -33,10 +36,10 @@ _PricedTypes = Annotated[Many[PricedType], Field(max_length=STRIKES)]
 _EITHER_NUMBER = either_name("option_type", "option_types")
 
 
-class PriceRequest(Valued):
+class PriceRequest(Swap, Valued):
     """European options to price under a model."""
 
-    model: ModelDocument
+    model: PricedDocument
     """A model document, from a calibration or written by hand."""
     expiry: Years | None = None
     """The time to expiry in years, for a surface or a cube. A SABR or CEV document has its own."""
@@ -52,9 +55,11 @@ class PriceRequest(Valued):
     """Whether `deltas` allow for a premium paid in the underlying."""
     option_type: Annotated[PricedType | _PricedTypes, _EITHER_NUMBER] = "call"
     """One for all strikes, or one for each. A digital call pays 1 above its strike, and a digital
-    put 1 at or below it."""
+    put 1 at or below it. A payer swaption is a call, and a receiver a put."""
     payoffs: Annotated[Many[Payoff], Field(max_length=STRIKES)] = []
     """Piecewise-linear payoffs, beside the strikes or in their place."""
+    cms: Cms | None = None
+    """Makes the options caplets and floorlets on the CMS rate. It needs no strikes."""
     vol_type: VolType | None = None
     """The vol in which greeks are defined. If absent, the document's own."""
     include: Many[Literal["greeks", "variance_swap"]] = Field(default=["greeks"])
@@ -160,12 +165,16 @@ class PriceReply(Quoted):
     """With `greeks`: those of the option at each strike."""
     variance_swap: NotRequired[FairVariance]
     """With `variance_swap`: its fair strike."""
+    cms: NotRequired[CmsRate]
+    """With it, prices and greeks are of options on that rate, and the vols stay the swaptions'."""
+    model: NotRequired[SabrDocument]
+    """From a cube: the document of its smile for this swap, which every route takes."""
 
 
-class DensityRequest(Valued):
+class DensityRequest(Swap, Valued):
     """A model, and the expiry at which its distribution is wanted."""
 
-    model: ModelDocument
+    model: PricedDocument
     """A model document, from a calibration or written by hand."""
     expiry: Years | None = None
     """The time to expiry in years, for a surface or a cube. A SABR or CEV document has its own."""

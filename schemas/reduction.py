@@ -20,7 +20,7 @@ from schemas.dynamic_sabr import DynamicSabrDocument, UnitBeta
 from schemas.heston import HestonDocument, Size
 from schemas.hull_white import Rate
 from schemas.limits import BASKET_LEGS, Many
-from schemas.sabr import SabrDocument
+from schemas.sabr import CompoundingPeriod, SabrDocument
 from schemas.surface_models import Slice, Slices
 
 Matrix = Annotated[
@@ -140,6 +140,21 @@ class Zabr(OneFactorModel):
     """The power of the vol in its own noise: 1 is SABR."""
 
 
+class BackwardLooking(OneFactorModel, CompoundingPeriod):
+    """SABR for a rate that is compounded from `start` to the `expiry` (Willems 2020).
+
+    Its vol falls to zero through the period. Inside it, `forward` includes the fixings so far.
+    """
+
+    type: Literal["backward_looking"]
+    alpha: Positive
+    """Before any decay: that of a rate that is fixed at the period's start."""
+    rho: Correlation
+    """The correlation of the rate with its vol."""
+    nu: Size
+    """The vol of vol."""
+
+
 class Correlations(Request):
     """Matrices with a row and a column for each leg."""
 
@@ -192,7 +207,7 @@ class ReduceRequest(Valued):
     """A model, and the expiry at which SABR is to match it."""
 
     model: Annotated[
-        HestonDocument | DynamicSabrDocument | OneFactor | CrossFx | Basket,
+        HestonDocument | DynamicSabrDocument | OneFactor | CrossFx | Basket | BackwardLooking,
         Field(discriminator="type"),
     ]
     """The model to reduce."""
