@@ -22,6 +22,8 @@ from schemas.calibration import FailedResult, FittedResult
 from schemas.synonyms import other_names
 
 _PLACE = "#/components/schemas/"
+# Clients that were generated from a release still use its names.
+_FORMER_NAMES = {"SimulatedGreeks": "ExoticGreeks"}
 
 
 def reference(kind: type) -> dict[str, str]:
@@ -42,14 +44,14 @@ def components(kinds: Iterable[type]) -> dict[str, JsonSchemaValue]:
             schema["properties"][name] = _optional_to_generators(field)
     _tell_results_apart(schemas)
     _list_codes(schemas)
+    for former, name in _FORMER_NAMES.items():
+        schemas[former] = {"$ref": _PLACE + name, "description": f"Another name for `{name}`."}
     return schemas
 
 
 def query_fields(kind: type[BaseModel]) -> dict[str, JsonSchemaValue]:
     """Describe each field of a request that is sent as a query string."""
-    fields: dict[str, JsonSchemaValue]
-    fields = kind.model_json_schema(schema_generator=_Describer)["properties"]
-    return fields
+    return dict(kind.model_json_schema(schema_generator=_Describer)["properties"])
 
 
 class _Describer(GenerateJsonSchema):

@@ -104,7 +104,7 @@ def test_the_catalogue_has_no_code_that_is_never_given():
     for file, codes in INDIRECT.items():
         assert all(f'"{code}"' in (ROOT / file).read_text() for code in codes)
     given = raised_by(ERROR_CALLS | WARNING_CALLS) | written_as_dictionaries()
-    assert ERROR_CODES | WARNING_CODES == given.union(FROM_STARLETTE, *INDIRECT.values())
+    assert given.union(FROM_STARLETTE, *INDIRECT.values()) == ERROR_CODES | WARNING_CODES
 
 
 @pytest.mark.parametrize(

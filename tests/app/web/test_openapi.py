@@ -41,7 +41,7 @@ def test_every_schema_field_and_parameter_is_described(document, schemas):
         parts |= {f"{name}.{key}": field for key, field in schema.get("properties", {}).items()}
     for operation in operations(document):
         parts |= {f"?{each['name']}": each for each in operation.get("parameters", [])}
-    assert len(parts) > 800
+    assert len(parts) > 1000
     assert [name for name, part in parts.items() if not part.get("description")] == []
 
 
@@ -54,7 +54,7 @@ def test_every_operation_has_a_tag_and_is_named_after_its_path(document):
 
 
 def test_every_reference_leads_to_a_schema(document, schemas):
-    assert set(re.findall(r'"#/components/schemas/(\w+)"', json.dumps(document))) == set(schemas)
+    assert set(re.findall(r'"#/components/schemas/(\w+)"', json.dumps(document))) <= set(schemas)
 
 
 def test_released_schemas_keep_their_names(schemas):
