@@ -85,7 +85,7 @@ WARNINGS: dict[str, dict[str, str]] = {
         "irregular_forwards": "No usual carry joins the forwards, as between VIX futures.",
         "smile_skipped": "A smile has an `error`, and was left out.",
         "calendar_arbitrage": "Variance falls from one expiry to a later one.",
-        "calendar_not_checked": "The smiles are not of one underlying, so each was checked alone.",
+        "calendar_not_checked": "Smiles of other swaps or underlyings were each checked alone.",
         "no_repair": "No quotes free of arbitrage were found near these.",
         "repaired_in_blocks": "A large surface was repaired in parts, and may have moved too far.",
     },

@@ -46,7 +46,7 @@ def _for_each_strike(side: OptionType, info: ValidationInfo) -> list[OptionType]
 
 
 _OneSide = Annotated[OptionType, AfterValidator(_for_each_strike)]
-_Sides = Annotated[list[OptionType], read_as(OptionTypes | _OneSide)]
+_Sides = Annotated[list[OptionType], read_as(_OneSide | OptionTypes)]
 
 
 class Smile(Request):

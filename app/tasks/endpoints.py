@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from app.tasks.shared.plan import Task
 
@@ -177,12 +178,12 @@ def _caps() -> tuple[Task, type]:
     return Task(CapsRequest, plan_caps), CapsReply
 
 
-@_route("import", "Read a market from a CSV, TSV, xlsx, xls or ods file")
-def _import() -> tuple[Task, type]:
+@_route("import", "Read a market from a file: text, a workbook, JSON, Parquet or an archive")
+def _import() -> tuple[Task, Any]:
     from app.tasks.importing import plan_import, read_upload
-    from schemas.importing import ImportOptions, ImportReply
+    from schemas.importing import ImportOptions, ImportOutcome
 
-    return Task(ImportOptions, plan_import, read_upload), ImportReply
+    return Task(ImportOptions, plan_import, read_upload), ImportOutcome
 
 
 CALIBRATE = _calibrate

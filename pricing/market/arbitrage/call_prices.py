@@ -19,7 +19,7 @@ _DIFFERENT_SWAPS = Notice(
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Book:
+class CallPrices:
     """Arrays have an entry for each column of the market. A strike is given as its distance from
     the forward, and it and the prices are divided by `units`."""
 
@@ -39,7 +39,7 @@ class Book:
         return np.maximum(-self.strikes, 0.0)
 
 
-def book_of(market: Market, of_swaps: bool = False) -> Book:
+def book_of(market: Market, of_swaps: bool = False) -> CallPrices:
     """Lay a market out for checking. Smiles `of_swaps` share no underlying."""
     numbers = [number for number in market.usable() if market.smile(number).strikes.size]
     terms = market.terms
@@ -72,7 +72,7 @@ def book_of(market: Market, of_swaps: bool = False) -> Book:
         )
     merged = [np.concatenate(by_expiry[key]) for key in sorted(by_expiry)]
     expiries = [columns[rows[0, columns].argsort(kind="stable")] for columns in merged]
-    return Book(
+    return CallPrices(
         strikes=rows[0],
         mids=rows[1],
         bids=rows[2],

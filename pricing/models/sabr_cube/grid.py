@@ -20,14 +20,14 @@ Shares = dict[Node, float]
 
 
 @dataclass(frozen=True, slots=True)
-class Grid:
+class NodeGrid:
     """Increasing expiries and tenors, in years."""
 
     expiries: tuple[float, ...]
     tenors: tuple[float, ...]
 
     @classmethod
-    def through(cls, expiries: Iterable[float], tenors: Iterable[float]) -> "Grid":
+    def through(cls, expiries: Iterable[float], tenors: Iterable[float]) -> "NodeGrid":
         """Make the smallest grid that has all of these lines."""
         return cls(_distinct(expiries), _distinct(tenors))
 
@@ -42,6 +42,12 @@ class Grid:
             bisect_left(self.expiries, expiry - SAME_TIME),
             bisect_left(self.tenors, tenor - SAME_TIME),
         )
+
+    def nodes(self, expiries: Floats, tenors: Floats) -> list[Node]:
+        """Find many such points."""
+        rows = np.searchsorted(self.expiries, expiries - SAME_TIME).tolist()
+        columns = np.searchsorted(self.tenors, tenors - SAME_TIME).tolist()
+        return list(zip(rows, columns, strict=True))
 
     def shares(self, expiry: float, tenor: float) -> Shares:
         """Give each node's share in the value at a point: bilinear inside, and flat outside."""
@@ -80,7 +86,7 @@ class Filling:
         return result
 
 
-def filling_of(grid: Grid, known: Flags) -> Filling:
+def filling_of(grid: NodeGrid, known: Flags) -> Filling:
     """Work out how to fill each node that is not `known`. At least one must be.
 
     A hole is interpolated along its row and its column, wherever it has a known node on both
@@ -104,7 +110,7 @@ def filling_of(grid: Grid, known: Flags) -> Filling:
     return Filling(holes)
 
 
-def _from_lines(grid: Grid, hole: Node, columns: list[int], rows: list[int]) -> Shares:
+def _from_lines(grid: NodeGrid, hole: Node, columns: list[int], rows: list[int]) -> Shares:
     """Fill a hole from the known `columns` of its row and the known `rows` of its column."""
     row, column = hole
     across, across_doubt = _along(grid.tenors, columns, column)
