@@ -9,7 +9,6 @@ from schemas.common import (
     Column,
     Label,
     Level,
-    Message,
     NonNegative,
     Numbers,
     Positive,
@@ -17,6 +16,7 @@ from schemas.common import (
     Reply,
     Request,
     Valued,
+    Warnings,
     Years,
     YearsOrPast,
     check_increasing,
@@ -24,6 +24,7 @@ from schemas.common import (
 from schemas.limits import CAP_STRIKES, CAPS, EXPIRIES, Many
 from schemas.market import Market
 from schemas.sabr import Decay, SabrSpec
+from schemas.synonyms import VolQuoteType
 
 
 class Period(Request):
@@ -32,9 +33,10 @@ class Period(Request):
     id: Label = None
     """A label for its smile. If absent, its place among the periods, from 0."""
     fixing: YearsOrPast
-    """When its rate is fixed; for a backward-looking rate, when the compounding starts."""
+    """When its rate is fixed, in years from today; for a backward-looking rate, when the
+    compounding starts."""
     end: Years
-    """When its period ends."""
+    """When its period ends, in years from today."""
     accrual: Positive
     """The year fraction on which it pays."""
     forward: Level
@@ -53,26 +55,27 @@ class Cap(Request):
     """The flat vols of one maturity. The cap has every period up to it."""
 
     maturity: Years
-    """It is matched to the period whose `end` is nearest."""
+    """The cap's end, in years. It is matched to the period whose `end` is nearest."""
     strikes: Annotated[Many[Level], Field(max_length=CAP_STRIKES)] = []
-    """Absolute, in any order."""
+    """The caps' strikes, absolute, in `strike_unit` and in any order."""
     quotes: Column = []
-    """One per strike; null is a missing quote."""
+    """The flat vol at each strike, in `quote_unit`; null is a missing quote."""
     atm_quote: float | None = None
-    """The flat vol of the ATM cap."""
+    """The flat vol of the ATM cap, in `quote_unit`."""
     atm_strike: Level | None = None
-    """If absent, the rate at which the cap and the floor are worth the same."""
+    """The ATM cap's strike, in `strike_unit`. If absent, the rate at which the cap and the floor
+    are worth the same."""
 
 
 class CapsRequest(Valued):
     """A grid of flat cap vols, with the caplets that the caps are made of."""
 
     periods: Annotated[Many[Period], Field(min_length=1, max_length=EXPIRIES)]
-    """In order of time. Leave out an Ibor cap's first, as its market does."""
+    """The caplets, in order of time. Leave out an Ibor cap's first, as its market does."""
     caps: Annotated[Many[Cap], Field(min_length=1, max_length=CAPS)]
-    """One for each maturity, in any order."""
-    quote_type: Literal["black_vol", "normal_vol"]
-    """What the flat vols are. The caplets' vols are of the same kind."""
+    """The quotes of each maturity."""
+    quote_type: VolQuoteType
+    """The kind of the flat vols."""
     quote_unit: QuoteUnit | None = None
     """The unit of the flat vols. If absent they must be plausible as decimals."""
     strike_unit: QuoteUnit | None = None
@@ -103,18 +106,18 @@ class DroppedCap(Reply):
     index: int | None
     """Its place among that cap's strikes; null for the ATM quote."""
     strike: float | None
-    """In decimals; null for an ATM cap that matches no period."""
+    """Its strike, in decimals."""
     reason: str
-    """Why, in words."""
+    """Why it was left out, in words."""
 
 
 class AtmCap(Reply):
     """The ATM cap of one maturity."""
 
     strike: float
-    """In decimals."""
+    """Its strike, in decimals."""
     premium: float
-    """Discounted, per unit of notional."""
+    """Its discounted price, per unit of notional."""
     spread: float | None
     """What was added to the caplets' smiles at its strike to match it, as a vol in decimals."""
 
@@ -124,13 +127,13 @@ class CapFit(Reply):
     decimals, and null where there was no quote or a caplet's fit failed."""
 
     rmse: float | None
-    """Of all the misses."""
+    """The root mean square of the misses, in decimals."""
     max_error: float | None
-    """The size of the largest."""
+    """The largest absolute miss, in decimals."""
     misses: list[Numbers]
-    """A row for each cap, with an entry for each of its strikes."""
+    """The misses: a row for each cap, with an entry for each of its strikes."""
     atm_misses: Numbers
-    """One for each cap."""
+    """The miss of each maturity's ATM cap."""
 
 
 class CapsReply(Reply):
@@ -144,9 +147,9 @@ class CapsReply(Reply):
     atm: list[AtmCap | None]
     """One for each cap; null where it has no ATM quote."""
     dropped: list[DroppedCap]
-    """The flat vols that the market does not reprice."""
+    """The flat vols that were not used."""
     results: NotRequired[list[Result]]
     """With a `model`: its calibration to `market`."""
     fit: NotRequired[CapFit]
-    """With a `model`."""
-    warnings: list[Message]
+    """With a `model`: how well its fits reprice the caps."""
+    warnings: Warnings

@@ -6,7 +6,6 @@ from pydantic import Field
 from typing_extensions import TypeAliasType
 
 from schemas.common import (
-    Message,
     NonNegative,
     OptionType,
     Positive,
@@ -16,6 +15,7 @@ from schemas.common import (
     Reply,
     Request,
     Text,
+    Warnings,
 )
 from schemas.fx import AtmType, DeltaType, StrangleType
 from schemas.market import Market
@@ -110,7 +110,9 @@ class SkippedRows(Reply):
     """Rows that were not used, for one reason."""
 
     reason: str
+    """Why they were not used, in words."""
     count: int
+    """The number of such rows."""
     rows: list[int]
     """The first few, numbered from 1 as an editor shows them."""
 
@@ -119,17 +121,25 @@ class Reading(Reply):
     """How a file was read."""
 
     format: Literal["text", "workbook"]
-    """JSON counts as text, and Parquet as a workbook."""
+    """The kind of file. JSON counts as text, and Parquet as a workbook."""
     encoding: str | None
+    """The character encoding of a text file; null for a workbook."""
     separator: str | None
+    """What divides the cells of a text file; null for a workbook."""
     decimal: Literal["point", "comma"]
+    """The decimal mark."""
     sheets: list[str]
+    """The names of the sheets that were read."""
     layout: Literal["row_per_quote", "side_by_side", "grid"]
+    """How the quotes are arranged: one in a row, several side by side, or as a matrix."""
     header_row: int
+    """The number of the row that holds the header, from 1, or 0 if there is none."""
     columns: dict[str, list[str]]
     """The headers that were recognised, by what they stand for."""
     quotes: int
+    """The number of quotes that were read."""
     skipped: list[SkippedRows]
+    """The rows that were not used, by reason."""
     notes: list[str]
     """Each decision that the file itself settled. Those that it did not are warnings."""
 
@@ -138,9 +148,10 @@ class ImportReply(Reply):
     """The market in a file."""
 
     market: Market
-    """Ready to post to /v1/calibrate."""
+    """The quotes, ready to post to /v1/calibrate."""
     reading: Reading
-    warnings: list[Message]
+    """How the file was read."""
+    warnings: Warnings
 
 
 class ImportedCap(Reply):
@@ -178,8 +189,8 @@ class CapsImportReply(Reply):
     """Add the `periods`, and post it to /v1/caps."""
     reading: Reading
     """How the file was read."""
-    warnings: list[Message]
-    """What to check."""
+    warnings: Warnings
 
 
-ImportOutcome = TypeAliasType("ImportOutcome", ImportReply | CapsImportReply)
+_OUTCOME = Field(description="A file's `market`, or with `cap_vols=flat` its `caps`.")
+ImportOutcome = TypeAliasType("ImportOutcome", Annotated[ImportReply | CapsImportReply, _OUTCOME])
