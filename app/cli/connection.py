@@ -18,6 +18,7 @@ stderr = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, std
 
 
 def fail(message: str) -> NoReturn:
+    """Print an error, and end the command with exit code 1."""
     stderr.print(f"error: {printable(message)}", style="red")
     raise typer.Exit(1)
 

@@ -41,11 +41,13 @@ class Problem(Exception):  # noqa: N818 - the RFC's name for it
 def too_large(
     limit: int, what: str, *loc: str | int, cure: str = "Split the request, or use /v1/batch."
 ) -> Problem:
+    """Make the refusal of a request that is past a limit, naming it."""
     detail = f"The limit is {limit:,} {what}. {cure}"
     return Problem(413, "too_large", detail, [{"loc": list(loc), "msg": detail}] if loc else [])
 
 
 def internal_error(cause: Exception) -> Problem:
+    """Make the reply to a fault of our own, whose place goes only to the log."""
     problem = Problem(500, "internal_error", "The service failed; its log says where.")
     problem.origin = describe(cause)
     return problem
@@ -59,6 +61,7 @@ def bad_fields(code: str, errors: Sequence[FieldError]) -> Problem:
 
 
 def bad_field(code: str, message: str, *loc: str | int) -> Problem:
+    """Make the refusal of a request that has one field at fault."""
     return bad_fields(code, [{"loc": list(loc), "msg": message}])
 
 

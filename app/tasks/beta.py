@@ -17,6 +17,7 @@ PERSISTENT = 0.5
 
 
 def plan_beta(request: BetaRequest) -> Plan:
+    """Plan the regression of a history."""
     return Plan(2e-6 * len(request.points), [partial(_beta, request)])
 
 

@@ -18,6 +18,7 @@ from schemas.pricing import SurfaceReply, SurfaceRequest
 
 
 def plan_surface(request: SurfaceRequest) -> Plan:
+    """Plan a document's implied and local vols on a grid."""
     if len(request.expiries) * len(request.strikes) > limits.GRID_CELLS:
         raise too_large(limits.GRID_CELLS, "expiries times strikes in a grid", "strikes")
     solve = MODEL_TYPES[request.model.type].seconds_to_solve(request.model)

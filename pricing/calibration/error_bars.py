@@ -27,6 +27,7 @@ class ErrorBars(NamedTuple):
 
 
 def error_bars(market: Market, stages: list[Stage], from_spreads: bool) -> ErrorBars:
+    """Give each fitted vol a standard error and a confidence interval."""
     bars = ErrorBars(*np.full((2, market.indices.size), math.nan))
     earlier: Model | None = None
     for stage in stages:

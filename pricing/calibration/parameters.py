@@ -44,6 +44,7 @@ class ParameterSpace:
 def parameter_space(
     defaults: Mapping[str, Interval], constraints: Constraints, fits: int = 1
 ) -> ParameterSpace:
+    """Join a model's default bounds with the caller's constraints, for this many fits."""
     intervals = [_interval(name, default, constraints) for name, default in defaults.items()]
     fitted = tuple(i for i, (low, high) in enumerate(intervals) if low < high)
     initial = [constraints.initial.get(name, np.nan) for name in defaults]

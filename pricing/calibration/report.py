@@ -62,6 +62,7 @@ class FitReport:
 
 
 def too_few_quotes(usable: int, needed: int) -> PricingError:
+    """Make the error of a fit that has fewer quotes than it needs."""
     return PricingError(
         "too_few_quotes",
         f"The fit needs at least {needed} usable quotes of positive weight and has {usable}. Add "
@@ -78,6 +79,7 @@ def report_fits(
     space: ParameterSpace,
     failed: Container[int] = (),
 ) -> dict[int, FitReport]:
+    """Judge each fit that has not failed, by its misses, its search and its bounds."""
     tallies = _tally(market.table, starts, model_vols).tolist()
     errors, iterations = optima.std_errors.tolist(), optima.iterations.tolist()
     is_plain = _is_plain(optima, space.lower, space.upper).tolist()

@@ -45,11 +45,13 @@ class Optima(NamedTuple):
 
 
 def empty_optima(fits: int, parameters: int) -> Optima:
+    """Make room for the optima of this many fits."""
     numbers, counts = np.zeros((2, fits, parameters)), np.zeros((2, fits), np.int64)
     return Optima(numbers[0], numbers[1], counts[0], counts[1])
 
 
 def record(optima: Optima, fit: int, optimum: Optimum) -> None:
+    """Write one fit's optimum into its row."""
     optima.values[fit], optima.std_errors[fit] = optimum.values, optimum.std_errors
     optima.iterations[fit], optima.stops[fit] = optimum.iterations, optimum.stop
 
@@ -68,6 +70,7 @@ def fill_residual_scales(vols: Floats, weights: Floats, scales: Floats) -> None:
 
 
 def residual_scales(vols: Floats, weights: Floats) -> Floats:
+    """Return the factors that turn vol errors into weighted relative ones."""
     scales = np.empty(vols.size)
     fill_residual_scales(vols, weights, scales)
     return scales

@@ -14,6 +14,7 @@ MONEYNESS, MARKET_VOL, VOL_UNIT, NORMAL_FLAG, SCALED_SHIFT, QUOTE_WEIGHT = range
 
 
 def pillar_of(surface: SurfaceMarket, pillar: int) -> Floats:
+    """Gather one expiry's quotes into the rows that a surface's kernels read."""
     market, columns = surface.market, surface.columns(pillar)
     forward = surface.curve.forwards[pillar]
     terms = market.terms[market.starts.searchsorted(columns, side="right") - 1]

@@ -32,12 +32,12 @@ class Holding(NamedTuple):
     terms: Terms  # whose owners count through `places`
 
     @property
-    def outline(self) -> "Outline":
+    def outline(self) -> "BookOutline":
         """Leave out the arrays, which would be slow to send back from a worker."""
-        return Outline(self.source, self.positions, self.places.size)
+        return BookOutline(self.source, self.positions, self.places.size)
 
 
-class Outline(NamedTuple):
+class BookOutline(NamedTuple):
     """What the totals need to know of a holding."""
 
     source: int

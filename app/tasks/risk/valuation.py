@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.adapters.model_type import Priced
-from app.tasks.risk.holdings import Holding, Outline
+from app.tasks.risk.holdings import Holding, BookOutline
 from app.tasks.shared.payoff_terms import unpriced_notices
 from app.tasks.shared.reply_fields import absent_greeks, greek_notices
 from pricing.book.hedges import Hedge, hedge
@@ -53,7 +53,7 @@ class Moved(NamedTuple):
 class HoldingRisk:
     """The value and risk of one holding; NaN throughout where there is an error."""
 
-    holding: Outline
+    holding: BookOutline
     label: Label
     expiry: float | None
     total: list[float]  # the positions' value and then each of `GREEKS`
