@@ -9,6 +9,7 @@ import numpy as np
 from pricing.compiled import Floats, Ints, floats
 from pricing.models.heston.contours import PRICE_ONLY, WITH_STRIKE_SLOPES, heston_log_prices
 from pricing.models.heston.transform import HestonParams, expected_variance
+from pricing.numerics.special import exprel
 from pricing.smile.diffusion import Diffusion, Scheme
 from pricing.smile.smile import Dynamics, Move, Smile
 from pricing.smile.smile_set import Moves, SmileSet, Strikes
@@ -71,9 +72,14 @@ class HestonSmile(Smile):
         mean_variance = expected_variance(params, expiry) / expiry
         # The size of sigma that bends the smile: mean reversion damps its effect.
         typical_sigma = math.sqrt(mean_variance / expiry) * (1.0 + params.kappa * expiry)
+        # Likewise only this share of a move in v0 reaches the mean variance. A bump that ignored
+        # it would be lost in the integrals' rounding. The 2 is since prices follow the root of
+        # the variance, and the cap keeps a bumped v0 positive.
+        memory = exprel(-params.kappa * expiry)
+        telling_move = 2.0 * mean_variance / memory if memory > 0.0 else math.inf
         return Dynamics(
             level=params.v0,
-            level_scale=max(params.v0, min(mean_variance, 1e3 * params.v0)),
+            level_scale=max(params.v0, min(telling_move, 1e3 * params.v0)),
             correlation_scale=1.0 - abs(params.rho),
             vol_of_vol_scale=max(params.sigma, 0.1 * typical_sigma),
             level_per_forward=params.rho * params.sigma / self.forward,
