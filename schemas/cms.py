@@ -20,7 +20,7 @@ class CmsSwap(Request):
     """The fixed leg of the swap whose rate is paid. It starts at the model's expiry."""
 
     times: Annotated[Many[Years], Field(min_length=1, max_length=CURVE_POINTS)]
-    """Of its payments, from today."""
+    """The times of its payments, in years from today."""
     accruals: Many[Positive]
     """The year fraction of each."""
     discounts: Many[Positive]
@@ -38,7 +38,7 @@ class Cms(Request):
     """The swap rate is fixed at the model's expiry, and paid once."""
 
     payment: Years
-    """When it is paid, from today."""
+    """When it is paid, in years from today."""
     discount: Positive = 1.0
     """The discount factor to the payment. It multiplies prices, in place of the model's annuity."""
     mean_reversion: Annotated[float, Field(ge=-1.0, le=10.0)] = 0.0

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from schemas.common import (
     Correlation,
-    CorrelationBound,
+    CorrelationBounds,
     Duration,
     Level,
     NonNegative,
@@ -26,9 +26,9 @@ class CubeGrid(Request):
     """Matrices with a row for each expiry and a column for each tenor."""
 
     expiries: Annotated[Many[Years], _Line]
-    """Increasing."""
+    """The expiry of each row, in years. They increase."""
     tenors: Annotated[Many[Duration], _Line]
-    """The swaps' lengths, increasing."""
+    """The swap's length for each column, in years. They increase."""
 
     @model_validator(mode="after")
     def _is_a_grid(self) -> Self:
@@ -54,7 +54,7 @@ class AtmMatrix(CubeGrid):
     """A cube's ATM vols."""
 
     vols: Many[Many[Positive | None]]
-    """In decimals. A null is filled from its neighbours."""
+    """The ATM vol at each node, in decimals. A null is filled from its neighbours."""
 
 
 class SmileMatrices(CubeGrid):
@@ -76,7 +76,7 @@ class CubeSettings(Request):
 
     type: Literal["sabr_cube"]
     method: SabrMethod = "pde"
-    """As for `sabr`."""
+    """How each smile is priced, as for `sabr`."""
     cap: Annotated[float, Field(gt=1.0, le=1e6)] | None = None
     """For `pde` and `universal`: the most that the stochastic vol may multiply the local vol by."""
     boundary_correction: bool = False
@@ -90,25 +90,25 @@ class ShapeValues(Request):
     """Values for every node."""
 
     rho: Correlation | None = None
-    """The correlation of the swap rate with its vol."""
+    """The correlation of the forward with its vol, between -1 and 1."""
     nu: NonNegative | None = None
-    """The vol of vol."""
+    """The vol of vol, in decimals per root year."""
 
 
 class CubeValues(ShapeValues):
     """Values for every node, and the cube's one beta."""
 
     beta: Beta | None = None
-    """The backbone's exponent."""
+    """The backbone's exponent, from 0 to 1."""
 
 
 class ShapeBounds(Request):
     """Each is `[lower, upper]`; null keeps the default at that end."""
 
-    rho: tuple[CorrelationBound | None, CorrelationBound | None] | None = None
-    """By default, within 0.9999 of zero."""
+    rho: CorrelationBounds = None
+    """The lowest and highest `rho` to fit, in its own unit."""
     nu: tuple[NonNegative | None, NonNegative | None] | None = None
-    """By default, from 0 to 6 over the root of the expiry."""
+    """The lowest and highest `nu` to fit, in its own unit."""
 
 
 class CubeSpec(CubeSettings):
@@ -137,9 +137,9 @@ class CubeDocument(CubeSettings):
     vol_shift: NonNegative | None = None
     """The shift of those vols, if they are Black vols and it is not the model's own."""
     atm: AtmMatrix
-    """The ATM vols, on a grid of their own."""
+    """The ATM vols, by expiry and tenor."""
     smile: SmileMatrices
-    """Rho and nu, on a grid of their own."""
+    """Rho and nu, by expiry and tenor. Their grid may differ from that of `atm`."""
 
 
 class Swap(Request):
