@@ -58,8 +58,8 @@ class Smile(Request):
     """Years, a tenor such as `3M` or `1Y6M`, or an ISO date or date and time (ACT/365 from
     `valuation_date`)."""
     tenor: float | Text | None = None
-    """The length of the swap, in years or as a tenor. It places the smile in a `sabr_cube`, and
-    changes no other fit."""
+    """The length of the swap, in years or as a tenor. `sabr_cube` needs it, and it changes no
+    other fit."""
     forward: float | None = None
     """The forward price or rate. If absent, put-call parity gives it from prices."""
     discount: float | None = None
