@@ -86,7 +86,10 @@ class Fitted:
 
 
 class ModelType(ABC, Generic[Spec, Document]):
-    """Times are rough. They decide only whether work goes to the pool, and in what portions."""
+    """What the service needs of one type of model: to fit it, to price from it, and to time it.
+
+    Times are rough. They decide only whether work goes to the pool, and in what portions.
+    """
 
     info: ModelInfo
 

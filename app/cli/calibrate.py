@@ -36,7 +36,10 @@ def calibrate_file(
     url: str | None,
     api_key: str | None,
 ) -> None:
-    """`changes` are the request's fields that flags set; they beat any in the file."""
+    """Fit a file of quotes, write what was asked for, and exit.
+
+    `changes` are the request's fields that flags set; they beat any in the file.
+    """
     with connected(url, api_key) as client:
         content = sys.stdin.buffer.read() if file == STANDARD_STREAM else file.read_bytes()
         request = _request_of(client, content, reading, changes.pop("market", {}))

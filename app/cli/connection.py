@@ -25,7 +25,7 @@ def fail(message: str) -> NoReturn:
 
 @contextmanager
 def connected(url: str | None, api_key: str | None) -> Iterator[Client]:
-    """To the service at `url`, or with none to this process."""
+    """Lend a client of the service at `url`, or with none of this process."""
     transport = None
     if url is None:
         from app.workers.in_process import LocalTransport

@@ -51,7 +51,7 @@ class Number(NamedTuple):
 
 
 def typed(value: float) -> float:
-    """Without the last bit's rounding, so that 38.12% is 0.3812, as if it had been typed."""
+    """Round off a number's last bit, so that 38.12% is 0.3812, as if it had been typed."""
     return float(f"{value:.15g}")
 
 

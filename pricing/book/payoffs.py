@@ -20,7 +20,10 @@ _DELTAS = np.array([name.startswith("delta") for name in GREEKS])
 
 
 class Terms(NamedTuple):
-    """Each term is an amount of one of the kinds above, and is part of its owner's payoff."""
+    """Several payoffs, as sums of simple terms.
+
+    Each term is an amount of one of the kinds above, and is part of its owner's payoff.
+    """
 
     owners: Ints
     kinds: Ints

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from pricing.calibration.stages import Model, Quoted, Stage, restricted_inverse
+from pricing.calibration.stages import Model, Stage, StageQuotes, restricted_inverse
 from pricing.compiled import Floats
 from pricing.market.layout import ASK, BID
 from pricing.market.quotes import Market
@@ -31,7 +31,7 @@ def error_bars(market: Market, stages: list[Stage], from_spreads: bool) -> Error
     bars = ErrorBars(*np.full((2, market.indices.size), math.nan))
     earlier: Model | None = None
     for stage in stages:
-        quoted = Quoted(market, stage)
+        quoted = StageQuotes(market, stage)
         spreads = np.diff(market.table[BID : ASK + 1, quoted.columns], axis=0)[0]
         errors, freedom = _of_stage(stage, earlier, quoted, spreads if from_spreads else None)
         bars.std_errors[quoted.columns] = errors
@@ -41,7 +41,7 @@ def error_bars(market: Market, stages: list[Stage], from_spreads: bool) -> Error
 
 
 def _of_stage(
-    stage: Stage, earlier: Model | None, quoted: Quoted, spreads: Floats | None
+    stage: Stage, earlier: Model | None, quoted: StageQuotes, spreads: Floats | None
 ) -> tuple[Floats, float]:
     """The standard errors, given the earlier stages, and their degrees of freedom."""
     count, weights = quoted.columns.size, quoted.weights

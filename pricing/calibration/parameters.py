@@ -23,7 +23,10 @@ class Constraints:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ParameterSpace:
-    """`lower` and `upper` have a row for each fit, and a held parameter has equal bounds."""
+    """A model's parameters, with the box that each fit may search.
+
+    `lower` and `upper` have a row for each fit, and a held parameter has equal bounds.
+    """
 
     names: tuple[str, ...]
     lower: Floats

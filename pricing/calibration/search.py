@@ -93,7 +93,10 @@ def begin_many(starts: Floats, lower: Floats, upper: Floats, tolerance: float) -
 
 
 def optimum_of(search: Search, values: Floats, gradients: Floats, scales: Floats) -> Optimum:
-    """`gradients` has a row for each of `values`: its derivatives by the searched variables."""
+    """Describe where a finished search ended, with standard errors.
+
+    `gradients` has a row for each of `values`: its derivatives by the searched variables.
+    """
     errors, progress = np.empty(values.size), search.progress.tolist()
     standard_errors(search, gradients, int(np.count_nonzero(scales)), errors)
     return Optimum(values, errors, progress[COST], int(progress[ITERATIONS]), int(progress[STOP]))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.stages import Model, Options, Quoted, Stage, restricted_inverse
+from pricing.calibration.stages import Model, Options, Stage, StageQuotes, restricted_inverse
 from pricing.compiled import Floats
 from pricing.market.quotes import Market, Quotes
 
@@ -23,7 +23,7 @@ _Valuation = Callable[[Model, float, float], float]
 
 class _Link(NamedTuple):
     stage: Stage
-    quoted: Quoted
+    quoted: StageQuotes
     after: float
 
     def residuals(self, earlier: Model | None, values: Floats) -> tuple[Model, Floats]:
@@ -77,7 +77,9 @@ def value_sensitivities(
             earlier_models.append(
                 links[-1].stage.model_of(earlier_models[-1], links[-1].stage.values)
             )
-        links.append(_Link(stage, Quoted(market, stage), links[-1].stage.until if links else 0.0))
+        links.append(
+            _Link(stage, StageQuotes(market, stage), links[-1].stage.until if links else 0.0)
+        )
         if stage.until >= last_expiry:
             break
     result, later = np.zeros(market.indices.size), list[_Adjoint]()

@@ -81,7 +81,7 @@ class Stage:
         return moves
 
 
-class Quoted:
+class StageQuotes:
     """A stage's quotes, in the terms that it fits."""
 
     def __init__(self, market: Market, stage: Stage) -> None:

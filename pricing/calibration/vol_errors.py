@@ -25,7 +25,7 @@ def pillar_of(surface: SurfaceMarket, pillar: int) -> Floats:
 
 
 def rough_black_vols(pillar: Floats) -> Floats:
-    """To leading order, which is enough for a starting guess."""
+    """Turn a pillar's quotes into Black vols to leading order, which is enough for a guess."""
     root = np.sqrt(pillar[MONEYNESS])
     shifted = np.sqrt((pillar[MONEYNESS] + pillar[SCALED_SHIFT]) * (1.0 + pillar[SCALED_SHIFT]))
     level = np.where(pillar[NORMAL_FLAG] > 0.0, 1.0, shifted)

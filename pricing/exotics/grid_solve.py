@@ -14,7 +14,7 @@ from pricing.numerics.backward_pde import Barriers, Lanes, Steps, no_barriers, s
 BATCH_CELLS = 2**17  # nodes times steps whose variance is held at once
 
 
-class Reading(NamedTuple):
+class GridReading(NamedTuple):
     """The value at the spot, and its derivatives along the grid."""
 
     price: float
@@ -30,7 +30,7 @@ def solve_on_grid(
     grid: Grid,
     fineness: int,
     spot: float,
-) -> Reading:
+) -> GridReading:
     """Solve for a product, and read it at a spot. The grid may be that of a nearby underlying."""
     nodes, times = grid.nodes(fineness), grid.times(fineness)
     carry, discounts = underlying.carry(times), underlying.discount(times)
@@ -102,18 +102,18 @@ def _smoothed_payoff(product: Product, nodes: Floats) -> Floats:
     return payoffs
 
 
-def _reading(nodes: Floats, values: Floats, spot: float, product: Product) -> Reading:
+def _reading(nodes: Floats, values: Floats, spot: float, product: Product) -> GridReading:
     """From the polynomial through the nearest nodes, which keeps to one side of early exercise."""
     above = int(np.clip(nodes.searchsorted(spot), 1, nodes.size - 1))
     first, end = 0, nodes.size
     if product.is_american:
         exercised = (values <= product.payoffs(nodes)) & (product.payoffs(nodes) > 0.0)
         if exercised[above - 1] and exercised[above]:
-            return Reading(product.side * (spot - product.strike), product.side, 0.0)
+            return GridReading(product.side * (spot - product.strike), product.side, 0.0)
         first = int(np.flatnonzero(exercised[:above]).max(initial=0))
         end = above + 1 + int(np.flatnonzero(exercised[above:]).min(initial=nodes.size))
     start = max(min(above - 3, min(end, nodes.size) - 6), first)
     near, width = slice(start, min(start + 6, end)), nodes[above] - nodes[above - 1]
     offsets = (nodes[near] - spot) / width
     terms = np.append(np.linalg.solve(np.vander(offsets, increasing=True), values[near]), 0.0)
-    return Reading(float(terms[0]), float(terms[1] / width), float(2.0 * terms[2] / width**2))
+    return GridReading(float(terms[0]), float(terms[1] / width), float(2.0 * terms[2] / width**2))

@@ -13,7 +13,7 @@ import numpy as np
 
 from pricing.compiled import floats
 from pricing.exotics.grid import Grid, grid_for
-from pricing.exotics.grid_solve import Reading, solve_on_grid
+from pricing.exotics.grid_solve import GridReading, solve_on_grid
 from pricing.exotics.local_variance import LocalVariance, local_variance
 from pricing.exotics.product import Product, Underlying
 from pricing.numerics.special import SQRT_TWO_PI
@@ -31,7 +31,7 @@ FORWARD_BUMP, LEVEL_BUMP = 0.02, 0.01
 class Solution(NamedTuple):
     """The best estimate, the size of its error, and the finest grid that it took."""
 
-    reading: Reading
+    reading: GridReading
     error: float
     fineness: int
     nodes: int
@@ -99,7 +99,7 @@ class GridPricer:
             vega = float((prices[0] - prices[1]) / np.float64(higher.atm_vol() - lower.atm_vol()))
         return GridGreeks(*self._delta_and_gamma(solution.reading, fineness), vega)
 
-    def _delta_and_gamma(self, best: Reading, fineness: int) -> tuple[float, float]:
+    def _delta_and_gamma(self, best: GridReading, fineness: int) -> tuple[float, float]:
         """With the model's parameters held.
 
         The grid's own derivatives hold the local vol at each level, which is not the same if that
@@ -119,7 +119,7 @@ class GridPricer:
         gamma = best.bend + (high.slope - low.slope) / move
         return delta, gamma + (high.price - 2.0 * at.price + low.price) / move**2
 
-    def _bumped(self, moved: Underlying, spot: float, fineness: int) -> Reading:
+    def _bumped(self, moved: Underlying, spot: float, fineness: int) -> GridReading:
         variance = local_variance(moved.smile)
         fine, coarse = (self._solved(moved, variance, spot, n) for n in (fineness, fineness // 2))
         return _richardson(fine, coarse)
@@ -136,7 +136,7 @@ class GridPricer:
         return grid_for(self.underlying, self.product, self.variance.breaks)
 
     @cached_property
-    def _readings(self) -> dict[int, Reading]:
+    def _readings(self) -> dict[int, GridReading]:
         return {}
 
     def _settled(self) -> "GridPricer | Solution | None":
@@ -147,18 +147,18 @@ class GridPricer:
         if product.knocks_in:
             return self.vanilla()
         rebate = product.rebates(floats([1.0, self.underlying.final_discount]))[0]
-        return Solution(Reading(float(rebate), 0.0, 0.0), 0.0, 0, 0, 0)
+        return Solution(GridReading(float(rebate), 0.0, 0.0), 0.0, 0, 0, 0)
 
-    def _within_bounds(self, reading: Reading) -> Reading:
+    def _within_bounds(self, reading: GridReading) -> GridReading:
         """Extrapolation may overshoot a bound by its own small error."""
         product = self.product
         least = float(product.payoffs(floats(self.underlying.spot))[0]) * product.is_american
         return reading._replace(price=least) if reading.price < least else reading
 
-    def _extrapolated(self, fineness: int) -> Reading:
+    def _extrapolated(self, fineness: int) -> GridReading:
         return _richardson(self._read(fineness), self._read(fineness // 2))
 
-    def _read(self, fineness: int) -> Reading:
+    def _read(self, fineness: int) -> GridReading:
         if fineness not in self._readings:
             base = self.underlying
             self._readings[fineness] = self._solved(base, self.variance, base.spot, fineness)
@@ -166,11 +166,11 @@ class GridPricer:
 
     def _solved(
         self, underlying: Underlying, variance: LocalVariance, spot: float, fineness: int
-    ) -> Reading:
+    ) -> GridReading:
         return solve_on_grid(
             self.product, underlying, variance, grid=self._grid, fineness=fineness, spot=spot
         )
 
 
-def _richardson(fine: Reading, coarse: Reading) -> Reading:
-    return Reading(*(new + (new - old) / 3.0 for new, old in zip(fine, coarse, strict=True)))
+def _richardson(fine: GridReading, coarse: GridReading) -> GridReading:
+    return GridReading(*(new + (new - old) / 3.0 for new, old in zip(fine, coarse, strict=True)))

@@ -57,7 +57,7 @@ class Lanes(NamedTuple):
 
 
 def no_barriers(steps: int) -> Barriers:
-    """For an option that nothing knocks out."""
+    """Make the barriers of an option that nothing knocks out."""
     never = np.zeros(steps, np.bool_)
     return Barriers(-math.inf, math.inf, never, never, np.zeros(steps + 1))
 

@@ -43,7 +43,10 @@ class Centres(NamedTuple):
 
 
 class Sides(NamedTuple):
-    """Each field has a row for each smile, with a column for below the forward and for above."""
+    """How far each smile's density has been followed outward.
+
+    Each field has a row for each smile, with a column for below the forward and for above.
+    """
 
     priced: Ints  # how many seeds
     kept: Ints  # how many of them the density uses

@@ -11,7 +11,10 @@ from pricing.compiled import Floats, floats
 
 
 class Scheme(IntEnum):
-    """Each says what the four columns of a `Diffusion`'s rows are."""
+    """The kinds of process that can be simulated.
+
+    Each says what the four columns of a `Diffusion`'s rows are.
+    """
 
     SABR = 0  # alpha, beta, rho, nu; with a barrier, alpha is for a forward of 1 above it
     HESTON = 1  # kappa, theta, sigma, rho

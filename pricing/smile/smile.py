@@ -51,7 +51,10 @@ class Dynamics:
 
 
 class Smile(ABC):
-    """Prices here are undiscounted time values: puts below the forward and calls from it up."""
+    """A model at one expiry.
+
+    Prices here are undiscounted time values: puts below the forward and calls from it up.
+    """
 
     __slots__ = ()
 

@@ -145,19 +145,19 @@ class Surface(ABC):
         """Return the model at one expiry."""
 
 
-class Dated(Protocol):
+class HasExpiry(Protocol):
     """A slice of any model."""
 
     @property
     def expiry(self) -> float: ...
 
 
-def slice_number(slices: Sequence[Dated], time: float) -> int:
+def slice_number(slices: Sequence[HasExpiry], time: float) -> int:
     """Find the slice that holds at this time. The last one also holds beyond its expiry."""
     return min(bisect_left(slices, time, key=lambda piece: piece.expiry), len(slices) - 1)
 
 
-def first_live_slice(slices: Sequence[Dated], years: float) -> int:
+def first_live_slice(slices: Sequence[HasExpiry], years: float) -> int:
     """Find the first slice that has not expired this many years on, to rounding."""
     return slice_number(slices, years * (1.0 + 1e-6))
 

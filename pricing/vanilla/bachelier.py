@@ -11,7 +11,10 @@ from pricing.numerics.special import LOG_SQRT_TWO_PI, SQRT_TWO_PI, loss_ratio
 
 @kernel
 def bachelier_log_price(distance: float, deviation: float) -> float:
-    """Hagan et al. (2014), eq. 1.1b-c, with the Gaussian factored out so nothing underflows."""
+    """Return the log of Bachelier's time value.
+
+    Hagan et al. (2014), eq. 1.1b-c, with the Gaussian factored out so nothing underflows.
+    """
     if deviation == 0.0:
         return -math.inf
     z = distance / deviation

@@ -15,7 +15,10 @@ from pricing.vanilla.bachelier import bachelier_guess
 
 @kernel
 def black_log_price(distance: float, deviation: float) -> float:
-    """Hagan et al. (2002), eq. 2.16, in the form above."""
+    """Return the log of Black's time value, over sqrt(forward * strike).
+
+    Hagan et al. (2002), eq. 2.16, in the form above.
+    """
     if deviation == 0.0:
         return -math.inf
     z, t = distance / deviation, 0.5 * deviation

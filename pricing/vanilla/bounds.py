@@ -24,7 +24,10 @@ def price_ceiling(strike: float, forward: float, is_call: bool, shift: float) ->
 def log_time_value(
     price: float, strike: float, forward: float, discount: float, is_call: bool
 ) -> float:
-    """-inf for a price within rounding of discounted intrinsic value, and NaN below it."""
+    """Return the log of the undiscounted time value in a quoted price.
+
+    -inf for a price within rounding of discounted intrinsic value, and NaN below it.
+    """
     intrinsic = intrinsic_value(strike, forward, is_call)
     value = price / discount - intrinsic
     slack = ROUNDING * max(abs(strike), abs(forward)) if intrinsic > 0.0 else 0.0

@@ -37,7 +37,9 @@ def run_shell(block, port):
 
 
 def run_javascript(text, port):
-    return _output_of("node", "--input-type=module", given=text.replace(ADDRESS, f"127.0.0.1:{port}"))
+    return _output_of(
+        "node", "--input-type=module", given=text.replace(ADDRESS, f"127.0.0.1:{port}")
+    )
 
 
 def _output_of(program, *arguments, given=""):

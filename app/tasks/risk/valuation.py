@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.adapters.model_type import Priced
-from app.tasks.risk.holdings import Holding, BookOutline
+from app.tasks.risk.holdings import BookOutline, Holding
 from app.tasks.shared.payoff_terms import unpriced_notices
 from app.tasks.shared.reply_fields import absent_greeks, greek_notices
 from pricing.book.hedges import Hedge, hedge

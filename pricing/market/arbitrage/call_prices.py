@@ -20,8 +20,11 @@ _DIFFERENT_SWAPS = Notice(
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CallPrices:
-    """Arrays have an entry for each column of the market. A strike is given as its distance from
-    the forward, and it and the prices are divided by `units`."""
+    """A market's quotes as call prices that can be compared across expiries.
+
+    Arrays have an entry for each column of the market. A strike is given as its distance from
+    the forward, and it and the prices are divided by `units`.
+    """
 
     strikes: Floats
     mids: Floats

@@ -37,7 +37,10 @@ def expected_variance(params: HestonParams, expiry: float) -> float:
 
 @lean_kernel
 def log_moment(params: HestonParams, expiry: float, z: complex, gradient: Complexes) -> complex:
-    """Also fills `gradient`, unless it is empty, with the derivatives by the five parameters."""
+    """Return the log of E[(F_T / F_0)^z].
+
+    Also fills `gradient`, unless it is empty, with the derivatives by the five parameters.
+    """
     v0, kappa, theta, sigma, rho = params
     q, b, square = z * (z - 1.0), kappa - rho * sigma * z, sigma * sigma
     d = _sqrt(b * b - square * q)

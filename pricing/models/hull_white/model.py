@@ -41,7 +41,7 @@ class HullWhiteParams(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class HullWhiteSmile(Smile):
-    """By the two-factor PDE."""
+    """Hull and White's model at one expiry, by the two-factor PDE."""
 
     params: HullWhiteParams
     forward: float

@@ -53,7 +53,7 @@ def strike_terms(formula: int, strike: float, forward: float, beta: float) -> Te
 
 @kernel
 def formula_vol(terms: Terms, alpha: float, rho: float, nu: float, expiry: float) -> float:
-    """Negative where the expansion has broken down."""
+    """Return a formula's vol, which is negative where the expansion has broken down."""
     zeta = terms[1] * (nu / alpha)
     argument, root = smile_argument(zeta, rho)
     return vol_and_gradient(terms, zeta_over_x(zeta, argument), root, alpha, rho, nu, expiry)[0]

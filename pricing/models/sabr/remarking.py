@@ -16,7 +16,10 @@ from pricing.vanilla.vols import VolConvention
 def remarked(
     smile: SabrSmile, forward: float, expiry: float, atm_vol: float, convention: VolConvention
 ) -> SabrSmile:
-    """Rho and nu are kept, and alpha is solved for (Hagan et al. 2002, section 3.1)."""
+    """Move a smile to a new forward, expiry and ATM vol, with no refit.
+
+    Rho and nu are kept, and alpha is solved for (Hagan et al. 2002, section 3.1).
+    """
     level = forward + (smile.shift or 0.0)
     if level <= 0.0 and not (smile.barrier is None and convention.normal):
         raise needs_shift(forward, smile.barrier or 0.0)
@@ -38,7 +41,9 @@ def between(
     atm_vol: float | None,
     convention: VolConvention,
 ) -> SabrSmile:
-    """Rho and nu are linear in time (Majmin 2005, section 10.5.2).
+    """Interpolate SABR to an expiry between two fitted ones.
+
+    Rho and nu are linear in time (Majmin 2005, section 10.5.2).
 
     So are the forward and the ATM variance summed to expiry, unless they are given.
     """

@@ -13,7 +13,10 @@ from pricing.vanilla.vols import VolConvention, vols_of_smiles
 
 
 class SabrTable(NamedTuple):
-    """Each field is a contiguous vector with an entry for each smile."""
+    """The parameters and terms of many SABR smiles.
+
+    Each field is a contiguous vector with an entry for each smile.
+    """
 
     alpha: Floats
     beta: Floats
