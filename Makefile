@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 serve: $(VENV)/installed-serve
 	$(BIN)/smilecal serve $(ARGS)
 
-# ARGS go to one plain run of pytest: make test ARGS='tests/app/test_fx.py -k clark'.
+# ARGS go to one plain run of pytest: make test ARGS='tests/app/tasks/test_fx.py -k clark'.
 # CI=true fuzzes three times as long, and fails where there is no Chromium.
 test: $(VENV)/installed-test
 ifdef ARGS

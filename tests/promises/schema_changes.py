@@ -38,12 +38,21 @@ def _query(operation):
     }
 
 
+def _unwrapped(field):
+    """A field with a default holds its schema in an `allOf` of one."""
+    (inner,) = field.get("allOf", [field])
+    return inner
+
+
 def _choices(schema, document):
     """A schema's alternatives, with references followed."""
     if "$ref" in schema:
         named = document["components"]["schemas"][schema["$ref"].rpartition("/")[2]]
         return _choices(named, document)
-    if members := schema.get("anyOf") or schema.get("oneOf"):
+    if "allOf" in schema:
+        return _choices(_unwrapped(schema), document)
+    # Beside an object's own fields, alternatives only say which of those go together.
+    if "properties" not in schema and (members := schema.get("anyOf") or schema.get("oneOf")):
         return [choice for member in members for choice in _choices(member, document)]
     if "const" in schema or "enum" in schema:
         values = schema.get("enum") or [schema["const"]]
@@ -86,8 +95,8 @@ class _Comparison:
                 yield f"{where} has a narrower range"
         for name in set(now.get("required", ())) - set(was.get("required", ())):
             yield f"{where}.{name} is now required"
-        for name, field in was.get("properties", {}).items():
-            later = now.get("properties", {}).get(name, {})
+        for name, wrapped in was.get("properties", {}).items():
+            field, later = _unwrapped(wrapped), _unwrapped(now.get("properties", {}).get(name, {}))
             if field.get("default") not in (None, later.get("default")) and not (
                 isinstance(field["default"], dict)
                 and field["default"].items() <= later.get("default", {}).items()

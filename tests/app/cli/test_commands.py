@@ -78,7 +78,8 @@ def test_a_batch_shows_progress_and_fails_for_a_bad_line(server, remote):
 
 def test_help_imports_nothing_heavy():
     probe = (
-        "import sys; from app.cli.main import cli; cli(['calibrate', '-h'], standalone_mode=False); "
+        "import sys; from app.cli.main import cli; "
+        "cli(['calibrate', '-h'], standalone_mode=False); "
         "print({'numba', 'numpy', 'schemas', 'httpx'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).endswith("set()\n")
