@@ -189,7 +189,10 @@ def _roomy_shift(quotes: Quotes, smile: SabrSmile) -> float:
     """A round shift that keeps a new barrier well clear of the forward and the quotes, or 0."""
     deviation = SQRT_TWO_PI * smile.atm_price()
     needed = max(3.0 * deviation - quotes.forward, deviation - float(quotes.strikes[0]))
-    return float(f"{needed:.1g}") if needed > 0.0 else 0.0
+    if not needed > 0.0:
+        return 0.0
+    unit = 10.0 ** math.floor(math.log10(max(needed, abs(quotes.forward))))
+    return float(f"{math.ceil(needed / unit) * unit:.2g}")
 
 
 def _with_trials(advisers: dict[int, _Adviser]) -> dict[int, _Advice]:
