@@ -4,7 +4,7 @@ from app.adapters.model_type import constraints_of, parameter_infos
 from app.adapters.surface_type import SurfaceType
 from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.market.quotes import Market
-from pricing.models.dynamic_sabr.coefficients import Slice
+from pricing.models.dynamic_sabr.coefficients import SabrSlice
 from pricing.models.dynamic_sabr.fitting import fit_dynamic_sabr
 from pricing.models.dynamic_sabr.model import DynamicSabrSurface, scale_of_alpha
 from pricing.smile.surface import Curve
@@ -62,7 +62,7 @@ class DynamicSabr(SurfaceType[DynamicSabrSpec, DynamicSabrDocument]):
     def surface_on(self, document: DynamicSabrDocument, curve: Curve) -> DynamicSabrSurface:
         beta, method = document.params.beta, document.method or "pde"
         slices = tuple(
-            Slice(p.expiry, p.alpha / scale_of_alpha(curve, p.expiry, beta), p.rho, p.nu)
+            SabrSlice(p.expiry, p.alpha / scale_of_alpha(curve, p.expiry, beta), p.rho, p.nu)
             for p in document.params.slices
         )
         return DynamicSabrSurface(beta=beta, slices=slices, curve=curve, method=method)

@@ -6,7 +6,7 @@ from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.compiled import floats
 from pricing.market.quotes import Market
 from pricing.models.local_vol.fitting import fit_local_vol
-from pricing.models.local_vol.lattice import Slice
+from pricing.models.local_vol.lattice import VolSlice
 from pricing.models.local_vol.model import LocalVolSurface
 from pricing.models.local_vol.slice_fit import HIGHEST_MULTIPLE, LOWEST_MULTIPLE
 from pricing.smile.surface import Curve
@@ -40,7 +40,7 @@ class LocalVol(SurfaceType[LocalVolSpec, LocalVolDocument]):
 
     def surface_on(self, document: LocalVolDocument, curve: Curve) -> LocalVolSurface:
         slices = (
-            Slice(piece.expiry, floats(piece.log_moneyness), floats(piece.vols))
+            VolSlice(piece.expiry, floats(piece.log_moneyness), floats(piece.vols))
             for piece in document.params.slices
         )
         quoted = quoted_strikes_of(document)

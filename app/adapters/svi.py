@@ -8,7 +8,7 @@ from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.market.quotes import Market
 from pricing.models.svi.fitting import fit_svi
 from pricing.models.svi.model import SviSurface
-from pricing.models.svi.slices import Raw, Slice, jump_wings, natural
+from pricing.models.svi.slices import Raw, RawSlice, jump_wings, natural
 from pricing.smile.surface import Curve
 from schemas.calibration import Fit
 from schemas.models import ModelInfo
@@ -54,11 +54,11 @@ class Svi(SurfaceType[SviSpec, SviDocument]):
         return 1e-4 + (3e-5 * len(model.params.slices) if isinstance(model, SviDocument) else 0.0)
 
 
-def _slice_of(fields: dict[str, float]) -> Slice:
-    return Slice(fields["expiry"], Raw(*(fields[name] for name in Raw._fields)))
+def _slice_of(fields: dict[str, float]) -> RawSlice:
+    return RawSlice(fields["expiry"], Raw(*(fields[name] for name in Raw._fields)))
 
 
-def _forms(piece: Slice) -> SviForms:
+def _forms(piece: RawSlice) -> SviForms:
     return {
         "expiry": piece.expiry,
         "natural": cast(NaturalSvi, natural(piece.raw)._asdict()),

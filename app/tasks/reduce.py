@@ -115,7 +115,7 @@ def _of_one_factor(model: wire.OneFactor, expiry: float) -> _Reduced:
         if model.forward <= barrier:
             raise needs_shift(model.forward, barrier)
         slope = beta * (model.forward - barrier) ** (beta - 1.0)
-    slices: list[one_factor.Slice]
+    slices: list[one_factor.FactorSlice]
     match model:
         case wire.GeneralHeston(v0=start):
             slices = [one_factor.HestonSlice(**vars(piece)) for piece in model.slices]

@@ -1,7 +1,5 @@
 """Cubes, caps, CMS and compounded rates through the library, and the manual's worked example."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +7,7 @@ from scipy.stats import norm
 
 import smilecal
 from app.cli.tables import as_csv, print_results
+from tests.docs.pages import blocks_of
 from tests.pricing.rates.test_caps import FLAT, MATURITIES, PERIODS, STEPWISE, STRIKES
 from tests.pricing.rates.test_cms import SWAP
 from tests.rates import FORWARD, node, small_cube
@@ -20,24 +19,22 @@ def fit():
     return smilecal.calibrate(small_cube(), "sabr_cube", method="hagan_normal")
 
 
-def test_the_manuals_example_is_true_and_its_hedge_works(monkeypatch):
+def test_the_guides_price_is_bacheliers_and_its_hedge_works(monkeypatch):
     monkeypatch.chdir(ROOT)
-    page, names = (ROOT / "docs/rates.md").read_text(), {}
-    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names)
+    names = {}
+    for block in blocks_of(ROOT / "docs/guides/swaption-cube.md"):
+        if block.language == "python":
+            exec(block.text, names)
     fit, risk, swap, vol = (names[name] for name in ("fit", "risk", "swap", "vol"))
     z = (swap["forward"] - 0.045) / (vol * 3**0.5)
     bachelier = swap["discount"] * vol * 3**0.5 * (norm.pdf(z) + z * norm.cdf(z))
     assert risk.value == pytest.approx(-100e6 * bachelier, rel=1e-10)
-    assert f"{1e4 * vol:.2f} bp" in page
-    assert f"{-risk.value:,.0f}" in page
-    nodes = [(2, 5), (2, 10), (5, 5), (5, 10)]
-    for name, at, payers in zip(names["around"], nodes, names["payers"], strict=True):
-        assert f"| {name} | {names['per_bp'].loc[at]:,.0f} | {payers / 1e6:.1f}m |" in page
 
     matrix = fit.params.pivot(index="expiry", columns="tenor", values="atm_vol")
     moved = fit.model.remark(matrix + np.random.default_rng(1).normal(0, 2e-4, matrix.shape))
     quoted = fit.quotes.groupby("id")[["expiry", "tenor", "forward", "discount"]].first()
-    trades = quoted.loc[names["around"]].assign(strike=quoted["forward"], quantity=names["payers"])
+    payers = names["hedge"]["quantities"]
+    trades = quoted.loc[names["around"]].assign(strike=quoted["forward"], quantity=payers)
     before, after = (
         moved.risk(book).value - fit.model.risk(book).value
         for book in (names["book"], names["book"] + trades.to_dict("records"))

@@ -14,7 +14,7 @@ from pricing.compiled import Floats
 from pricing.models.reduction.recipe import Cumulants
 
 
-class Slice(NamedTuple):
+class SabrSlice(NamedTuple):
     """The model's values from the previous expiry to this one."""
 
     expiry: float
@@ -37,7 +37,7 @@ class History(NamedTuple):
     tau_kurtosis: float = 0.0  # 2 tau_noise + 3 skew^2
     variance: float = 0.0  # exp(noise)
 
-    def after(self, years: float, piece: Slice) -> "History":
+    def after(self, years: float, piece: SabrSlice) -> "History":
         _, alpha, rho, nu = piece
         tau, noise, skew = alpha * alpha * years, nu * nu * years, rho * nu * alpha * years
         own_noise = (1.0 - rho * rho) * noise

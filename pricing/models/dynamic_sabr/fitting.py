@@ -1,6 +1,6 @@
 """Calibrate dynamic SABR to a whole surface at once, with beta held.
 
-Slice by slice will not do: a vol of vol that the first expiry asks for cannot be taken back later.
+SabrSlice by slice will not do: a vol of vol that the first expiry asks for cannot be taken back later.
 Each slice has its own alpha. A slice's rho and nu reach the smiles only through two integrals in
 time, so on a surface of many expiries neighbouring slices share theirs. The misses are weighed
 against `doubts`.
@@ -14,7 +14,7 @@ from pricing.calibration.parameters import Constraints, ParameterSpace, paramete
 from pricing.calibration.surface_market import SurfaceFit, SurfaceMarket
 from pricing.calibration.surface_search import SurfaceSearch, atm_vols
 from pricing.compiled import Floats, Ints, floats
-from pricing.models.dynamic_sabr.coefficients import Slice
+from pricing.models.dynamic_sabr.coefficients import SabrSlice
 from pricing.models.dynamic_sabr.doubts import doubts
 from pricing.models.dynamic_sabr.model import DynamicSabrSurface, Method, scale_of_alpha
 from pricing.models.sabr.fitting import MOST_TOTAL_NU, default_bounds
@@ -48,7 +48,9 @@ def fit_dynamic_sabr(
     def search(by: Method) -> SurfaceSearch[DynamicSabrSurface]:
         def surface_of(values: Floats, near: DynamicSabrSurface | None) -> DynamicSabrSurface:
             rhos, nus = values[count:].reshape(2, shapes)[:, shape_of].tolist()
-            slices = tuple(map(Slice, curve.expiries, (values[:count] / units).tolist(), rhos, nus))
+            slices = tuple(
+                map(SabrSlice, curve.expiries, (values[:count] / units).tolist(), rhos, nus)
+            )
             if near:
                 return near.with_slices(slices)
             return DynamicSabrSurface(beta=beta, slices=slices, curve=curve, method=by)

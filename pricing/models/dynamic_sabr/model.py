@@ -10,7 +10,12 @@ from typing import Literal
 import numpy as np
 
 from pricing.compiled import Floats, floats
-from pricing.models.dynamic_sabr.coefficients import BackboneTerms, History, Slice, local_variances
+from pricing.models.dynamic_sabr.coefficients import (
+    BackboneTerms,
+    History,
+    SabrSlice,
+    local_variances,
+)
 from pricing.models.dynamic_sabr.two_factor import corrections
 from pricing.models.local_vol import lattice
 from pricing.models.local_vol.lattice_smile import LatticeSmile
@@ -33,7 +38,7 @@ class DynamicSabrSurface(Surface):
     """Dynamic SABR at every expiry. Its alphas are for a forward of 1: see `scale_of_alpha`."""
 
     beta: float
-    slices: tuple[Slice, ...]
+    slices: tuple[SabrSlice, ...]
     curve: Curve
     method: Method = "pde"
     _states: list[lattice.State] = field(default_factory=list, init=False, repr=False)
@@ -44,7 +49,7 @@ class DynamicSabrSurface(Surface):
         kind = EffectiveMediumSmile if self.method == "effective_medium" else DynamicPdeSmile
         return kind(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
 
-    def slice_at(self, time: float) -> Slice:
+    def slice_at(self, time: float) -> SabrSlice:
         return self.slices[slice_number(self.slices, time)]
 
     def history(self, time: float) -> History:
@@ -58,7 +63,7 @@ class DynamicSabrSurface(Surface):
             return 1.0
         return corrections(self.history, time, self.beta, backbone.z)
 
-    def with_slices(self, slices: tuple[Slice, ...]) -> "DynamicSabrSurface":
+    def with_slices(self, slices: tuple[SabrSlice, ...]) -> "DynamicSabrSurface":
         """A variation on this surface, which takes over its solves up to where the two differ."""
         surface, same = replace(self, slices=slices), 0.0
         for own, other in zip(self.slices, slices, strict=False):
@@ -77,7 +82,9 @@ class DynamicSabrSurface(Surface):
             if len(self._moved) > 12:
                 del self._moved[next(iter(self._moved))]
             slices = (
-                Slice(t, alpha * (1.0 + move.level), rho + move.correlation, nu + move.vol_of_vol)
+                SabrSlice(
+                    t, alpha * (1.0 + move.level), rho + move.correlation, nu + move.vol_of_vol
+                )
                 for t, alpha, rho, nu in self.slices
             )
             self._moved[move] = replace(self, slices=tuple(slices))
@@ -100,7 +107,7 @@ class DynamicSabrSurface(Surface):
             shorter = first._replace(expiry=expiry / SHORTEST_SHARE)
             return replace(self, slices=(shorter,)).state_at(expiry * (1.0 + 1e-15))
         if not states:
-            flat = lattice.Slice(first.expiry, floats(0.0), floats(first.alpha))
+            flat = lattice.VolSlice(first.expiry, floats(0.0), floats(first.alpha))
             states.append(lattice.initial_state(flat, first.expiry))
         for number, end in enumerate(self._step_ends()):
             if end > expiry:
@@ -142,7 +149,7 @@ class DynamicSabrSurface(Surface):
             np.clip(0.5 * (early + late) * factors, 1e-40, 1e40)
         )  # keeps the solve finite
         pieces = lattice.pieces_for_share(max(1.0 - state.expiry / whole, 0.3))
-        piece = lattice.Slice(expiry, state.lattice.log_nodes, vols)
+        piece = lattice.VolSlice(expiry, state.lattice.log_nodes, vols)
         return lattice.advanced(state, piece, expiry, pieces)
 
 

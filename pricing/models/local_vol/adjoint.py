@@ -8,7 +8,13 @@ import numpy as np
 
 from pricing.compiled import Floats, kernel
 from pricing.market.dividends import paid_by
-from pricing.models.local_vol.lattice import Lattice, Slice, State, cell_variances, pieces_for_share
+from pricing.models.local_vol.lattice import (
+    Lattice,
+    State,
+    VolSlice,
+    cell_variances,
+    pieces_for_share,
+)
 from pricing.numerics.forward_pde import advance, factorise, inverse_gaps
 
 
@@ -25,7 +31,7 @@ def node_weights(lattice: Lattice, moneyness: Floats, amounts: Floats) -> Floats
     return weights.astype(float)
 
 
-def carried_back(weights: Floats, start: State, vols: Slice, expiry: float) -> Floats:
+def carried_back(weights: Floats, start: State, vols: VolSlice, expiry: float) -> Floats:
     """Carry weights at `expiry` back to `start`, through one slice's vols and any dividends."""
     _, nodes, log_nodes, half_widths = start.lattice
     rates = cell_variances(*vols[1:], log_nodes, half_widths, np.empty((0, 0))) * nodes * nodes

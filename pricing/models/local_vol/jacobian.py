@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pricing.compiled import Floats, kernel
-from pricing.models.local_vol.lattice import Slice, State, cell_variances
+from pricing.models.local_vol.lattice import State, VolSlice, cell_variances
 from pricing.numerics.forward_pde import advance, advance_tangents, factorise, inverse_gaps
 
 # Nodes more than this many local deviations beyond the quotes are left out.
@@ -18,7 +18,7 @@ MARGIN = 4.0
 _STRIDE = 3
 
 
-def window_for(state: State, vols: Slice, log_strikes: Floats) -> slice:
+def window_for(state: State, vols: VolSlice, log_strikes: Floats) -> slice:
     """Choose the nodes that the slice's vols can make felt at these increasing strikes."""
     log_nodes, middle = state.lattice.log_nodes, state.lattice.nodes.size // 2
     local = np.interp(log_nodes, vols.log_moneyness, vols.vols)
@@ -35,7 +35,7 @@ def window_for(state: State, vols: Slice, log_strikes: Floats) -> slice:
 
 
 def log_price_gradients(
-    state: State, vols: Slice, pieces: int, log_strikes: Floats, window: slice
+    state: State, vols: VolSlice, pieces: int, log_strikes: Floats, window: slice
 ) -> Floats:
     """Return d log(price) / d log(vol) at increasing strikes, a row for each point of the slice.
 

@@ -24,7 +24,7 @@ REACH = 13.0
 _PROBABILITY, _VALUE, _TOTAL = range(3)
 
 
-class Slice(NamedTuple):
+class VolSlice(NamedTuple):
     """The local vol up to `expiry`: linear in log(S / F(t)) between points, and flat outside."""
 
     expiry: float
@@ -64,7 +64,7 @@ class State(NamedTuple):
         return cast(Floats, self.rows[_TOTAL])
 
 
-def initial_state(first: Slice, expiry: float, cuts: tuple[Cut, ...] = ()) -> State:
+def initial_state(first: VolSlice, expiry: float, cuts: tuple[Cut, ...] = ()) -> State:
     """All the probability at the forward, on a lattice fine enough for this expiry."""
     # An average, so that the lattice moves smoothly even when a point of the slice passes the
     # money.
@@ -90,7 +90,7 @@ def _atm_variance(points: Floats, vols: Floats) -> float:
     return float((vols[above] + share * (vols[above - 1] - vols[above])) ** 2)
 
 
-def pieces_for(state: State, vols: Slice, expiry: float) -> int:
+def pieces_for(state: State, vols: VolSlice, expiry: float) -> int:
     """A step needs more pieces the more it adds to the time, or the ATM variance, gone by."""
     added = _atm_variance(*vols[1:]) * (expiry - state.expiry)
     share = max(1.0 - state.expiry / expiry, added / (state.variance + added))
@@ -102,7 +102,7 @@ def pieces_for_share(share: float) -> int:
     return 2 + round(4.0 * share + 14.0 * share**3 + 16.0 * share**24)
 
 
-def advanced(state: State, vols: Slice, expiry: float, pieces: int | None = None) -> State:
+def advanced(state: State, vols: VolSlice, expiry: float, pieces: int | None = None) -> State:
     """Solve on to a later expiry with one slice's vols, through any dividends on the way."""
     pieces = pieces or pieces_for(state, vols, expiry)
     for time, share in paid_by(state.cuts, expiry, state.expiry) if state.cuts else ():
@@ -110,7 +110,7 @@ def advanced(state: State, vols: Slice, expiry: float, pieces: int | None = None
     return _diffused(state, vols, expiry, pieces) if expiry > state.expiry else state
 
 
-def _diffused(state: State, vols: Slice, expiry: float, pieces: int) -> State:
+def _diffused(state: State, vols: VolSlice, expiry: float, pieces: int) -> State:
     (_, points, values), years = vols, expiry - state.expiry
     rows = _advanced(*state.lattice[1:], state.rows, points, values, years, pieces)
     spent = state.variance + _atm_variance(points, values) * years

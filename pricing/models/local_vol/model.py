@@ -10,7 +10,7 @@ import numpy as np
 
 from pricing.compiled import Floats, floats
 from pricing.market.dividends import Cut, paid_by
-from pricing.models.local_vol.lattice import Slice, State, advanced, initial_state, pieces_for
+from pricing.models.local_vol.lattice import State, VolSlice, advanced, initial_state, pieces_for
 from pricing.models.local_vol.lattice_smile import LatticeSmile
 from pricing.notices import Notice, listing
 from pricing.smile.diffusion import Diffusion, Scheme
@@ -30,7 +30,7 @@ RUNG = 64.0
 class LocalVolSurface(Surface):
     """Slices of local vol, and the solves of the forward equation that price them."""
 
-    slices: tuple[Slice, ...]
+    slices: tuple[VolSlice, ...]
     curve: Curve
     quoted: tuple[QuotedStrikes, ...] = ()
     unmoved: "LocalVolSurface | None" = field(default=None, repr=False)
@@ -59,7 +59,7 @@ class LocalVolSurface(Surface):
     def smile(self, expiry: float) -> "LocalVolSmile":
         return LocalVolSmile(surface=self, forward=self.curve.forward(expiry), expiry=expiry)
 
-    def slice_at(self, expiry: float) -> Slice:
+    def slice_at(self, expiry: float) -> VolSlice:
         return self.slices[slice_number(self.slices, expiry)]
 
     def state_at(self, expiry: float) -> State:
@@ -88,7 +88,7 @@ class LocalVolSurface(Surface):
         surface.remember(self._states[: count + 1])
         return surface
 
-    def continuing(self, earlier: "LocalVolSurface | None", added: Slice) -> "LocalVolSurface":
+    def continuing(self, earlier: "LocalVolSurface | None", added: VolSlice) -> "LocalVolSurface":
         """A variation on this surface: another one's slices and solves, and one slice more."""
         surface = replace(self, slices=(*(earlier.slices if earlier else ()), added), unmoved=self)
         if earlier:
@@ -105,7 +105,9 @@ class LocalVolSurface(Surface):
         if key not in self._moved:
             if len(self._moved) > max(8, 2000 // len(self.slices)):  # some 60 MB of solves
                 del self._moved[next(iter(self._moved))]
-            slices = (Slice(t, x - log_forward, (1.0 + level) * vols) for t, x, vols in self.slices)
+            slices = (
+                VolSlice(t, x - log_forward, (1.0 + level) * vols) for t, x, vols in self.slices
+            )
             self._moved[key] = replace(self, slices=tuple(slices), unmoved=self, moved_cuts=cuts)
         return self._moved[key]
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats
-from pricing.models.local_vol.lattice import SPACING, Slice
+from pricing.models.local_vol.lattice import SPACING, VolSlice
 from pricing.models.local_vol.quotes import Outline
 
 # Among the quotes, a slice has a point at each up to this many, and this many for more.
@@ -95,19 +95,19 @@ class Prior(NamedTuple):
         target = np.concatenate([np.zeros(stiffness.size), pull * _wing_slopes(middles, outline)])
         return cls(points, np.concatenate(columns, axis=1), target)
 
-    def target(self, earlier: Slice | None) -> Floats:
+    def target(self, earlier: VolSlice | None) -> Floats:
         """No curvature, the usual wings, and no change from the slice before."""
         if earlier is None:
             return self.own_target
         before = np.log(np.interp(self.points, earlier.log_moneyness, earlier.vols))
         return np.concatenate([self.own_target, before @ self.matrix[:, self.own_target.size :]])
 
-    def residuals(self, log_vols: Floats, earlier: Slice | None) -> Floats:
+    def residuals(self, log_vols: Floats, earlier: VolSlice | None) -> Floats:
         """Return the penalties on these log vols, in units of the noise."""
         residuals: Floats = log_vols @ self.matrix - self.target(earlier)
         return residuals
 
-    def target_slopes(self, earlier: Slice | None) -> Floats:
+    def target_slopes(self, earlier: VolSlice | None) -> Floats:
         """Return the derivatives of `target`, a row for each log vol of the slice before."""
         if earlier is None:
             return np.zeros((0, self.own_target.size))

@@ -15,8 +15,8 @@ from pricing.calibration.vol_errors import (
 from pricing.compiled import Flags, Floats, kernel
 from pricing.models.local_vol.jacobian import log_price_gradients, window_for
 from pricing.models.local_vol.lattice import (
-    Slice,
     State,
+    VolSlice,
     advanced,
     initial_state,
     read,
@@ -68,7 +68,7 @@ class Misses(NamedTuple):
 class SliceFit(NamedTuple):
     """A fitted slice, with the solves at its two ends and the problem that it answers."""
 
-    vols: Slice
+    vols: VolSlice
     start: State
     end: State
     misfit: float  # the length of its residuals and penalties, as a share of the vols
@@ -144,12 +144,12 @@ class SliceProblem:
         log_strikes, stiffness = self.targets.log_strikes, self.stiffness(noise)
         penalty = stiffness * prior.matrix
         target = stiffness * prior.target(before.vols if before else None)
-        latest: list[tuple[Slice, State, State, Floats]] = []
+        latest: list[tuple[VolSlice, State, State, Floats]] = []
         linearised: list[tuple[Floats, Floats]] = []
-        accepted: list[tuple[Slice, State, State, float]] = []
+        accepted: list[tuple[VolSlice, State, State, float]] = []
 
         def residuals_at(x: Floats) -> Floats:
-            vols = Slice(expiry, prior.points, np.exp(x))
+            vols = VolSlice(expiry, prior.points, np.exp(x))
             start = before.end if before else initial_state(vols, expiry, self.quotes.cuts)
             end = advanced(start, vols, expiry, effort.pieces)
             misses = self.misses(end)

@@ -9,7 +9,7 @@ from pricing.calibration.stages import Stage
 from pricing.calibration.surface_market import SurfaceMarket
 from pricing.calibration.vol_errors import QUOTE_WEIGHT
 from pricing.compiled import Floats
-from pricing.models.local_vol.lattice import Slice
+from pricing.models.local_vol.lattice import VolSlice
 from pricing.models.local_vol.model import LocalVolSurface
 from pricing.models.local_vol.noise import QuoteNoise
 from pricing.models.local_vol.sensitivity import option_sensitivities
@@ -28,7 +28,7 @@ def local_vol_stages(
         scale = problem.quotes.level * math.sqrt(problem.quotes.pillar[QUOTE_WEIGHT].sum())
 
         def model_of(earlier: LocalVolSurface | None, values: Floats) -> LocalVolSurface:
-            return fitted.continuing(earlier, Slice(expiry, points, np.exp(values)))
+            return fitted.continuing(earlier, VolSlice(expiry, points, np.exp(values)))
 
         def penalties(earlier: LocalVolSurface | None, values: Floats) -> Floats:
             own = problem.prior.residuals(values, earlier.slices[-1] if earlier else None)

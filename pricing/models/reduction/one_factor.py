@@ -39,7 +39,7 @@ class Expansion(NamedTuple):
     h_x: float = 0.0
 
 
-class Slice(Protocol):
+class FactorSlice(Protocol):
     """A one-factor model's coefficients, which hold up to an expiry."""
 
     @property
@@ -106,7 +106,7 @@ class ExponentialSlice(NamedTuple):
 
 
 def one_factor_cumulants(
-    slices: Sequence[Slice], start: float, expiry: float, backbone_slope: float
+    slices: Sequence[FactorSlice], start: float, expiry: float, backbone_slope: float
 ) -> Cumulants:
     """Return a one-factor model's cumulants at expiry, from the equations of its moments.
 
@@ -114,7 +114,7 @@ def one_factor_cumulants(
     """
     state, time, budget = [start, *[0.0] * 8], 0.0, iter(range(MOST_EVALUATIONS))
 
-    def rates(_: float, values: Floats, piece: Slice) -> list[float]:
+    def rates(_: float, values: Floats, piece: FactorSlice) -> list[float]:
         if next(budget, None) is None:
             raise _unsolved()
         mean, spread, p, q, r, second, third, _fourth, _variance = values.tolist()

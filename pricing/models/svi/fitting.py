@@ -22,7 +22,7 @@ from pricing.models.svi.model import SviSurface
 from pricing.models.svi.objective import Objective
 from pricing.models.svi.residuals import quote_rows, raw_of
 from pricing.models.svi.sensitivity import raw_std_errors, svi_stages
-from pricing.models.svi.slices import Raw, Slice
+from pricing.models.svi.slices import Raw, RawSlice
 from pricing.notices import Notice, listing
 from pricing.numerics.least_squares import Stop
 from pricing.smile.quoted_strikes import quoted_by_expiry
@@ -42,7 +42,7 @@ def fit_svi(quoted: SurfaceMarket) -> SurfaceFit[SviSurface]:
     searched = _raws(found.x)
     raws = _without_arbitrage(searched)
     surface = SviSurface(
-        slices=tuple(map(Slice, quoted.curve.expiries, raws)),
+        slices=tuple(map(RawSlice, quoted.curve.expiries, raws)),
         curve=quoted.curve,
         quoted=quoted_by_expiry(quoted.market),
     )

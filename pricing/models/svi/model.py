@@ -16,7 +16,7 @@ import numpy as np
 from pricing.compiled import Floats, floats
 from pricing.models.svi.arbitrage import Breach, blends_safely, butterflies, crossings
 from pricing.models.svi.blend import Blend
-from pricing.models.svi.slices import Raw, Slice
+from pricing.models.svi.slices import Raw, RawSlice
 from pricing.notices import Notice, listing
 from pricing.smile.diffusion import Diffusion, Scheme
 from pricing.smile.quoted_strikes import QuotedStrikes, quoted_range_at
@@ -24,7 +24,7 @@ from pricing.smile.smile import Dynamics, Move, Smile
 from pricing.smile.surface import Curve, Surface
 from pricing.vanilla.vols import BLACK, VolConvention
 
-_TODAY = Slice(0.0, Raw(0.0, 0.0, 0.0, 0.0, 1.0))
+_TODAY = RawSlice(0.0, Raw(0.0, 0.0, 0.0, 0.0, 1.0))
 # A simulation's local vol is held over periods of at most this share of the time to expiry, and is
 # tabulated at these many ATM deviations from the forward.
 _LONGEST_PERIOD = 1.0 / 12.0
@@ -35,7 +35,7 @@ _TABLE_POINTS = np.sinh(np.linspace(-4.5, 4.5, 241))
 class SviSurface(Surface):
     """The slices of one underlying, which may hold arbitrage if they were typed by hand."""
 
-    slices: tuple[Slice, ...]
+    slices: tuple[RawSlice, ...]
     curve: Curve
     quoted: tuple[QuotedStrikes, ...] = ()
     _is_safe: dict[float, bool] = field(default_factory=dict, repr=False)  # by a blend's start
@@ -44,7 +44,7 @@ class SviSurface(Surface):
         forward = self.curve.forward(expiry)
         return SviSmile(surface=self, forward=forward, expiry=expiry, blend=self.blend_at(expiry))
 
-    def varied(self, slices: tuple[Slice, ...]) -> "SviSurface":
+    def varied(self, slices: tuple[RawSlice, ...]) -> "SviSurface":
         """Make a slightly different surface, which shares this one's choice of blends."""
         return replace(self, slices=slices, _is_safe=self._is_safe)
 
@@ -91,11 +91,11 @@ class SviSurface(Surface):
     def _last_rate(self) -> float:
         return self.slices[-1].raw.atm_variance / self.slices[-1].expiry
 
-    def _continued(self, years: float) -> Slice:
+    def _continued(self, years: float) -> RawSlice:
         expiry, raw = self.slices[-1]
-        return Slice(expiry + years, raw._replace(a=raw.a + self._last_rate * years))
+        return RawSlice(expiry + years, raw._replace(a=raw.a + self._last_rate * years))
 
-    def _between(self, earlier: Slice, later: Slice, time: float) -> Blend:
+    def _between(self, earlier: RawSlice, later: RawSlice, time: float) -> Blend:
         years = later.expiry - earlier.expiry
         blend = Blend(earlier.raw, later.raw, (time - earlier.expiry) / years, 1.0 / years)
         if earlier is _TODAY:

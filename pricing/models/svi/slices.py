@@ -40,7 +40,7 @@ class Raw(NamedTuple):
         return self._replace(a=self.a * factor, b=self.b * factor)
 
 
-class Slice(NamedTuple):
+class RawSlice(NamedTuple):
     """The smile at one expiry."""
 
     expiry: float

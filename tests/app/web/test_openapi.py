@@ -107,12 +107,3 @@ def test_status_says_whether_there_is_a_fit(document):
         assert is_valid(result, "Result", document)
         del result[needed]
         assert not is_valid(result, "Result", document)
-
-
-def test_the_manuals_requests_run():
-    page = (ROOT / "docs/api.md").read_text()
-    requests = re.findall(r"`POST /v1/(\w+)`:\n\n```json\n(.*?)```", page, re.S)
-    assert len(requests) == page.count("```json")
-    for route, body in requests:
-        reply = call(route, **json.loads(body))
-        assert all(result["status"] == "ok" for result in reply.get("results", []))

@@ -8,7 +8,7 @@ import QuantLib as ql
 
 from pricing.models.svi.arbitrage import blends_safely, butterflies, crossings
 from pricing.models.svi.model import SviSurface
-from pricing.models.svi.slices import Raw, Slice, jump_wings, natural
+from pricing.models.svi.slices import Raw, RawSlice, jump_wings, natural
 from pricing.smile.surface import Curve
 from tests.references.svi import (
     VOGT,
@@ -109,7 +109,7 @@ def test_variances_are_blended_only_where_every_blend_has_a_density():
 
 
 def test_prices_are_mixed_where_variances_might_not_be_safe():
-    slices = tuple(Slice(t, Raw(*raw)) for t, *raw in MIXED)
+    slices = tuple(RawSlice(t, Raw(*raw)) for t, *raw in MIXED)
     surface = SviSurface(slices=slices, curve=Curve(expiries=(1,), forwards=(1,), discounts=(1,)))
     assert surface.arbitrage == []
     assert [surface.blend_at(t).mixes_prices for t in (0.3, 0.7, 1.1, 9)] == [0, 1, 1, 0]
