@@ -22,6 +22,7 @@ from schemas.models import Catalogue
 
 _REFUSALS = {
     "413": "The request is past a limit, which `detail` names.",
+    "431": "The address and headers are too long.",
     "415": "The body's Content-Encoding is not supported.",
     "422": "The request is at fault; `errors` names the fields.",
     "503": "Not ready, or busy. Try again after `Retry-After` seconds.",

@@ -134,7 +134,8 @@ def test_a_flat_model_has_blacks_prices_greeks_and_quantiles():
 
 
 def test_a_flat_models_variance_swap_is_its_vol():
-    assert smilecal.load(FLAT).variance_swap()["vol"] == pytest.approx(0.2, rel=1e-6)
+    with pytest.warns(smilecal.SmilecalWarning, match="no_quoted_strikes"):
+        assert smilecal.load(FLAT).variance_swap()["vol"] == pytest.approx(0.2, rel=1e-6)
 
 
 def test_a_quantile_within_the_mass_at_the_barrier_is_the_barrier():

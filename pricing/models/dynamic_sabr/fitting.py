@@ -1,6 +1,6 @@
 """Calibrate dynamic SABR to a whole surface at once, with beta held.
 
-SabrSlice by slice will not do: a vol of vol that the first expiry asks for cannot be taken back later.
+Slice by slice will not do: a vol of vol that the first expiry asks for cannot be taken back later.
 Each slice has its own alpha. A slice's rho and nu reach the smiles only through two integrals in
 time, so on a surface of many expiries neighbouring slices share theirs. The misses are weighed
 against `doubts`.

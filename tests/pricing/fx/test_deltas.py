@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 from pydantic import TypeAdapter
 
-from app.tasks.price import priced_at
+from app.tasks.shared.documents import priced_at
 from pricing.compiled import floats
 from pricing.fx.deltas import strikes_of_deltas
 from pricing.notices import PricingError
