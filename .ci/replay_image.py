@@ -111,7 +111,7 @@ def main():
         # Nothing of the image can be written by its user, who has only a temporary folder.
         (scratch / "tmp").mkdir()
         (scratch / "tmp").chmod(0o1777)
-        env |= {"TMPDIR": str(scratch / "tmp"), "HOME": "/nonexistent"}
+        env |= {"TMPDIR": str(scratch / "tmp"), "HOME": "/nonexistent", "PYTHONPATH": ""}
         cache = Path(env["SMILECAL_CACHE_DIR"])
         built = sorted(cache.iterdir())
         prefix, start = as_user(image, env), time.monotonic()

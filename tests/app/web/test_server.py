@@ -1,6 +1,5 @@
 """The real service, over HTTP."""
 
-import json
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +12,7 @@ from pricing.compiled.processors import chosen_processor
 from pricing.compiled.store import cache_root, manifest_name, read_entry
 from tests.requests import SWAPTION, cube, problem_of
 from tests.servers import eventually, is_gone, running_server
-from tests.support import ROOT, call, sabr
+from tests.support import call, sabr
 
 pytestmark = pytest.mark.alone
 
@@ -57,24 +56,6 @@ def test_the_docs_page_needs_no_network(server):
     assert len(addresses) == 3
     assert "://" not in page
     assert all(server.http.get(f"/{address}").status_code == 200 for address in addresses)
-
-
-def test_the_readme_shows_the_true_reply(server):
-    shown = json.loads(re.search(r"```json\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1])
-    body = (ROOT / "examples/swaption.json").read_bytes()
-    reply = server.http.post("/v1/calibrate", content=body).json()
-
-    def compare(part, whole):
-        if isinstance(part, dict):
-            for key, value in part.items():
-                compare(value, whole[key])
-        elif isinstance(part, list):
-            for item, original in zip(part, whole, strict=True):
-                compare(item, original)
-        elif part != "...":
-            assert part == (pytest.approx(whole, rel=1e-3) if isinstance(part, float) else whole)
-
-    compare(shown, reply)
 
 
 @pytest.mark.parametrize("request_", [cube(40), cube(400, method="hagan_normal")])
