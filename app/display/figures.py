@@ -100,4 +100,6 @@ def draw_density(density: Any, axes: Axes) -> None:
     _tidy(axes)
     atom = density["atoms"][0]
     if abs(atom["probability"]) >= 1e-4:
-        axes.set_title(f"Mass {atom['probability']:.2%} at {atom['at']:.4g}", loc="right", size=9)
+        width = np.ptp(points[shown]) if shown.any() else 0.0
+        place = "near 0" if 0.0 < abs(atom["at"]) < 1e-3 * width else f"at {atom['at']:.4g}"
+        axes.set_title(f"Mass {atom['probability']:.2%} {place}", loc="right", size=9)
