@@ -21,6 +21,9 @@ WATCH_SECONDS = 0.025
 MOST_IDLE_BYTES = 150 * 2**20
 # The pool is not ready while a new request has waited this long to begin.
 PROMPT_SECONDS = 5.0
+# Workers often die together. Lost work waits this long, until those deaths have been seen, or it
+# would use up its attempts on workers that are already gone.
+RETRY_SECONDS = 0.25
 log = logging.getLogger("smilecal")
 
 
@@ -141,9 +144,14 @@ class LocalPool:
             log.warning("A busy worker died, and is being replaced.")
             job.losses += 1
             if job.losses < MOST_ATTEMPTS:
-                self._turns.add(job)
+                asyncio.get_running_loop().call_later(RETRY_SECONDS, self._retry, job)
             else:
                 job.settle(crashed())
+
+    def _retry(self, job: _Job) -> None:
+        if not job.outcome.done():
+            self._turns.add(job)
+            self._assign()
 
     def _release(self, process: Process) -> _Job | None:
         if job := self._busy.pop(process, None):
