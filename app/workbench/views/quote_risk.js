@@ -8,14 +8,14 @@ import { tableCard, times } from "../tables.js";
 import { unitsOf } from "../units.js";
 import { heatMap } from "./map.js";
 
-// A surface of more quotes than this can take half a minute, so it waits to be asked.
+// A surface of more quotes than this can take several seconds, so it waits to be asked.
 const MOST_QUOTES = 1000;
 let askedFor;
 
 export async function showQuoteRisk({ root, signal, lead, market, number, redraw }, positions, labels) {
   const quotes = market.smiles.reduce((sum, { strikes }) => sum + strikes.length, 0);
   if (askedFor !== lead.reply && (lead.isFromReply || (positions[0].pick.model.curve && quotes > MOST_QUOTES))) {
-    const why = lead.isFromReply ? "This needs a new fit, which may differ from the saved one." : "For a surface of this size it can take half a minute.";
+    const why = lead.isFromReply ? "This needs a new fit, which may differ from the saved one." : "For a surface of this size it can take several seconds.";
     return root.append(card("most", "Exposure to each quote", hint(why), el("div", {}, button("Work it out", () => ((askedFor = lead.reply), redraw())))));
   }
   const reply = await post("risk", {
