@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-from app.adapters.registry import MODEL_TYPES
+from app.adapters.registry import catalogue
 from app.protocol.problems import Problem
 from app.runtime.metrics import POOL_REQUESTS, POOL_SIZE
 from app.runtime.settings import Settings
@@ -75,7 +75,7 @@ def add_routes(app: FastAPI, settings: Settings, dispatcher: Dispatcher) -> None
         summary="Model types, methods, parameters and default bounds",
     )
     async def models() -> Catalogue:
-        return {"models": [kind.info for kind in MODEL_TYPES.values()]}
+        return catalogue()
 
     @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz", operation_id="healthz", summary="Whether the process is up")

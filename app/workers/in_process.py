@@ -23,11 +23,9 @@ class LocalTransport(httpx.BaseTransport):
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
         if request.url.path == "/v1/models":
-            from app.adapters.registry import MODEL_TYPES
+            from app.adapters.registry import catalogue
 
-            return httpx.Response(
-                200, content=encode({"models": [kind.info for kind in MODEL_TYPES.values()]})
-            )
+            return httpx.Response(200, content=encode(catalogue()))
         if request.url.path == "/v1/batch":
             lines = (line for line in request.read().split(b"\n") if line.strip())
             replies = (encode(_batch_line(*numbered)) + b"\n" for numbered in enumerate(lines))
