@@ -78,7 +78,8 @@ def check_one_each(values: list[float] | None, name: str, count: int, of: str) -
 class Request(BaseModel):
     """A part of a request. Unknown fields are refused, and "0.2" or true is not a number."""
 
-    model_config = ConfigDict(extra="forbid", strict=True)
+    # Only a whole request's validator is ever used, and each is built when it first is.
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
 
 class Valued(Request):

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from pricing.calibration.stages import Model, Stage, StageQuotes, restricted_inverse
 from pricing.compiled import Floats
@@ -35,7 +35,9 @@ def error_bars(market: Market, stages: list[Stage], from_spreads: bool) -> Error
         spreads = np.diff(market.table[BID : ASK + 1, quoted.columns], axis=0)[0]
         errors, freedom = _of_stage(stage, earlier, quoted, spreads if from_spreads else None)
         bars.std_errors[quoted.columns] = errors
-        bars.half_widths[quoted.columns] = errors * stdtrit(freedom, 0.5 + 0.5 * CONFIDENCE)
+        bars.half_widths[quoted.columns] = errors * scipy.special.stdtrit(
+            freedom, 0.5 + 0.5 * CONFIDENCE
+        )
         earlier = stage.model_of(earlier, stage.values)
     return bars
 

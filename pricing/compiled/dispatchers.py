@@ -139,7 +139,12 @@ class Kernel(_Stored):
         return _watcher.get()
 
     def _state_of(self, result: Any) -> Any:
-        return result._reduce()
+        # Numba keeps LLVM code beside the machine code, for callers to link. Ours link the callee,
+        # and to parse it took half of the time to load. Only the names that it defines are read.
+        names = result.fndesc.llvm_cpython_wrapper_name, result.fndesc.llvm_func_name
+        outline = "".join(f'@"{name}" = global i8 0\n' for name in names)
+        result.library._shared_module = binding.parse_assembly(outline)
+        return result._replace(type_annotation="")._reduce()
 
     def _restored(self, state: Any) -> Any:
         # Machine code needs only the allocator. Numba's cache would import the whole compiler.

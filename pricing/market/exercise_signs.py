@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc
+import scipy
 
 from pricing.compiled import Floats, floats
 from pricing.market.parity import Pairs, prices_of
@@ -161,7 +161,9 @@ def _bend(raw: RawSmile, pairs: Pairs) -> Bend:
         scatter=math.sqrt(left / max(spare, 1.0)) / float(trust.mean()) ** 4,
         rate=float(np.mean(doubts**-2.0) ** -0.5 / (width * raw.expiry)),
         chance=float(
-            fdtrc(added, max(spare, 1.0), bent / added / (left / max(spare, 1.0) + 1e-300))
+            scipy.special.fdtrc(
+                added, max(spare, 1.0), bent / added / (left / max(spare, 1.0) + 1e-300)
+            )
         ),
     )
 

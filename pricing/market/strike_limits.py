@@ -1,7 +1,7 @@
 """Leaving out of a fit the quotes that lie farther from the money than its caller wants."""
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from pricing.compiled import Floats
 from pricing.market.layout import IS_NORMAL, QUOTE, STRIKE
@@ -22,7 +22,7 @@ def within_limits(market: Market, min_delta: float | None, max_deviations: float
     if min_delta is not None:
         moneyness, roots, is_black = _terms_by_quote(market)
         deviations = roots * market.table[QUOTE]
-        deltas = ndtr(-np.abs(moneyness / deviations - 0.5 * is_black * deviations))
+        deltas = scipy.special.ndtr(-np.abs(moneyness / deviations - 0.5 * is_black * deviations))
         # With room for the rounding in a quote that was struck at just this delta.
         reason = f"its delta is below `min_delta` {min_delta:g}"
         market = market.without(deltas < min_delta * (1.0 - 1e-6), reason)

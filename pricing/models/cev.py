@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import exprel, gammaincc, logsumexp
+import scipy
 
 from pricing.compiled import Floats
 from pricing.models.sabr.base import WIDE_BETAS, SabrSmile
@@ -53,7 +53,7 @@ class CevSmile(SabrSmile):
         if (elasticity * self._deviation) ** 2 < 1e-100:
             return -math.inf
         order, x = 0.5 / elasticity, 0.5 / (elasticity * self._deviation) ** 2
-        if (mass := gammaincc(order, x)) > 1e-300:
+        if (mass := scipy.special.gammaincc(order, x)) > 1e-300:
             return math.log(mass)
         return order * math.log(x) - x - math.lgamma(order) - math.log(abs(x + 1.0 - order))
 
@@ -129,7 +129,7 @@ class ExactCevSmile(CevSmile):
     def _beyond(self, x: Floats) -> Floats:
         elasticity, deviation = 1.0 - self.params.beta, self._deviation
         side, power = np.where(x >= 0.0, 1.0, -1.0), np.exp(elasticity * x)
-        d = x * exprel(elasticity * x) / deviation
+        d = x * scipy.special.exprel(elasticity * x) / deviation
         # The integrand is close to a Gaussian, whose peak is within half a deviation of the money.
         past_peak = np.abs(d) - min(0.5 * deviation, 6.0)
         length = 76.0 / (np.sqrt(past_peak**2 + 76.0) + past_peak)
@@ -141,8 +141,8 @@ class ExactCevSmile(CevSmile):
         log_moves = linear * np.log1p(growth) / growth
         densities = self._log_density(d + steps, x + log_moves)
         densities += np.log(_WEIGHTS[:, None] * length)
-        value = x + logsumexp(densities + np.log(np.abs(np.expm1(log_moves))), axis=0)
-        tail, mass = logsumexp(densities, axis=0), self._log_boundary_mass
+        value = x + scipy.special.logsumexp(densities + np.log(np.abs(np.expm1(log_moves))), axis=0)
+        tail, mass = scipy.special.logsumexp(densities, axis=0), self._log_boundary_mass
         if elasticity > 0.0:
             value = np.where(x < 0.0, np.logaddexp(value, x + mass), value)
             tail = np.where(x < 0.0, np.logaddexp(tail, mass), tail)

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
-from scipy.special import gammaln, ive
 
 from pricing.compiled import Floats
 
@@ -44,8 +44,8 @@ def log_bessel_factor(elasticity: float, spread: Floats) -> Floats:
     if near.any():
         order, x = 0.5 / abs(elasticity), 1.0 / (elasticity**2 * spread[near])
         # For a tiny argument I underflows, and is the first term of its series.
-        first_term = order * np.log(0.5 * x) - gammaln(order + 1.0) - x
-        scaled = np.log(ive(order, np.maximum(x, 1e-300)) + 1e-300)
+        first_term = order * np.log(0.5 * x) - scipy.special.gammaln(order + 1.0) - x
+        scaled = np.log(scipy.special.ive(order, np.maximum(x, 1e-300)) + 1e-300)
         scaled = np.where(first_term < -600.0, first_term, scaled)
         result[near] = scaled + 0.5 * np.log(2.0 * math.pi * x)
     return result

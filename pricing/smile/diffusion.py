@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from pricing.compiled import Floats, floats
 
@@ -78,7 +78,7 @@ def _roughness(points: Floats, vols: Floats, deviation: float) -> float:
     a smile's.
     """
     scale = 0.6 * deviation + 1e-12
-    below, slopes = expit(points / scale), np.diff(vols) / np.diff(points)
+    below, slopes = scipy.special.expit(points / scale), np.diff(vols) / np.diff(points)
     kinks = np.abs(np.diff(slopes, prepend=0.0, append=0.0))
     return float(
         0.5 * np.diff(below) @ slopes**2 + 0.25 * (below * (1.0 - below) / scale) @ (vols * kinks)

@@ -8,7 +8,7 @@ density nearest to the quotes. If that one meets them, the other humps are the f
 import math
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from pricing.calibration.vol_errors import MONEYNESS
 from pricing.compiled import Floats
@@ -87,6 +87,6 @@ def _one_humped_miss(fit: SliceFit, mode: float) -> float:
     moments = heavy * np.array([np.ones(ends.size), 0.5 * (ends + mode)])
     matrix = np.vstack([payoffs * scales[:, None], moments])
     try:
-        return float(nnls(matrix, np.append(prices * scales, [heavy, heavy]))[1])
+        return float(scipy.optimize.nnls(matrix, np.append(prices * scales, [heavy, heavy]))[1])
     except RuntimeError:  # out of iterations, so no such density was found
         return math.inf

@@ -8,7 +8,7 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from pricing.compiled import Floats, floats
 from pricing.models.sabr.base import WIDE_BETAS
@@ -61,7 +61,7 @@ class RaySmile(ExplicitSmile):
         if beta == 0.0:
             return (strikes - self.forward) / alpha, np.ones(strikes.size)
         x = np.log((strikes + (self.shift or 0.0)) / self.height)
-        level = self.height**beta * exprel(x) / exprel((1.0 - beta) * x)
+        level = self.height**beta * scipy.special.exprel(x) / scipy.special.exprel((1.0 - beta) * x)
         return (strikes - self.forward) / (alpha * level), level
 
     def _boundary_layer(self, ratios: Floats, variance: float) -> Floats:

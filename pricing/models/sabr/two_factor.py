@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from pricing.compiled import Floats, floats
 from pricing.models.sabr.coordinates import Scaled
@@ -78,7 +78,9 @@ class TwoFactorSmile(CurveSmile):
     def _scaled(self) -> Scaled:
         """With the vol's root mean square, which makes the effective equation a fair yardstick."""
         model = super()._scaled
-        return model._replace(alpha=model.alpha * math.sqrt(exprel(2.0 * self._growth)))
+        return model._replace(
+            alpha=model.alpha * math.sqrt(scipy.special.exprel(2.0 * self._growth))
+        )
 
     @cached_property
     def _curve(self) -> Floats:
@@ -95,7 +97,11 @@ def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
     if not (reached.size > 4 and reached[0] < middle < reached[-1]):
         raise OverflowError
     nodes = np.arange(reached[0], reached[-1] + 1)
-    backbone = model.alpha * np.abs(levels) ** model.beta / math.sqrt(exprel(2.0 * vol_growth))
+    backbone = (
+        model.alpha
+        * np.abs(levels) ** model.beta
+        / math.sqrt(scipy.special.exprel(2.0 * vol_growth))
+    )
     # Not a whole number: the first, tiny step comes in gradually, so that prices can be bumped.
     hardness = math.hypot(1.0, 0.75 * model.nu, 0.75 * model.alpha * model.barrier)
     steps = STEPS * min(hardness, 10.0)
@@ -106,7 +112,7 @@ def _solve(model: Scaled, vol_growth: float) -> tuple[Floats, float]:
         factors, grid = _factor_grid(model.nu, FACTOR_CELLS // stride), levels[used]
         start, steady = (origin, factors.size // 2), np.full(used.size, 2.0 * vol_growth)
         true = diffuse(grid, backbone[used], steady, factors, model.nu, model.rho, times, start)
-        effective = diffusion[used] / math.sqrt(exprel(rate)), growth[used] + rate
+        effective = diffusion[used] / math.sqrt(scipy.special.exprel(rate)), growth[used] + rate
         yardstick = diffuse(grid, *effective, floats(0.0), 0.0, 0.0, times, (origin, 0))
         ratio: Floats = _squared_lengths(grid, true, origin)
         ratio = np.log(ratio / _squared_lengths(grid, yardstick, origin))
