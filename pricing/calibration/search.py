@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, Ints, kernel, lean_kernel
+from pricing.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
 from pricing.numerics.least_squares import (
     COST,
     COST_TOLERANCE,
@@ -90,6 +90,16 @@ def begin_many(starts: Floats, lower: Floats, upper: Floats, tolerance: float) -
     fields: list[Any] = [field[None].repeat(len(starts), axis=0) for field in first]
     inside = np.minimum(np.maximum(starts, lower), upper)
     return Search(*fields)._replace(x=inside, trial=inside.copy(), lower=lower, upper=upper)
+
+
+@inline_kernel
+def search_in_row(many: Search, row: int) -> Search:
+    """Pick one of the searches of `begin_many`, which goes on sharing their storage."""
+    x, trial, lower, upper, gradient, scale, step, pinned, hessian, factor, progress = many
+    return Search(
+        x[row], trial[row], lower[row], upper[row], gradient[row], scale[row], step[row],
+        pinned[row], hessian[row], factor[row], progress[row],
+    )  # fmt: skip
 
 
 def optimum_of(search: Search, values: Floats, gradients: Floats, scales: Floats) -> Optimum:

@@ -7,13 +7,20 @@ another's numbers.
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
-from pricing.calibration.search import Optimum, begin_many, bump_size, optimum_of, residual_scales
-from pricing.compiled import Floats, Ints, floats, lean_kernel
+from pricing.calibration.search import (
+    Optimum,
+    begin_many,
+    bump_size,
+    optimum_of,
+    residual_scales,
+    search_in_row,
+)
+from pricing.compiled import Flags, Floats, Ints, floats, lean_kernel
 from pricing.models.sabr.effective_equation import DIFFICULTY_LIMITS
 from pricing.models.sabr.formula_search import ALPHA, BETA
 from pricing.models.sabr.pde_prices import difficulties_of, pde_log_prices
@@ -84,7 +91,6 @@ class _Group(NamedTuple):
     """The searches that are still running. A table's smiles are their trials, then each bump."""
 
     numbers: Ints
-    spans: list[slice]  # of each one's quotes
     quotes: Floats  # rows of strikes, vols and the residuals' scales
     conventions: Floats
     strikes: Strikes  # of the table
@@ -117,21 +123,21 @@ class _Searches:
         self._searches = list(map(Search, *self._all))
 
     def run(self) -> list[Optimum]:
-        running, size = list(range(len(self._searches))), self._searched.size
+        running = list(range(len(self._searches)))
         while running:
             group, still = self._group(running), running
             while len(still) == len(running):
                 self._evaluate(group)
-                still = []
-                for number, span in zip(running, group.spans, strict=True):
-                    search, own = self._searches[number], group.residuals[span]
-                    if accept(search, own):
-                        jacobian = group.jacobians[size * span.start : size * span.stop]
-                        linearise(search, own, jacobian.reshape(size, own.size))
-                    if propose(search, MOST_ITERATIONS):
-                        still.append(number)
+                still = self._advance(group)
             running = still
         return [self._optimum(number, search) for number, search in enumerate(self._searches)]
+
+    def _advance(self, group: _Group) -> list[int]:
+        """Take in each search's trial and set its next, and return those that are not over."""
+        goes_on, found = np.empty(group.numbers.size, np.bool_), (group.residuals, group.jacobians)
+        _step_all(self._all, group.numbers, group.strikes.starts, *found, goes_on)
+        still: list[int] = group.numbers[goes_on].tolist()
+        return still
 
     def _group(self, running: list[int]) -> _Group:
         numbers, each = np.array(running), [self._quotes[number] for number in running]
@@ -141,7 +147,6 @@ class _Searches:
         fields[4:] = self._terms[numbers].T[:, None]
         return _Group(
             numbers=numbers,
-            spans=Strikes(starts[: numbers.size + 1], quotes[0]).spans(),
             quotes=quotes,
             conventions=self._conventions[numbers],
             strikes=Strikes(starts, np.concatenate([quotes[0]] * points)),
@@ -193,21 +198,16 @@ class _AtmSearches(_Searches):
         self._alphas, self._alpha_slopes = self._all.x[:, 0].copy(), np.zeros(free.x.shape)
         self._last_steps, self._tries = np.zeros(len(attempts)), [0] * len(attempts)
 
-    def run(self) -> list[Optimum]:
-        running, size = list(range(len(self._searches))), self._searched.size
-        while running:
-            group, still = self._group(running), running
-            while len(still) == len(running):
-                self._evaluate(group)
-                still = []
-                for number, span in zip(running, group.spans, strict=True):
-                    jacobian = group.jacobians[size * span.start : size * span.stop]
-                    if self._advance(number, group.residuals[span], jacobian.reshape(size, -1)):
-                        still.append(number)
-            running = still
-        return [self._optimum(number, search) for number, search in enumerate(self._searches)]
+    def _advance(self, group: _Group) -> list[int]:
+        size, still = self._searched.size, []
+        spans = starmap(slice, pairwise(group.strikes.starts.tolist()))
+        for number, span in zip(group.numbers.tolist(), spans, strict=False):
+            jacobian = group.jacobians[size * span.start : size * span.stop]
+            if self._step(number, group.residuals[span], jacobian.reshape(size, -1)):
+                still.append(number)
+        return still
 
-    def _advance(self, number: int, residuals: Floats, jacobian: Floats) -> bool:
+    def _step(self, number: int, residuals: Floats, jacobian: Floats) -> bool:
         """Take in one search's trial and set its next, or return False if it is over."""
         search, point, slopes = (
             self._searches[number],
@@ -252,6 +252,24 @@ class _AtmSearches(_Searches):
         slopes[ALPHA, self._free] += unit * self._alpha_slopes[number]
         scales = self._quotes[number][2, :-1]
         return optimum_of(search, values, slopes.take(self._free, axis=1), scales)
+
+
+@lean_kernel
+def _step_all(
+    searches: Search,
+    numbers: Ints,
+    starts: Ints,
+    residuals: Floats,
+    jacobians: Floats,
+    goes_on: Flags,
+) -> None:
+    size = searches.x.shape[1]
+    for k in range(numbers.size):
+        search, own = search_in_row(searches, numbers[k]), residuals[starts[k] : starts[k + 1]]
+        if accept(search, own):
+            jacobian = jacobians[size * starts[k] : size * starts[k + 1]]
+            linearise(search, own, jacobian.reshape((size, own.size)))
+        goes_on[k] = propose(search, MOST_ITERATIONS)
 
 
 @lean_kernel
