@@ -10,6 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 # A reply smaller than one packet gains nothing; a piece larger than this would hold the loop.
 SMALLEST, IN_PLACE_UP_TO = 1400, 2**18
+# Digits do not repeat and field names repeat soon, so a short window is both quicker and smaller.
+_GZIP, _WINDOW_BITS = 16, 11
 _WANTS_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 
 
@@ -34,7 +36,7 @@ class Compression:
                     int(headers.get("content-length", SMALLEST)) >= SMALLEST
                     and message["status"] == 200
                 ):
-                    stream = isal_zlib.compressobj(1, wbits=16 + isal_zlib.MAX_WBITS)
+                    stream = isal_zlib.compressobj(1, wbits=_GZIP + _WINDOW_BITS)
                     del headers["content-length"]
                     headers["content-encoding"] = "gzip"
                     headers.add_vary_header("Accept-Encoding")

@@ -10,7 +10,8 @@ from app.tasks.shared.plan import Chunks, encode
 
 _JOINED_UP_TO = 2**18
 # No more than this is handed to a connection at once, which keeps a copy of what it cannot send.
-_PIECE = 2**20
+# The client then also unpacks one piece of a gzipped reply while the next is being packed.
+_PIECE = 2**18
 
 
 class ChunksResponse(Response):
