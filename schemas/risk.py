@@ -17,6 +17,7 @@ from schemas.common import (
     Warnings,
     Years,
 )
+from schemas.given_fields import CheckedAs, GivenFields
 from schemas.limits import HEDGE_INSTRUMENTS, LADDER_RUNGS, POSITIONS, SMILES, Many
 from schemas.market import Market
 from schemas.models import ModelSpec, PricedDocument
@@ -73,6 +74,10 @@ class Position(Instrument):
     """The number held, or the notional; negative if sold."""
 
 
+GivenInstrument = Annotated[GivenFields, CheckedAs(Instrument)]
+GivenPosition = Annotated[GivenFields, CheckedAs(Position)]
+
+
 class SavedModel(Request):
     """A model document, with the name by which positions refer to it."""
 
@@ -85,7 +90,7 @@ class SavedModel(Request):
 class HedgeRequest(Request):
     """The options to hedge with, and the greeks that they are to cancel."""
 
-    instruments: Annotated[Many[Instrument], Field(max_length=HEDGE_INSTRUMENTS)] = []
+    instruments: Annotated[Many[GivenInstrument], Field(max_length=HEDGE_INSTRUMENTS)] = []
     """Each hedges the positions on its own smile; in a cube, all of them, node by node."""
     neutralise: Annotated[Many[HedgedGreek], Field(max_length=10)] | None = None
     """The greeks to cancel, in order of priority. If absent: vega, vanna and volga, or for a model
@@ -125,7 +130,7 @@ class RiskRequest(FitOptions, Valued):
     """The quotes to fit."""
     documents: Annotated[Many[SavedModel], Field(min_length=1, max_length=SMILES)] | None = None
     """Models that were fitted before. They give all but the quote sensitivities."""
-    positions: Annotated[Many[Position], Field(max_length=POSITIONS)]
+    positions: Annotated[Many[GivenPosition], Field(max_length=POSITIONS)]
     """The book."""
     include: Many[Extra] = []
     """Extras for the calibration's `results`."""

@@ -67,19 +67,20 @@ class Fitted:
     smile: Callable[[int], Smile]  # by smile number
     stages: Callable[[int], list[Stage]]  # by fit number
     surface: Surface | None = None
+    convention: VolConvention | None = None  # of a surface whose quotes are all of one kind
     # From the options held on each smile to their slopes by the quotes, if quicker than by stages.
     cube_sensitivities: Callable[[Mapping[int, Options]], Floats] | None = None
 
     def priced(self, number: int) -> Priced:
         """Return the model at one quoted smile, on that smile's own terms."""
-        quotes, smile = self.market.smile(number), self.smile(number)
-        curve = self.surface.curve if self.surface else None
-        if not curve and self.market.dividends:
-            curve = curve_to(smile, quotes.discount, self.spot, self.market.dividends)
+        market, smile = self.market, self.smile(number)
+        curve, discount = self.surface.curve if self.surface else None, market.discount_of(number)
+        if not curve and market.dividends:
+            curve = curve_to(smile, discount, self.spot, market.dividends)
         return Priced(
             smile=smile,
-            discount=quotes.discount,
-            convention=quotes.convention,
+            discount=discount,
+            convention=market.convention_of(number),
             spot=self.spot,
             dividend_factor=curve.dividend_factor(smile.expiry) if curve else 1.0,
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,13 @@ from pricing.market.quotes import Market
 from pricing.models import cev
 from pricing.models.sabr.base import SabrParams, SabrSmile, check_parameter
 from pricing.models.sabr.expansions import LOGNORMAL_2002
-from pricing.models.sabr.fitting import MOST_TOTAL_NU, SabrOptions, default_bounds, fit_sabr
+from pricing.models.sabr.fitting import (
+    MOST_TOTAL_NU,
+    SabrFits,
+    SabrOptions,
+    default_bounds,
+    fit_sabr,
+)
 from pricing.models.sabr.formulas import FormulaSmile
 from pricing.models.sabr.methods import METHODS
 from pricing.models.sabr.pde import PdeSmile
@@ -35,7 +42,7 @@ from pricing.notices import InputError
 from pricing.rates.compounding import CompoundedSmile, checked_period
 from pricing.smile.quoted_strikes import quoted_by_smile
 from pricing.smile.smile import Smile
-from pricing.vanilla.vols import VolConvention
+from pricing.smile.smile_set import conventions_of
 from schemas.cev import CevDocument, CevSpec
 from schemas.sabr import SabrDocument, SabrSpec
 
@@ -82,41 +89,42 @@ class SabrFamily(ModelType[Spec, Document]):
         )
         fits = fit_sabr(market, options)
         reports = review_fits(fits, market)
-        columns = (
-            market.forwards,
-            market.expiries,
-            market.discounts,
-            market.shifts,
-            market.is_normal,
+        return Fitted(
+            market=fits.market,
+            spot=spot,
+            model_vols=fits.model_vols,
+            documents=self._documents(spec, fits, list(reports), spot),
+            reports=reports,
+            smile=fits.smile,
+            stages=fits.stages,
+            cube_sensitivities=cube_sensitivities(fits),
         )
+
+    def _documents(
+        self, spec: Spec, fits: SabrFits, numbers: list[int], spot: float | None
+    ) -> dict[int, dict[str, Any]]:
+        market, quoted = fits.market, quoted_by_smile(fits.market)
+        columns = (market.expiries, market.forwards, market.discounts)
         terms, values = np.transpose(columns).tolist(), fits.optima.values.tolist()
-        documents, extras = {}, {**options.settings, **({"spot": spot} if spot else {})}
-        quoted = quoted_by_smile(fits.market)
-        for number in reports:
-            forward, expiry, discount, shift, normal = terms[number]
+        documents, extras = {}, {**fits.options.settings, **({"spot": spot} if spot else {})}
+        of_vols = cache(vol_fields)
+        for number, convention in zip(numbers, conventions_of(market, numbers), strict=True):
+            (expiry, forward, discount), shift = terms[number], fits.shifts[number]
+            _, lowest, highest = quoted[number]
             documents[number] = {
                 "type": self.name,
                 "method": spec.method,
                 "expiry": expiry,
                 "forward": forward,
                 "discount": discount,
-                "shift": fits.shifts[number],
+                "shift": shift,
                 "params": dict(zip(self.parameters, values[number], strict=False)),
-                **vol_fields(VolConvention(normal > 0.0, shift), fits.shifts[number]),
-                "quoted_strikes": [quoted[number]._asdict()],
-                **dividend_fields(paid_by(market.dividends, expiry)),
+                **of_vols(convention, shift),
+                "quoted_strikes": [{"expiry": expiry, "lowest": lowest, "highest": highest}],
+                **(dividend_fields(paid_by(market.dividends, expiry)) if market.dividends else {}),
                 **extras,
             }
-        return Fitted(
-            market=fits.market,
-            spot=spot,
-            model_vols=fits.model_vols,
-            documents=documents,
-            reports=reports,
-            smile=fits.smile,
-            stages=fits.stages,
-            cube_sensitivities=cube_sensitivities(fits),
-        )
+        return documents
 
     def smile(self, document: Document) -> SabrSmile:
         method, params = self.methods[document.method], vars(document.params)

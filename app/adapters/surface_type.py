@@ -97,12 +97,13 @@ class SurfaceType(ModelType[Spec, Document]):
             smile=lambda number: fit.surface.smile(fit.market.smile(number).expiry),
             stages=lambda _: fit.stages(),
             surface=fit.surface,
+            convention=convention,
         )
 
 
 def shared_convention(market: Market) -> VolConvention | None:
     """Return the kind of vol in which all of a market is quoted, if there is just one."""
-    conventions = {market.smile(number).convention for number in market.usable()}
+    conventions = {market.convention_of(number) for number in market.usable()}
     return conventions.pop() if len(conventions) == 1 else None
 
 

@@ -8,12 +8,14 @@ from types import UnionType
 from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 from urllib.parse import parse_qsl
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from app.protocol.problems import MOST_ERRORS, Problem, bad_fields, too_large
 from schemas import limits
 from schemas.common import FieldError, Moment
+from schemas.given_fields import CheckedAs
 from schemas.synonyms import other_names
 from schemas.times import AS_NUMBER, AS_TEXT
 
@@ -83,12 +85,13 @@ def parse_query(schema: type[_Schema], query: bytes) -> _Schema:
 
 def _check_size(body: bytes) -> None:
     """Count punctuation, since parsing takes many times the body's size in memory."""
+    text = np.frombuffer(body, np.uint8)  # numpy counts in a tenth of the time
     for marks, limit, what in (
         (b",", limits.JSON_VALUES, "JSON values"),
         (b":", limits.JSON_FIELDS, "JSON fields"),
         (b"[{", limits.JSON_CONTAINERS, "JSON lists and objects"),
     ):
-        if sum(map(body.count, marks)) > limit:
+        if len(body) > limit and sum(np.count_nonzero(text == mark) for mark in marks) > limit:
             raise too_large(limit, f"{what} in a request")
 
 
@@ -189,7 +192,8 @@ def _locate(
 def _members(annotation: Any) -> list[Any]:
     origin = get_origin(annotation)
     if origin is Annotated:
-        return _members(get_args(annotation)[0])
+        kind, *notes = get_args(annotation)
+        return [note.model for note in notes if isinstance(note, CheckedAs)] or _members(kind)
     if origin in (Union, UnionType):
         return [member for option in get_args(annotation) for member in _members(option)]
     return [annotation]

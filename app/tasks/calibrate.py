@@ -1,6 +1,5 @@
 """/v1/calibrate: fit a model to a market."""
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from app.tasks.shared.fit_results import (
     results_by_smile,
 )
 from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.portions import portions
 from app.tasks.shared.reply_fields import smile_notices
 from pricing.market.quotes import Market, NormalVols, Weighting
 from pricing.market.strike_limits import within_limits
@@ -32,10 +32,6 @@ from schemas.common import Label
 from schemas.models import ModelSpec
 from schemas.sabr import SabrSpec
 from schemas.sabr_cube import CubeSpec
-
-# A market is cut into parts of about this long: short enough to share out evenly and to let other
-# requests in between, and long enough that the trip to a worker does not count.
-PART_SECONDS = 0.04
 
 
 class Calibration(NamedTuple):
@@ -63,28 +59,29 @@ class Calibration(NamedTuple):
             seconds += count * (5.0 * solve + 5e-4)
         return seconds
 
-    def portions(self, seconds: float) -> list[tuple[int, "Calibration"]]:
-        """Cut it into parts for the workers, given the time that it takes in all.
+    def portions(self, seconds: float, workers: int | None) -> list[tuple[int, "Calibration"]]:
+        """Cut it into parts for some workers or for this process, given its time in all.
 
         Each part comes with the number of its first smile. A surface or a cube stays whole.
         """
-        count, market = len(self.ids), self.market
-        size = math.ceil(count * PART_SECONDS / seconds)
-        if size >= count or MODEL_TYPES[self.spec.type].info["fits"] != "each_smile":
+        ends, market = portions(len(self.ids), seconds, workers), self.market
+        if len(ends) == 1 or MODEL_TYPES[self.spec.type].info["fits"] != "each_smile":
             return [(0, self)]
-        ends = [(first, min(first + size, count)) for first in range(0, count, size)]
         return [(a, self._replace(market=market.part(a, b), ids=self.ids[a:b])) for a, b in ends]
 
 
 def plan_calibrate(request: CalibrateRequest) -> Plan:
     """Clean the market now, and plan its fits."""
     calibration = calibration_of(request.model, request.market, request, request.include)
-    seconds = calibration.seconds()
-    portions = calibration.portions(seconds)
-    if len(portions) == 1:  # its list can stay whole, which saves copying megabytes
+    plan_for = partial(_plan, calibration, calibration.seconds())
+    return plan_for(None)._replace(divide=plan_for)
+
+
+def _plan(calibration: Calibration, seconds: float, workers: int | None) -> Plan:
+    some = [portion for _, portion in calibration.portions(seconds, workers)]
+    if len(some) == 1:  # its list can stay whole, which saves copying megabytes
         return Plan(seconds, [partial(_whole_results, calibration)], b'{"results":', b"}")
-    parts = [partial(_results, portion) for _, portion in portions]
-    return Plan(seconds, parts, b'{"results":[', b"]}")
+    return Plan(seconds, [partial(_results, portion) for portion in some], b'{"results":[', b"]}")
 
 
 def calibration_of(

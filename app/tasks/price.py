@@ -1,7 +1,7 @@
 """/v1/price and /v1/density."""
 
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, blaming, too_large
 from app.tasks.shared.cms_values import cms_values
 from app.tasks.shared.documents import GREEK_SOLVES
-from app.tasks.shared.payoff_terms import KINDS, payoff_notices, payoff_terms, terms_of
+from app.tasks.shared.payoff_terms import KINDS, payoff_notices, payoff_terms, with_payoffs
 from app.tasks.shared.plan import Plan, encode
 from app.tasks.shared.reply_fields import (
     black_vol_notices,
@@ -156,10 +156,7 @@ def _terms(request: PriceRequest, strikes: Floats) -> Terms:
     if not request.payoffs:
         return options
     rows = [row for i, p in enumerate(request.payoffs) for row in payoff_terms(p, count + i)]
-    columns: list[Any] = [
-        np.concatenate(pair) for pair in zip(options, terms_of(rows), strict=True)
-    ]
-    return Terms(*columns)
+    return with_payoffs(options, rows)
 
 
 def _density(request: DensityRequest) -> bytes:

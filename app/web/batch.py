@@ -109,8 +109,9 @@ class BatchRoute:
             async with time_limit(self.settings.time_limit):
                 await lines.wait_for_room(caller, line.size)
                 with lines.claim(caller, line.size):
+                    # The other lines keep the other workers busy.
                     head, *rest = await self.dispatcher.on_pool(
-                        CALIBRATE.task, spool.read(line), None, usage, room
+                        CALIBRATE.task, spool.read(line), None, usage, room, workers=1
                     )
         except Problem as problem:
             collect_soon()

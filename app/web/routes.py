@@ -55,8 +55,8 @@ class _TaskRoute:
                 return outcome
             self.dispatcher.pool.check_available()
             with self.admission.requests.claim(caller, 1):
-                usage = Usage(caller)
-                work = self.dispatcher.on_pool(self.task, body, outcome, usage, reply_room)
+                usage, size = Usage(caller), self.dispatcher.pool.size
+                work = self.dispatcher.on_pool(self.task, body, outcome, usage, reply_room, size)
                 return await unless_client_leaves(request.receive, work)
 
 

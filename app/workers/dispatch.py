@@ -28,7 +28,7 @@ from app.workers.warmup import warm_up
 # The server itself parses bodies up to this size, and tries work that it guesses is this short.
 IN_PLACE_BYTES, IN_PLACE_SECONDS = 16_384, 1.5e-3
 # The worker that parsed a large body does work up to this long itself, rather than share it out.
-UNSHARED_SECONDS = 0.05
+UNSHARED_SECONDS = 0.016
 # Until a body is parsed, its work is judged by its size.
 SECONDS_PER_BYTE = 3e-7
 # A request that arrives during start-up waits this long before it is turned away.
@@ -84,15 +84,15 @@ class Dispatcher:
         return outcome
 
     async def on_pool(
-        self, task: Task, body: bytes, plan: Plan | None, usage: Usage, room: Claim
+        self, task: Task, body: bytes, plan: Plan | None, usage: Usage, room: Claim, workers: int
     ) -> Chunks:
-        """Return the reply. Whatever comes back from the workers is held in `room`."""
+        """Return the reply, in parts for this many `workers`. What they send is held in `room`."""
         outcome: Chunks | Plan
         if plan is None:
-            call = partial(attempt_for_sharing, task, body, UNSHARED_SECONDS)
+            call = partial(attempt_for_sharing, task, body, UNSHARED_SECONDS, workers)
             outcome = await self.pool.run(call, SECONDS_PER_BYTE * len(body), usage)
         else:
-            outcome = plan
+            outcome = plan.shared_among(workers)
         while isinstance(outcome, Plan):
             if len(outcome.parts) == 1:
                 outcome = await self.pool.run(outcome.carry_out, outcome.seconds, usage)

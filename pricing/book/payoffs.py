@@ -29,6 +29,7 @@ class Terms(NamedTuple):
     kinds: Ints
     strikes: Floats
     amounts: Floats
+    is_plain: bool = False  # known to be just one call or put for each owner, in order
 
 
 def piecewise_linear(
@@ -58,7 +59,7 @@ class Replication(NamedTuple):
     amounts: Floats
     cash: Floats  # this and the next are by owner
     forwards: Floats
-    is_plain: bool = False  # known to be just one call or put for each owner, in order
+    is_plain: bool = False  # as in `Terms`
 
     def values(self, smile: Smile) -> Floats:
         """Value each payoff on a smile."""
@@ -94,16 +95,18 @@ class Replication(NamedTuple):
         return np.bincount(self.owners, self.amounts * figures, self.cash.size).astype(float)
 
 
+def are_plain(terms: Terms) -> bool:
+    """Say whether each term is a call or a put, and belongs to the owner of its own number."""
+    in_order = np.array_equal(terms.owners, np.arange(terms.owners.size))
+    return in_order and bool(terms.kinds.max(initial=CALL) <= PUT)
+
+
 def replicate(terms: Terms, count: int, smile: Smile) -> Replication:
     """Turn the terms of `count` owners into calls, puts, forwards and cash."""
-    owners, kinds, strikes, amounts = terms
-    if (
-        owners.size == count
-        and kinds.max(initial=CALL) <= PUT
-        and owners.tolist() == [*range(count)]
-    ):
-        cash, units = np.zeros((2, count))
-        return Replication(owners, strikes, kinds == CALL, amounts, cash, units, is_plain=True)
+    owners, kinds, strikes, amounts, is_plain = terms
+    if is_plain or (owners.size == count and are_plain(terms)):
+        nothing = np.zeros(count)
+        return Replication(owners, strikes, kinds == CALL, amounts, nothing, nothing, is_plain=True)
     units = np.where(kinds == FORWARD, amounts, 0.0)
     cash, vanilla = np.where(kinds == CASH, amounts, -units * strikes), kinds <= PUT
     legs = [(owners[vanilla], strikes[vanilla], kinds[vanilla] == CALL, amounts[vanilla])]

@@ -222,6 +222,15 @@ class Market:
             weights=weights,
         )
 
+    def discount_of(self, smile: int) -> float:
+        """One smile's discount factor or annuity."""
+        return self.terms.item(smile, DISCOUNT)
+
+    def convention_of(self, smile: int) -> VolConvention:
+        """The kind of vol in which one smile is quoted."""
+        is_normal = self.terms.item(smile, IS_NORMAL)
+        return NORMAL if is_normal else VolConvention(False, self.terms.item(smile, SHIFT))
+
     def warn(self, smile: int, notice: Notice) -> None:
         """Add a caveat to one smile's account."""
         self.notices.setdefault(smile, []).append(notice)

@@ -21,6 +21,17 @@ def smile_caveats(smile: Smile) -> list[Notice]:
     return smile.notices() + absorption_notices(smile)
 
 
+def caveats_by_smile(smiles: SmileSet, strikes: Strikes | None = None) -> dict[int, list[Notice]]:
+    """Give `smile_caveats` by number, with the smiles' own notices of any strikes."""
+    notices, spans = {}, strikes.spans() if strikes else []
+    for number in smiles.doubtful().nonzero()[0].tolist():
+        smile = smiles.smiles[number]
+        notices[number] = smile_caveats(smile)
+        if strikes:
+            notices[number] += smile.strike_notices(strikes.values[spans[number]])
+    return notices
+
+
 def strike_caveats(smile: Smile, strikes: Floats) -> list[Notice]:
     """List what every route that prices these strikes must say of them."""
     return smile.strike_notices(strikes) + negative_density_notices(smile, strikes)

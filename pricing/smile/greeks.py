@@ -87,11 +87,9 @@ def greeks(
 
     A smile's convention is the kind of vol meant by vega, the ATM vol and the sticky-strike greeks.
     """
-    dynamics = [smile.dynamics for smile in smiles.smiles]
-    scales = [(d.level_scale, d.correlation_scale, d.vol_of_vol_scale) for d in dynamics]
-    steps = np.empty((5, len(dynamics)))
+    dynamics, steps = smiles.dynamics(), np.empty((5, smiles.forwards.size))
     steps[0], steps[1] = _forward_steps(smiles), BUMP * smiles.expiries
-    steps[2:] = BUMP * floats(scales).T
+    steps[2:], drifts = BUMP * dynamics[:3], dynamics[3]
     rolled = _rolled(smiles)
     steps[1, list(rolled)] = np.nan
     pattern = _PATTERN.T[:, :, None]
@@ -106,7 +104,6 @@ def greeks(
     log_prices = smiles.moved_log_prices(moves, starts, moved_strikes)
 
     is_normal, shifts = (floats(column) for column in zip(*conventions, strict=True))
-    drifts = floats([own.level_per_forward for own in dynamics])
     terms = _Terms(smiles.forwards, smiles.expiries, discounts, is_normal, shifts, drifts, *steps)
     rows, vols = np.empty((len(GREEKS), is_call.size)), smiles.vols(strikes, conventions)
     result = Greeks(*rows)
@@ -219,6 +216,8 @@ def _rolled(smiles: SmileSet) -> dict[int, Smile]:
 
     A whole day, since a first slice may last only hours.
     """
+    if not smiles.may_depend_on_time:
+        return {}
     later = (smile.rolled(_roll(smile)) for smile in smiles.smiles)
     return {number: smile for number, smile in enumerate(later) if smile is not None}
 

@@ -10,11 +10,11 @@ A smile's numbers must not depend on which others are in its set.
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, Ints, floats
+from pricing.compiled import Flags, Floats, Ints, floats
 from pricing.market.quotes import Market
 from pricing.smile.smile import Move, Smile
 from pricing.vanilla.vols import NORMAL, VolConvention
@@ -54,6 +54,8 @@ class Moves(NamedTuple):
 class SmileSet:
     """One or more smiles of the same class. Results lie end to end, as the strikes do."""
 
+    may_depend_on_time: ClassVar[bool] = True  # false if `Smile.rolled` is always None
+
     def __init__(self, smiles: Sequence[Smile]) -> None:
         self.smiles = smiles
         self.forwards = floats([smile.forward for smile in smiles])
@@ -86,6 +88,20 @@ class SmileSet:
         for _, smile, span in self._with_strikes(strikes):
             result[:, span] = smile.distribution(strikes.values[span], spacing[span])
         return result
+
+    def dynamics(self) -> Floats:
+        """Give a row for each scale of `Dynamics`, with NaN for None, and one for its drift."""
+        each = (smile.dynamics for smile in self.smiles)
+        return floats(
+            [
+                (d.level_scale, d.correlation_scale, d.vol_of_vol_scale, d.level_per_forward)
+                for d in each
+            ]
+        ).T.copy()
+
+    def doubtful(self) -> Flags:
+        """Flag the smiles that may have notices of their own or of their strikes, or a barrier."""
+        return np.ones(self.forwards.size, np.bool_)
 
     def forward_steps_near(self, wanted: Floats) -> Floats:
         """Choose each forward's bump, of about this size. A power of two is added exactly."""

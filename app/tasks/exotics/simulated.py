@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from app.protocol.problems import bad_field, too_large
-from app.tasks.calibrate import PART_SECONDS
 from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.portions import PART_SECONDS
 from app.tasks.shared.reply_fields import messages
 from pricing.compiled import floats
 from pricing.exotics.monte_carlo import Estimate, SimulatedValue, Simulation

@@ -1,22 +1,21 @@
 """Positions and hedge instruments, sorted by the smile that prices them."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from itertools import pairwise, starmap
-from operator import itemgetter
+from itertools import pairwise, repeat, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from app.protocol.problems import bad_field, too_large
-from app.tasks.shared.payoff_terms import KINDS, payoff_terms, terms_of
+from app.tasks.shared.payoff_terms import KINDS, payoff_terms, with_payoffs
 from app.tasks.shared.swaptions import NO_SWAP, SwapTerms, check_no_swap, point_of
-from pricing.book.payoffs import Terms
-from pricing.compiled import Ints, floats
+from pricing.book.payoffs import Terms, are_plain
+from pricing.compiled import Floats, Ints, floats
 from schemas import limits
 from schemas.common import Label
-from schemas.risk import Instrument, Position
+from schemas.given_fields import GivenFields
+from schemas.risk import Position
 
 _Smile = tuple[int, float | None, SwapTerms]  # the first three fields of a `Holding`
 
@@ -46,8 +45,8 @@ class BookOutline(NamedTuple):
 
 
 def holdings_of(
-    positions: list[Position],
-    instruments: list[Instrument],
+    positions: list[GivenFields],
+    instruments: list[GivenFields],
     ids: list[Label],
     fits: Sequence[str],
     has_own_expiry: bool,
@@ -57,32 +56,31 @@ def holdings_of(
     `fits` says what each source's model type fits. `has_own_expiry` is true for a market's smiles,
     and false for documents.
     """
-    items = [*positions, *instruments]
-    # A large book's fields are read from their dictionaries, in a fifth of the time.
-    fields = list(map(vars, items))
-    keys = list(map(itemgetter("smile", "expiry", *SwapTerms._fields), fields))
+    columns = _Columns([*positions, *instruments])
     finder = _SmileFinder(ids, fits, has_own_expiry, len(positions))
+    # Each place is known by the first that names its smile in the same way.
+    first_places: dict[object, int] = {}
+    alike = map(first_places.setdefault, columns.smile_names(), range(len(columns.items)))
+    firsts = np.fromiter(alike, np.int64, len(columns.items))
     # In the order of the request, so that its first fault is the one reported.
-    first_places = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
-    smiles = {
-        key: finder.find(key[0], key[1], SwapTerms._make(key[2:]), first_places[key])
-        for key in dict.fromkeys(keys)
-    }
+    smiles = {place: finder.find(columns.items[place], place) for place in first_places.values()}
     ordered = sorted(
         dict.fromkeys(smiles.values()), key=lambda s: (s[0], s[1] or 0.0, s[2].tenor or 0.0)
     )
     if sum(expiry is not None or swap != NO_SWAP for _, expiry, swap in ordered) > limits.SMILES:
         raise too_large(limits.SMILES, "different expiries or swaps in a book", "positions")
     ranks = {smile: rank for rank, smile in enumerate(ordered)}
-    rank_of_key = {key: ranks[smile] for key, smile in smiles.items()}
-    groups = np.fromiter(map(rank_of_key.__getitem__, keys), np.int64)
+    rank_by_first = np.empty_like(firsts)
+    rank_by_first[list(smiles)] = [ranks[smile] for smile in smiles.values()]
+    groups = rank_by_first[firsts].astype(np.min_scalar_type(len(ordered)))  # for a radix sort
 
     places = groups.argsort(kind="stable")
     edges = groups[places].searchsorted(np.arange(len(ordered) + 1))
-    owners = np.empty(len(items), np.int64)
-    owners[places] = np.arange(len(items)) - edges[groups[places]]
-    by_place = _terms_by_place(items, fields, len(positions))
-    order = groups[by_place.owners].argsort(kind="stable")
+    owners = np.empty_like(firsts)
+    owners[places] = np.arange(places.size) - edges[groups[places]]
+    by_place = _terms_by_place(columns, len(positions))
+    is_plain = by_place.owners.size == places.size and are_plain(by_place)
+    order = places if is_plain else groups[by_place.owners].argsort(kind="stable")
     term_places, kinds = by_place.owners[order], by_place.kinds[order]
     strikes, amounts = by_place.strikes[order], by_place.amounts[order]
     term_edges, term_owners = (
@@ -91,13 +89,37 @@ def holdings_of(
     )
     counts = np.bincount(groups[: len(positions)], minlength=len(ordered)).tolist()
     spans, term_spans = (starmap(slice, pairwise(each.tolist())) for each in (edges, term_edges))
-    terms = [Terms(term_owners[s], kinds[s], strikes[s], amounts[s]) for s in term_spans]
+    terms = [Terms(term_owners[s], kinds[s], strikes[s], amounts[s], is_plain) for s in term_spans]
     return [
         Holding(source, expiry, swap, places[span], count, own)
         for (source, expiry, swap), count, span, own in zip(
             ordered, counts, spans, terms, strict=True
         )
     ]
+
+
+class _Columns:
+    """The fields of all that is held, each read at once. One that nothing gives costs nothing."""
+
+    def __init__(self, items: list[GivenFields]) -> None:
+        self.items, self.given = items, set[str]().union(*items)
+
+    def __getitem__(self, name: str) -> Iterable[Any]:
+        default = repeat(Position.model_fields[name].default, len(self.items))
+        return map(dict.get, self.items, repeat(name), default) if name in self.given else default
+
+    def numbers(self, name: str) -> Floats:
+        """A numeric field, with NaN for null."""
+        return floats(list(self[name]))
+
+    def smile_names(self) -> Iterable[object]:
+        """Values that are equal where two items name their smile in the same way."""
+        names = [name for name in ("expiry", *SwapTerms._fields) if name in self.given]
+        return (
+            zip(self["smile"], *map(self.__getitem__, names), strict=True)
+            if names
+            else self["smile"]
+        )
 
 
 class _SmileFinder:
@@ -113,7 +135,9 @@ class _SmileFinder:
         if len(ids) == 1:
             self._sources[None] = 0
 
-    def find(self, label: Label, expiry: float | None, swap: SwapTerms, place: int) -> _Smile:
+    def find(self, item: GivenFields, place: int) -> _Smile:
+        label, expiry = item.get("smile"), item.get("expiry")
+        swap = SwapTerms._make(map(item.get, SwapTerms._fields))
         source, loc = self._sources.get(label, -2), _loc(place, self._positions)
         is_placed = expiry or (swap.tenor and self._fits[0] == "cube")
         if label is None and is_placed and self._has_own_expiry and self._fits[0] != "each_smile":
@@ -147,26 +171,25 @@ class _SmileFinder:
             point_of(expiry, swap, *loc)
 
 
-def _terms_by_place(items: list[Instrument], fields: list[dict[str, Any]], positions: int) -> Terms:
+def _terms_by_place(columns: _Columns, positions: int) -> Terms:
     """The terms of all that is held, whose owners are places in the request."""
-    amounts = [own.get("quantity", 1.0) for own in fields]
-    strikes = floats([math.nan if own["payoff"] else own["strike"] for own in fields])
-    kinds = np.array([KINDS[own["option_type"]] for own in fields], np.int64)
-    options, rows, points = Terms(np.arange(len(items)), kinds, strikes, floats(amounts)), [], 0
-    is_payoff = np.isnan(strikes)
+    items, strikes, amounts = columns.items, columns.numbers("strike"), columns.numbers("quantity")
+    kinds = np.fromiter(map(KINDS.__getitem__, columns["option_type"]), np.int64, len(items))
+    is_payoff, rows, points = np.isnan(strikes), [], 0
+    if "payoff" in columns.given:
+        is_payoff |= np.fromiter(map(bool, columns["payoff"]), np.bool_)
     for place in is_payoff.nonzero()[0].tolist():
         item = items[place]
-        if not item.payoff or item.strike is not None or "option_type" in item.model_fields_set:
+        payoff = item.get("payoff")
+        if not payoff or item.get("strike") is not None or "option_type" in item:
             message = "Give `strike` and `option_type`, or else `payoff`."
             raise bad_field("missing_field", message, *_loc(place, positions), "strike")
-        rows += payoff_terms(item.payoff, place, amounts[place])
-        points += len(item.payoff.points)
+        rows += payoff_terms(payoff, place, amounts.item(place))
+        points += len(payoff.points)
     if points > limits.STRIKES:
         raise too_large(limits.STRIKES, "payoff points in a book", "positions")
-    columns: list[Any] = [
-        np.append(own[~is_payoff], more) for own, more in zip(options, terms_of(rows), strict=True)
-    ]
-    return Terms(*columns)
+    kept = (~is_payoff).nonzero()[0]
+    return with_payoffs(Terms(kept, kinds[kept], strikes[kept], amounts[kept]), rows)
 
 
 def _loc(place: int, positions: int) -> tuple[str | int, ...]:

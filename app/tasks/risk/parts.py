@@ -11,7 +11,7 @@ import numpy as np
 from app.adapters.model_type import Fitted
 from app.adapters.registry import MODEL_TYPES
 from app.adapters.sabr_cube import FittedCube, cube_of
-from app.adapters.surface_type import priced_on, shared_convention
+from app.adapters.surface_type import priced_on
 from app.tasks.calibrate import Calibration, fit_and_report
 from app.tasks.risk.cube import risk_in_document, risk_in_fit
 from app.tasks.risk.holdings import Holding
@@ -159,14 +159,14 @@ def _subject(
 ) -> Subject:
     if fitted.surface and holding.expiry:
         smile, strikes = fitted.surface.smile(holding.expiry), None
-        own = priced_on(fitted.surface, smile, shared_convention(fitted.market) or smile.convention)
+        own = priced_on(fitted.surface, smile, fitted.convention or smile.convention)
         priced = own.in_vols(wishes.vol_type)
     elif number in fitted.market.errors:
         raise fitted.market.errors[number]
     else:
         priced = fitted.priced(number)
         strikes = fitted.market.smile(number).strikes if wishes.scenarios else None
-        if wishes.vol_type != priced.convention.name:
+        if wishes.vol_type and wishes.vol_type != priced.convention.name:
             priced = priced.in_vols(wishes.vol_type)
     return Subject(holding, label, priced, strikes)
 
@@ -199,5 +199,6 @@ def _by_smile(market: Market, ids: list[Label], values: Floats) -> list[QuoteSen
 
 
 def _options(own: HoldingRisk, payoffs: Replication, discount: float) -> Options:
-    legs = payoffs.owners < own.holding.positions  # the rest are hedge instruments
+    held = own.holding.positions  # the rest are hedge instruments
+    legs = slice(held) if payoffs.is_plain else payoffs.owners < held
     return Options(own.expiry or math.nan, payoffs.strikes[legs], discount * payoffs.amounts[legs])

@@ -1,21 +1,24 @@
 """Cutting a risk request into parts."""
 
-import math
-from collections.abc import Hashable
+from bisect import bisect_left
+from collections.abc import Callable, Hashable
 from functools import partial
-from itertools import groupby
+from itertools import groupby, starmap
+from typing import NamedTuple
 
 from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, too_large
-from app.tasks.calibrate import PART_SECONDS, calibration_of
+from app.tasks.calibrate import Calibration, calibration_of
 from app.tasks.risk.holdings import Holding, holdings_of
 from app.tasks.risk.parts import value_cube, value_documents, value_market
 from app.tasks.risk.totals import Layout, add_up
 from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
 from app.tasks.shared.documents import GREEK_SOLVES
 from app.tasks.shared.plan import Part, Plan
+from app.tasks.shared.portions import portions
 from pricing.smile.greeks import SPOT_GREEKS
 from schemas import limits
+from schemas.given_fields import GivenFields
 from schemas.risk import RiskRequest
 from schemas.sabr_cube import CubeDocument
 
@@ -23,62 +26,26 @@ from schemas.sabr_cube import CubeDocument
 SCENARIO_SOLVES = 5
 
 
+class _Work(NamedTuple):
+    """What a book's sources are, and how to cut their valuation for some workers or for none."""
+
+    seconds: float
+    parts_for: Callable[[int | None], list[Part]]
+    underlyings: list[Hashable]
+    has_cube: bool
+
+
 def plan_risk(request: RiskRequest) -> Plan:
     """Sort a book by smile now, and plan its valuation."""
     instruments = request.hedge.instruments if request.hedge else []
     rules = HedgeRules(request.hedge.neutralise, request.hedge.delta) if request.hedge else None
     wishes = Wishes(request.vol_type, rules, request.scenarios)
-    solves = GREEK_SOLVES + SCENARIO_SOLVES * len(
-        ladder(request.scenarios) if request.scenarios else ()
-    )
-    parts: list[Part]
-    underlyings: list[Hashable]
     if request.model and request.market:
         calibration = calibration_of(request.model, request.market, request, request.include)
-        count, kind = len(calibration.ids), MODEL_TYPES[request.model.type]
-        fits = [kind.info["fits"]] * count
-        holdings = holdings_of(request.positions, instruments, calibration.ids, fits, True)
-        _check_ladder(request, holdings, calibration.market.indices.size)
-        each = solves * (kind.seconds_to_solve(request.model) + 1e-5)
-        seconds = calibration.seconds() + each * len(holdings)
-        is_one = fits[0] == "surface" or request.market.spot is not None
-        underlyings = [0 if is_one else source for source in range(count)]
-        by_source: list[list[Holding]] = [[] for _ in range(count)]
-        for holding in holdings:
-            by_source[holding.source].append(holding)
-        parts = [
-            partial(
-                value_market,
-                portion,
-                first,
-                [holding for own in by_source[first : first + len(portion.ids)] for holding in own],
-                wishes,
-                request.quote_sensitivities,
-            )
-            for first, portion in calibration.portions(seconds)
-        ]
+        work = _on_market(request, calibration, instruments, wishes)
     else:
-        documents = request.documents or []
-        kinds = [MODEL_TYPES[saved.model.type] for saved in documents]
-        ids, fits = [d.id for d in documents], [k.info["fits"] for k in kinds]
-        holdings = holdings_of(request.positions, instruments, ids, fits, False)
-        _check_ladder(request, holdings, 0)
-        underlyings = [_spot_of(saved.model) or (source,) for source, saved in enumerate(documents)]
-        seconds = solves * sum(
-            kinds[h.source].seconds_to_solve(documents[h.source].model) + 1e-5 for h in holdings
-        )
-        size = max(math.ceil(len(holdings) * 4.0 * PART_SECONDS / (seconds or 1.0)), 1)
-        # A cube's holdings stay together, since they share its nodes and one hedge.
-        plain = [holding for holding in holdings if fits[holding.source] != "cube"]
-        portions = [plain[first : first + size] for first in range(0, len(plain) or 1, size)]
-        parts = [
-            partial(value_documents, {h.source: documents[h.source] for h in some}, some, wishes)
-            for some in portions
-        ]
-        for source, own in groupby(holdings, key=lambda holding: holding.source):
-            if isinstance(cube := documents[source].model, CubeDocument):
-                parts.append(partial(value_cube, cube, ids[source], list(own), wishes))
-    if "cube" in fits and len(instruments) > limits.CUBE_HEDGE_INSTRUMENTS:
+        work = _on_documents(request, instruments, wishes)
+    if work.has_cube and len(instruments) > limits.CUBE_HEDGE_INSTRUMENTS:
         what = "hedge instruments with a cube"
         raise too_large(limits.CUBE_HEDGE_INSTRUMENTS, what, "hedge", "instruments")
     _check_spot(request)
@@ -88,9 +55,77 @@ def plan_risk(request: RiskRequest) -> Plan:
         wishes=wishes,
         has_results=request.market is not None,
         has_sensitivities=request.market is not None and request.quote_sensitivities,
-        underlyings=underlyings,
+        underlyings=work.underlyings,
     )
-    return Plan(seconds + 2e-3, parts, finish=partial(add_up, layout))
+
+    def plan_for(workers: int | None) -> Plan:
+        return Plan(work.seconds + 2e-3, work.parts_for(workers), finish=partial(add_up, layout))
+
+    return plan_for(None)._replace(divide=plan_for)
+
+
+def _on_market(
+    request: RiskRequest, calibration: Calibration, instruments: list[GivenFields], wishes: Wishes
+) -> _Work:
+    count, kind = len(calibration.ids), MODEL_TYPES[calibration.spec.type]
+    fits, with_sensitivities = kind.info["fits"], request.quote_sensitivities
+    holdings = holdings_of(request.positions, instruments, calibration.ids, [fits] * count, True)
+    _check_ladder(request, holdings, calibration.market.indices.size)
+    each = _solves(wishes) * (kind.seconds_to_solve(calibration.spec) + 1e-5)
+    seconds = calibration.seconds() + each * len(holdings)
+    sources = [holding.source for holding in holdings]
+
+    def part(first: int, portion: Calibration) -> Part:
+        own = holdings[bisect_left(sources, first) : bisect_left(sources, first + len(portion.ids))]
+        return partial(value_market, portion, first, own, wishes, with_sensitivities)
+
+    is_one = fits == "surface" or calibration.spot is not None
+    return _Work(
+        seconds=seconds,
+        parts_for=lambda workers: list(starmap(part, calibration.portions(seconds, workers))),
+        underlyings=[0 if is_one else source for source in range(count)],
+        has_cube=fits == "cube",
+    )
+
+
+def _on_documents(request: RiskRequest, instruments: list[GivenFields], wishes: Wishes) -> _Work:
+    documents = request.documents or []
+    kinds = [MODEL_TYPES[saved.model.type] for saved in documents]
+    ids, fits = [saved.id for saved in documents], [kind.info["fits"] for kind in kinds]
+    holdings = holdings_of(request.positions, instruments, ids, fits, False)
+    _check_ladder(request, holdings, 0)
+    seconds = _solves(wishes) * sum(
+        kinds[h.source].seconds_to_solve(documents[h.source].model) + 1e-5 for h in holdings
+    )
+    # A cube's holdings stay together, since they share its nodes and one hedge.
+    plain = [holding for holding in holdings if fits[holding.source] != "cube"]
+    cubes: list[Part] = [
+        partial(value_cube, cube, ids[source], list(own), wishes)
+        for source, own in groupby(holdings, key=lambda holding: holding.source)
+        if isinstance(cube := documents[source].model, CubeDocument)
+    ]
+
+    def part(first: int, end: int) -> Part:
+        some = plain[first:end]
+        return partial(value_documents, {h.source: documents[h.source] for h in some}, some, wishes)
+
+    def parts_for(workers: int | None) -> list[Part]:
+        # Parts are four times the usual length, since each must solve a surface from today.
+        return [*starmap(part, portions(len(plain), 0.25 * seconds, workers)), *cubes]
+
+    return _Work(
+        seconds=seconds,
+        parts_for=parts_for,
+        underlyings=[_spot_of(saved.model) or (source,) for source, saved in enumerate(documents)],
+        has_cube="cube" in fits,
+    )
+
+
+def _solves(wishes: Wishes) -> int:
+    """How many smiles are priced for each holding."""
+    return GREEK_SOLVES + SCENARIO_SOLVES * len(
+        ladder(wishes.scenarios) if wishes.scenarios else ()
+    )
 
 
 def _spot_of(source: object) -> float | None:

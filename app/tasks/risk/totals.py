@@ -1,7 +1,7 @@
 """Adding the parts of a risk request up into its reply."""
 
 import pickle
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -79,13 +79,13 @@ def _with_spot(rows: Floats, own: HoldingRisk) -> Floats:
     return np.concatenate([rows, spot_greeks(rows, own.forward_per_spot or np.nan)])
 
 
-def _named(figures: Floats) -> GreekTotals:
+def _named(figures: Iterable[float]) -> GreekTotals:
     """Of `GREEKS`, and then perhaps of `SPOT_GREEKS`."""
-    return cast(GreekTotals, dict(zip((*GREEKS, *SPOT_GREEKS), figures.tolist(), strict=False)))
+    return cast(GreekTotals, dict(zip((*GREEKS, *SPOT_GREEKS), figures, strict=False)))
 
 
-def _of_smile(figures: Floats, own: HoldingRisk) -> GreekTotals:
-    return _named(figures if own.forward_per_spot is None else _with_spot(figures, own))
+def _of_smile(figures: Iterable[float], own: HoldingRisk) -> GreekTotals:
+    return _named(figures if own.forward_per_spot is None else _with_spot(floats(figures), own))
 
 
 def _name(own: HoldingRisk) -> dict[str, Any]:
@@ -100,7 +100,7 @@ def _smile(own: HoldingRisk) -> SmileRisk:
         "forward": own.forward,
         "vol_type": own.vol_type,
         "value": total[0],
-        "greeks": _of_smile(floats(total[1:]), own),
+        "greeks": _of_smile(total[1:], own),
     }
     if own.tenor:
         smile["tenor"] = own.tenor

@@ -17,7 +17,7 @@ from pricing.book.payoffs import Replication, replicate, values_and_greeks
 from pricing.book.scenarios import log_prices_after
 from pricing.compiled import Floats, floats
 from pricing.notices import Notice, PricingError
-from pricing.smile.caveats import negative_density_by_smile, smile_caveats
+from pricing.smile.caveats import caveats_by_smile, negative_density_by_smile
 from pricing.smile.greeks import GREEKS
 from pricing.smile.smile import Smile
 from pricing.smile.smile_set import Strikes, together
@@ -49,7 +49,7 @@ class Moved(NamedTuple):
     vols: Floats
 
 
-@dataclass(slots=True, kw_only=True)
+@dataclass(kw_only=True)  # with slots it would take three times as long to pickle
 class HoldingRisk:
     """The value and risk of one holding; NaN throughout where there is an error."""
 
@@ -136,12 +136,12 @@ def _value_together(subjects: list[Subject], wishes: Wishes) -> list[Valuation]:
     if not priceds[0].smile.arbitrage_free:
         exposed = Strikes.of([book.exposed_strikes() for book in books])
         negative = negative_density_by_smile(smiles, exposed)
+    caveats = caveats_by_smile(smiles, Strikes.of([book.strikes for book in books]))
     valuations, end = [], 0
     for number, (holding, label, priced, quoted_strikes) in enumerate(subjects):
         smile, book, convention = priced.smile, books[number], priced.convention
         rows, end = all_rows[:, end : end + holding.places.size], end + holding.places.size
-        notices = priced.notices + smile_caveats(smile) + smile.strike_notices(book.strikes)
-        notices += negative.get(number, ())
+        notices = [*priced.notices, *caveats.get(number, ()), *negative.get(number, ())]
         if not is_whole:
             notices += unpriced_notices(book, rows[0], smile)
             notices += greek_notices(smile, rows[1:], book.first_strikes(), convention)

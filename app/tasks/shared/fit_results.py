@@ -21,6 +21,7 @@ from app.tasks.shared.reply_fields import (
 from pricing.calibration.error_bars import error_bars
 from pricing.calibration.report import FitReport
 from pricing.notices import Notice, PricingError
+from pricing.smile.caveats import caveats_by_smile
 from pricing.smile.density import densities
 from pricing.smile.greeks import greeks
 from pricing.smile.smile_set import SmileSet, conventions_of, strikes_of, together
@@ -194,12 +195,14 @@ def _add_extras(
 def _add_densities(
     views: list[FittedSmile], smiles: SmileSet, chosen: list[int], caveats: dict[int, list[Notice]]
 ) -> None:
-    for number, smile, result in zip(chosen, smiles.smiles, densities(smiles), strict=True):
+    of_smiles = caveats_by_smile(smiles)
+    for place, (number, result) in enumerate(zip(chosen, densities(smiles), strict=True)):
         if isinstance(result, PricingError):
             views[number]["density"] = None
             caveats[number].append(Notice(result.code, result.message))
         else:
-            views[number]["density"] = tabulated_view(result, smile)
+            smile = smiles.smiles[place]
+            views[number]["density"] = tabulated_view(result, smile, of_smiles.get(place, ()))
             if result.notices:
                 caveats[number] += result.notices
 

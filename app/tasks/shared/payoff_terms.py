@@ -29,10 +29,15 @@ def payoff_terms(payoff: Payoff, owner: int, quantity: float = 1.0) -> list[_Row
     return [(owner, kind, strike, quantity * amount) for kind, strike, amount in terms]
 
 
-def terms_of(rows: list[_Row]) -> Terms:
-    """Gather such rows into arrays."""
-    owners, kinds, strikes, amounts = np.array(rows, float).reshape(-1, 4).T.copy()
-    return Terms(owners.astype(np.int64), kinds.astype(np.int64), strikes, amounts)
+def with_payoffs(options: Terms, rows: list[_Row]) -> Terms:
+    """Add such rows to the terms of some options."""
+    owners, kinds, strikes, amounts = np.array(rows, float).reshape(-1, 4).T
+    return Terms(
+        owners=np.append(options.owners, owners.astype(np.int64)),
+        kinds=np.append(options.kinds, kinds.astype(np.int64)),
+        strikes=np.append(options.strikes, strikes),
+        amounts=np.append(options.amounts, amounts),
+    )
 
 
 def payoff_notices(book: Replication, values: Floats, smile: Smile) -> list[Notice]:

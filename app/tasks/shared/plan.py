@@ -23,7 +23,8 @@ class Plan(NamedTuple):
 
     The reply is `head`, the parts' outputs joined by commas, and `tail`. Or else `finish` makes it
     from those outputs, or makes a plan for more work. `seconds` is a guess, which may save a trip
-    to a worker; however wrong it is, no other request suffers.
+    to a worker; however wrong it is, no other request suffers. `divide` plans the same reply in
+    parts that suit a number of workers, where these parts do not.
     """
 
     seconds: float
@@ -31,6 +32,7 @@ class Plan(NamedTuple):
     head: bytes = b""
     tail: bytes = b""
     finish: "Callable[[Sequence[bytes]], bytes | Plan] | None" = None
+    divide: "Callable[[int], Plan] | None" = None
 
     def carry_out(self) -> Chunks:
         """Do all the work here, and return the reply."""
@@ -39,6 +41,10 @@ class Plan(NamedTuple):
             return self.assemble(outputs)
         outcome = self.finish(outputs)
         return outcome.carry_out() if isinstance(outcome, Plan) else [outcome]
+
+    def shared_among(self, workers: int) -> "Plan":
+        """Return the plan that is best for this many workers."""
+        return self.divide(workers) if self.divide else self
 
     def sealed(self) -> "Plan":
         """Return the same with its calls pickled, for a server to pass on."""
@@ -84,12 +90,12 @@ def attempt(task: Task, body: bytes, budget: float) -> Chunks | Plan:
     return plan if plan.seconds > budget else plan.carry_out()
 
 
-def attempt_for_sharing(task: Task, body: bytes, budget: float) -> Chunks | Plan:
+def attempt_for_sharing(task: Task, body: bytes, budget: float, workers: int) -> Chunks | Plan:
     """Do the same in a worker, which hands a plan back only if others can help with it."""
     plan = task.plan_for(body)
-    if plan.seconds <= budget or len(plan.parts) == 1:
+    if plan.seconds <= budget or len((shared := plan.shared_among(workers)).parts) == 1:
         return plan.carry_out()
-    return plan.sealed()
+    return shared.sealed()
 
 
 def finish_for_sharing(

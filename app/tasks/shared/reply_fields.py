@@ -1,7 +1,7 @@
 """A smile's prices, greeks and density as reply fields, with a warning for every null."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 from typing import Any, cast
 
 import numpy as np
@@ -22,6 +22,7 @@ from schemas.common import Label, Message, OptionType
 from schemas.pricing import Density, Greeks
 
 MOST_NAMES = 8
+_REMEDY_FIELDS = [field.name for field in fields(Remedy)]
 
 
 def messages(notices: Iterable[Notice | PricingError]) -> list[Message]:
@@ -32,9 +33,13 @@ def messages(notices: Iterable[Notice | PricingError]) -> list[Message]:
 def _message(notice: Notice | PricingError) -> Message:
     message: Message = {"code": notice.code, "message": notice.message}
     if notice.remedies:
-        views = [asdict(remedy).items() for remedy in notice.remedies]
-        message["remedies"] = [cast(Any, {k: v for k, v in own if v is not None}) for own in views]
+        message["remedies"] = [_remedy_view(remedy) for remedy in notice.remedies]
     return message
+
+
+def _remedy_view(remedy: Remedy) -> Any:
+    given = ((name, getattr(remedy, name)) for name in _REMEDY_FIELDS)
+    return {name: value for name, value in given if value is not None}
 
 
 def dropped_view(dropped: list[Dropped]) -> list[DroppedQuote]:
@@ -173,13 +178,13 @@ def greek_notices(
 def density_view(smile: Smile, caveats: Iterable[Notice] = ()) -> tuple[Density, list[Notice]]:
     """Tabulate one smile's density as a reply, with the notices that are the density's own."""
     result = density(smile)
-    return tabulated_view(result, smile, caveats), result.notices
+    return tabulated_view(result, smile, [*caveats, *smile_caveats(smile)]), result.notices
 
 
-def tabulated_view(result: Tabulated, smile: Smile, caveats: Iterable[Notice] = ()) -> Density:
-    """Write a smile's density as a reply."""
+def tabulated_view(result: Tabulated, smile: Smile, caveats: Iterable[Notice]) -> Density:
+    """Write a smile's density as a reply, with these caveats and its own."""
     (lowest, below), (highest, above) = result.atoms
-    notices = [*caveats, *smile_caveats(smile), *result.notices]
+    notices = [*caveats, *result.notices]
     view: Density = {
         "points": numbers(result.points),
         "pdf": numbers(result.pdf),

@@ -12,6 +12,8 @@ from pricing.vanilla.vols import NORMAL, VolConvention
 
 # For the methods that go beyond 0 to 1. Jordan and Tier (2011) fit index options with -4.3.
 WIDE_BETAS = (-10.0, 4.0)
+# A bump of nu is sized as if nu sqrt(expiry) were at least this, since nu may be 0.
+LEAST_TOTAL_NU = 0.1
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -64,7 +66,7 @@ class SabrSmile(Smile):
     @property
     def dynamics(self) -> Dynamics:
         params, absent = self.params, self.zero_parameters
-        backbone, least_nu = self.height**params.beta, 0.1 / math.sqrt(self.expiry)
+        backbone, least_nu = self.height**params.beta, LEAST_TOTAL_NU / math.sqrt(self.expiry)
         return Dynamics(
             level=params.alpha,
             level_scale=params.alpha,

@@ -21,7 +21,13 @@ from pricing.compiled import Floats, Ints, floats
 from pricing.market.atm import atm_vol, atm_vol_slopes
 from pricing.market.atm_quotes import vols_at_the_forward
 from pricing.market.quotes import Market
-from pricing.models.sabr.base import SabrParams, SabrSmile, barrier_of, check_parameter
+from pricing.models.sabr.base import (
+    LEAST_TOTAL_NU,
+    SabrParams,
+    SabrSmile,
+    barrier_of,
+    check_parameter,
+)
 from pricing.models.sabr.expansions import LOGNORMAL_2002, NORMAL_2014
 from pricing.models.sabr.explicit import ExplicitSmile
 from pricing.models.sabr.formula_fit import SKIP, FormulaPlan, fit_formulas
@@ -112,7 +118,7 @@ class SabrFits:
 def parameter_scales(values: Floats, expiry: float | Floats) -> Floats:
     """Give the move of each parameter over which prices change, for one smile or a row for each."""
     alpha, beta, rho, nu = values.T
-    least_nu = 0.1 / np.sqrt(expiry)
+    least_nu = LEAST_TOTAL_NU / np.sqrt(expiry)
     return floats([alpha, np.full_like(beta, 0.3), 1.0 - abs(rho), np.maximum(nu, least_nu)]).T
 
 

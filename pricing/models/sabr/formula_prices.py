@@ -2,13 +2,22 @@
 
 import math
 
-from pricing.compiled import Floats, Ints, inline_kernel, lean_kernel
+import numpy as np
+
+from pricing.compiled import Flags, Floats, Ints, inline_kernel, kernel, lean_kernel
 from pricing.models.sabr.coordinates import smile_argument
-from pricing.models.sabr.expansions import LOGNORMAL_2002, strike_terms, vol_and_gradient
+from pricing.models.sabr.expansions import (
+    LOGNORMAL_2002,
+    formula_vols,
+    largest_alpha,
+    strike_terms,
+    vol_and_gradient,
+)
 from pricing.models.sabr.sets import SabrTable
 from pricing.numerics.lane_functions import exp, log1p
 from pricing.numerics.lanes import (
     WIDTH,
+    Column,
     Lanes,
     column,
     greatest,
@@ -22,32 +31,91 @@ from pricing.numerics.lanes import (
 from pricing.smile.smile import DIFFERENCE_STEP
 from pricing.vanilla.lane_vols import lane_log_prices
 
+_BLOCK = 8  # sets of lanes at a time
+
+
+@kernel
+def table_vols(formula: int, table: SabrTable, starts: Ints, strikes: Floats) -> Floats:
+    """Give each smile's vols, of the formula's own kind, as `ExplicitSmile.vols` does."""
+    vols, absorbed = np.empty(strikes.size), math.nan if formula == LOGNORMAL_2002 else 0.0
+    for row in range(starts.size - 1):
+        own = strikes[starts[row] : starts[row + 1]]
+        params = (table.alpha[row], table.beta[row], table.rho[row], table.nu[row])
+        found = formula_vols(
+            formula, own, table.forward[row], table.expiry[row], table.shift[row], params
+        )
+        for i in range(own.size):
+            vols[starts[row] + i] = absorbed if own[i] <= table.barrier[row] else found[i]
+    return vols
+
+
+@kernel
+def are_past_peak(formula: int, table: SabrTable) -> Flags:
+    """Flag the smiles whose alpha is not within `largest_alpha`."""
+    flags = np.empty(table.alpha.size, np.bool_)
+    for row in range(flags.size):
+        level = table.forward[row] + table.shift[row]
+        terms = strike_terms(formula, level, level, table.beta[row])
+        most = largest_alpha(terms, table.rho[row], table.nu[row], table.expiry[row])
+        flags[row] = not table.alpha[row] <= most
+    return flags
+
 
 @lean_kernel
-def fill_prices(
+def fill_log_prices(
+    formula: int, table: SabrTable, starts: Ints, strikes: Floats, result: Floats
+) -> None:
+    """Fill in `Smile.log_prices` for each smile."""
+    points, logs = column(_BLOCK), column(_BLOCK)
+    for row in range(starts.size - 1):
+        end = starts[row + 1]
+        for first in range(starts[row], end, _BLOCK * WIDTH):
+            count = min((end - first + WIDTH - 1) // WIDTH, _BLOCK)
+            for j in range(count):
+                points[j] = load(strikes, first + j * WIDTH, end)
+            _price_block(formula, table, row, points, count, logs)
+            for j in range(count):
+                store(result, first + j * WIDTH, end, logs[j])
+
+
+@lean_kernel
+def fill_distributions(
     formula: int, table: SabrTable, starts: Ints, strikes: Floats, spacing: Floats, result: Floats
 ) -> None:
-    """Fill in a row of log prices; or if the result has three rows, `Smile.distribution`."""
-    is_normal, prices, rows = formula != LOGNORMAL_2002, column(3), result.shape[0]
+    """Fill in the three rows of `Smile.distribution` for each smile."""
+    points, prices, steps = column(3 * _BLOCK), column(3 * _BLOCK), column(_BLOCK)
     for row in range(starts.size - 1):
-        forward, expiry, end = table.forward[row], table.expiry[row], starts[row + 1]
-        for first in range(starts[row], end, WIDTH):
-            centres = load(strikes, first, end)
-            outward, step = where(centres >= forward, 1.0, -1.0), spread(0.0)
-            if rows > 1:
-                step = (centres + DIFFERENCE_STEP * load(spacing, first, end)) - centres
-            for k in range(rows):
-                at = centres + (k - 1.0) * step
-                vols = _lane_vols(formula, table, row, at)
-                logs = lane_log_prices(vols, at, forward, expiry, is_normal, table.shift[row])
-                prices[k] = where(at <= table.barrier[row], -math.inf, logs)
-                if rows > 1:
-                    prices[k] = exp(prices[k]) + greatest(outward * (forward - at), 0.0)
-            store(result[0], first, end, prices[rows // 2])
-            if rows > 1:
-                below, middle, above = prices[0], prices[1], prices[2]
-                store(result[1], first, end, outward * (below - above) / (2.0 * step))
-                store(result[2], first, end, (below - 2.0 * middle + above) / step / step)
+        forward, end = table.forward[row], starts[row + 1]
+        for first in range(starts[row], end, _BLOCK * WIDTH):
+            count = min((end - first + WIDTH - 1) // WIDTH, _BLOCK)
+            for j in range(count):
+                at = load(strikes, first + j * WIDTH, end)
+                steps[j] = (at + DIFFERENCE_STEP * load(spacing, first + j * WIDTH, end)) - at
+                for k in range(3):
+                    points[3 * j + k] = at + (k - 1.0) * steps[j]
+            _price_block(formula, table, row, points, 3 * count, prices)
+            for j in range(count):
+                outward, step = where(points[3 * j + 1] >= forward, 1.0, -1.0), steps[j]
+                for k in range(3 * j, 3 * j + 3):
+                    prices[k] = exp(prices[k]) + greatest(outward * (forward - points[k]), 0.0)
+                below, middle, above = prices[3 * j], prices[3 * j + 1], prices[3 * j + 2]
+                place = first + j * WIDTH
+                store(result[0], place, end, middle)
+                store(result[1], place, end, outward * (below - above) / (2.0 * step))
+                store(result[2], place, end, (below - 2.0 * middle + above) / step / step)
+
+
+@inline_kernel
+def _price_block(
+    formula: int, table: SabrTable, row: int, strikes: Column, count: int, result: Column
+) -> None:
+    """A price is one long chain of instructions. Cut in two, neighbours' chains can overlap."""
+    for j in range(count):
+        result[j] = _lane_vols(formula, table, row, strikes[j])
+    forward, expiry, is_normal = table.forward[row], table.expiry[row], formula != LOGNORMAL_2002
+    for j in range(count):
+        logs = lane_log_prices(result[j], strikes[j], forward, expiry, is_normal, table.shift[row])
+        result[j] = where(strikes[j] <= table.barrier[row], -math.inf, logs)
 
 
 @inline_kernel

@@ -1,11 +1,13 @@
 """Hagan's explicit formulas, as smiles."""
 
 from collections.abc import Sequence
+from itertools import repeat
+from operator import ne
 from typing import ClassVar
 
 import numpy as np
 
-from pricing.compiled import Floats
+from pricing.compiled import Flags, Floats
 from pricing.models.sabr.expansions import (
     LOGNORMAL_2002,
     NORMAL_2002,
@@ -15,7 +17,12 @@ from pricing.models.sabr.expansions import (
     strike_terms,
 )
 from pricing.models.sabr.explicit import ExplicitSmile
-from pricing.models.sabr.formula_prices import fill_prices
+from pricing.models.sabr.formula_prices import (
+    are_past_peak,
+    fill_distributions,
+    fill_log_prices,
+    table_vols,
+)
 from pricing.models.sabr.sets import SabrSet, SabrTable
 from pricing.notices import Notice
 from pricing.smile.smile_set import SmileSet, Strikes
@@ -90,15 +97,22 @@ class FormulaSet(SabrSet):
         return self.table_log_prices(self.table, strikes)
 
     def vols(self, strikes: Strikes, conventions: Sequence[VolConvention]) -> Floats:
+        own = map(formula_convention, repeat(self._formula), self.table.shift.tolist())
+        if any(map(ne, conventions, own)):
+            return SmileSet.vols(self, strikes, conventions)
         # A formula has its own vols for less than it costs to imply them from its prices.
-        return SmileSet.vols(self, strikes, conventions)
+        return table_vols(self._formula, self.table, *strikes)
+
+    def doubtful(self) -> Flags:
+        flags: Flags = np.isfinite(self.barriers) | are_past_peak(self._formula, self.table)
+        return flags
 
     def distribution(self, strikes: Strikes, spacing: Floats) -> Floats:
         result = np.empty((3, spacing.size))
-        fill_prices(self._formula, self.table, *strikes, spacing, result)
+        fill_distributions(self._formula, self.table, *strikes, spacing, result)
         return result
 
     def table_log_prices(self, table: SabrTable, strikes: Strikes) -> Floats:
-        result = np.empty((1, strikes.values.size))
-        fill_prices(self._formula, table, *strikes, np.empty(0), result)
-        return result.ravel()
+        result = np.empty(strikes.values.size)
+        fill_log_prices(self._formula, table, *strikes, result)
+        return result

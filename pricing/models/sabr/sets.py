@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricing.compiled import Floats, Ints, floats
-from pricing.models.sabr.base import SabrSmile
+from pricing.models.sabr.base import LEAST_TOTAL_NU, SabrSmile
 from pricing.smile.smile_set import Moves, SmileSet, Strikes
 from pricing.vanilla.vols import VolConvention, vols_of_smiles
 
@@ -32,6 +32,8 @@ class SabrTable(NamedTuple):
 class SabrSet(SmileSet, ABC):
     """SABR smiles whose method can price any table of them, and so all their moves at once."""
 
+    may_depend_on_time = False
+
     def __init__(self, smiles: Sequence[SabrSmile]) -> None:
         super().__init__(smiles)
         rows = [
@@ -53,6 +55,11 @@ class SabrSet(SmileSet, ABC):
     def vols(self, strikes: Strikes, conventions: Sequence[VolConvention]) -> Floats:
         terms = (self.forwards, self.expiries, floats(conventions))
         return vols_of_smiles(self.log_prices(strikes), *strikes, *terms)
+
+    def dynamics(self) -> Floats:
+        alpha, beta, rho, nu, forward, expiry, shift, *_ = self.table
+        least_nu, backbones = LEAST_TOTAL_NU / np.sqrt(expiry), (forward + shift) ** beta
+        return floats([alpha, 1.0 - np.abs(rho), np.maximum(nu, least_nu), rho * nu / backbones])
 
     def moved_log_prices(self, moves: Moves, starts: Ints, strikes: Floats) -> Floats:
         count, width = strikes.shape

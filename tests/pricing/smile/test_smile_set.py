@@ -8,6 +8,7 @@ from pricing.models.heston.model import HestonSmile
 from pricing.models.heston.transform import HestonParams
 from pricing.models.sabr.base import SabrParams
 from pricing.models.sabr.methods import METHODS
+from pricing.smile.caveats import caveats_by_smile
 from pricing.smile.greeks import GREEKS, greeks
 from pricing.smile.smile_set import SmileSet, Strikes, together
 from tests.support import fit_all, sabr, smile_of
@@ -89,3 +90,15 @@ def test_a_result_does_not_depend_on_its_neighbours(method):
     assert {"ok", "poor_fit"} == {result["status"] for result in results}
     assert results == [fit_all([smile], **options)[0] for smile in smiles]
     assert results == fit_all(smiles[::-1], **options)[::-1]
+
+
+@pytest.mark.parametrize("method", ["hagan_lognormal", "hagan_normal", "hagan_2014"])
+def test_a_formulas_set_has_its_smiles_vols_and_caveats(method):
+    wild = SabrParams(alpha=0.01, beta=0.0, rho=0.99, nu=3.0)
+    smiles = [*sabr_smiles(method), METHODS[method](params=wild, forward=0.04, expiry=5.0)]
+    strikes = Strikes.of([s.forward + s.height * np.linspace(-1.5, 3, 70) for s in smiles])
+    quick, loop, own = together(smiles), SmileSet(smiles), [s.own_convention for s in smiles]
+    np.testing.assert_array_equal(quick.vols(strikes, own), loop.vols(strikes, own))
+    found = {n: notices for n, notices in caveats_by_smile(quick, strikes).items() if notices}
+    assert found == {n: each for n, each in caveats_by_smile(loop, strikes).items() if each}
+    assert found[len(smiles) - 1][0].code == "formula_breakdown"
