@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from weakref import WeakSet
 
-_THRESHOLD = 50_000
+_THRESHOLD, _LARGE_IMPORT = 50_000, 5_000  # counts of objects
 _due: WeakSet[object] = WeakSet()  # event loops
 
 
@@ -19,6 +19,9 @@ def not_collecting() -> Iterator[None]:
         yield
     finally:
         if was_collecting:
+            if gc.get_count()[0] > _LARGE_IMPORT and not gc.get_freeze_count():
+                gc.freeze()  # this pair makes them all old at once, which spares two passes
+                gc.unfreeze()
             gc.enable()
 
 

@@ -13,8 +13,9 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,11 @@ from pricing.compiled.store import manifest_name, read_entry, write_entry
 MOST_HELPERS = 6
 _RETRY_SECONDS = 0.1
 _COMPILING = (
-    "smilecal is compiling the kernels that this call needs. That can take half a minute, and is "
+    "smilecal is compiling the kernels that this call needs. That takes about 20 seconds, and is "
     "done only once; `smilecal compile` does it for every model."
 )
+_PDE_SEARCH = "pde-search"
+_Exercise = Callable[[], None]
 _Helper = subprocess.Popen[bytes]
 
 
@@ -92,21 +95,23 @@ class _FirstUse(Watcher):
             return
         self._has_begun = True
         print(_COMPILING, file=sys.stderr, flush=True)
-        names = _examples_like(self._body)
+        names = _exercises_like(self._body)
         count = min(usable_cores() - 1, len(names), MOST_HELPERS)
         with suppress(OSError):  # the call can do without them
             self._held.enter_context(_helpers(count, names, {}, subprocess.DEVNULL))
 
 
-def _examples_like(body: bytes) -> list[str]:
-    """Those with the request's model. Prices come first, since a fit comes to them last."""
+def _exercises_like(body: bytes) -> list[str]:
+    """Those with the request's model. What a fit comes to last is first, so that the two meet."""
     wanted = _model_in(body)
-    return [
+    names = [
         name
         for route in ("price", "density", "calibrate")
         for name, (endpoint, example) in _examples().items()
         if endpoint.name == route and wanted and _model_in(example) == wanted
     ]
+    is_pde_fit = wanted in (("sabr", "pde"), ("sabr_cube", "pde")) and b'"market"' in body
+    return [_PDE_SEARCH, *names] if is_pde_fit else names
 
 
 def _model_in(body: bytes) -> tuple[Any, Any] | None:
@@ -159,13 +164,13 @@ class _Impatient(Watcher):
         raise _Taken
 
 
-def _help_with(examples: Iterable[tuple[Endpoint, bytes]]) -> set[str]:
-    """Run the examples, and return the names in the cache of the kernels that they call."""
-    waiting, watcher, put_off = deque(examples), _Impatient(), 0
+def _help_with(exercises: Iterable[_Exercise]) -> set[str]:
+    """Run the exercises, and return the names in the cache of the kernels that they call."""
+    waiting, watcher, put_off = deque(exercises), _Impatient(), 0
     with watched_by(watcher):
         while waiting:
             try:
-                run_example(*waiting[0])
+                waiting[0]()
             except _Taken:
                 waiting.rotate(-1)
                 put_off += 1
@@ -183,9 +188,12 @@ def _end_with_parent() -> None:
 
 
 def _main(names: Sequence[str]) -> None:
+    from pricing.models.sabr.rehearsal import rehearse_pde_search
+
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    examples = _examples()
-    entries = _help_with(examples[name] for name in names or examples)
+    examples = {name: partial(run_example, *each) for name, each in _examples().items()}
+    exercises: dict[str, _Exercise] = {**examples, _PDE_SEARCH: rehearse_pde_search}
+    entries = _help_with(exercises[name] for name in names or examples)
     if not names:
         write_entry(manifest_name(chosen_processor()), "\n".join(sorted(entries)).encode())
     os._exit(0)  # to take the compiler's objects apart would take seconds

@@ -20,7 +20,7 @@ from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import bytecode, codegen, compiler, serialize, sigutils, types
+from numba.core import bytecode, codegen, compiler, serialize, sigutils, types, utils
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
@@ -30,6 +30,8 @@ from pricing.compiled.store import cache_root, digest, module_digest, read_entry
 
 # A process that has had a kernel to itself for this long is stuck, and is waited for no longer.
 LOCK_SECONDS = 120.0
+_OPERATORS = {*utils.BINOPS_TO_OPERATORS.values(), *utils.INPLACE_BINOPS_TO_OPERATORS.values()}
+_SCALARS = (types.Number, types.Boolean)
 _numba_config: Any = numba.config
 
 
@@ -87,6 +89,7 @@ class _Stored(CPUDispatcher):  # type: ignore[misc]
                     held.enter_context(_sole_right_to(entry, self._watcher()))
                     if not self._load(entry, arguments):
                         held.enter_context(_compiling())
+                        held.enter_context(_remembering_arithmetic(self.typingctx))
                         super().compile(signature)
                         self._save(entry, self.overloads[arguments])
             return self.overloads[arguments].entry_point
@@ -238,6 +241,38 @@ def _compiling() -> Iterator[None]:
     finally:
         if was_collecting:
             gc.enable()
+
+
+_arithmetic: dict[tuple[Any, ...], Any] = {}
+
+
+@contextmanager
+def _remembering_arithmetic(context: Any) -> Iterator[None]:
+    """Numba finds the type of each sum of two floats afresh, several times, among dozens of rules.
+
+    That is a tenth of the time to compile. Others' functions never see this, since the caller holds
+    the compiler's lock.
+    """
+    if "resolve_function_type" in vars(context):  # a callee of the kernel that is being compiled
+        yield
+        return
+    resolve = context.resolve_function_type
+
+    def remembered(function: Any, arguments: Any, keywords: Any) -> Any:
+        is_operator = getattr(function, "typing_key", None) in _OPERATORS
+        if keywords or not (is_operator and all(isinstance(a, _SCALARS) for a in arguments)):
+            return resolve(function, arguments, keywords)
+        # The function is kept too, so that its identity is not used again.
+        key = (id(function), function, *arguments)
+        if key not in _arithmetic:
+            _arithmetic[key] = resolve(function, arguments, keywords)
+        return _arithmetic[key]
+
+    context.resolve_function_type = remembered
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
 
 
 @cache
