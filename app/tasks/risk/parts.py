@@ -1,7 +1,6 @@
 """The work of one part of a risk request: some smiles of a market, or some documents."""
 
 import math
-import pickle
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -49,8 +48,8 @@ class Outcome(NamedTuple):
 
 def value_documents(
     documents: dict[int, SavedModel], holdings: list[Holding], wishes: Wishes
-) -> bytes:
-    """Value holdings on saved documents, and return the pickled `Outcome`."""
+) -> Outcome:
+    """Value holdings on saved documents."""
     entries, pricers = list[Subject | Valuation](), dict[int, Any]()
     for holding in holdings:
         saved = documents[holding.source]
@@ -61,19 +60,19 @@ def value_documents(
             entries.append(Subject(holding, saved.id, priced, None))
         except PricingError as error:
             entries.append(unvalued(holding, saved.id, error))
-    return pickle.dumps(_outcome(holdings, value_all(entries, wishes)))
+    return _outcome(holdings, value_all(entries, wishes))
 
 
 def value_cube(
     document: CubeDocument, label: Label, holdings: list[Holding], wishes: Wishes
-) -> bytes:
-    """Value all the holdings in one saved cube, and return the pickled `Outcome`."""
+) -> Outcome:
+    """Value all the holdings in one saved cube."""
     try:
         risk = risk_in_document(cube_of(document), label, holdings, wishes)
     except PricingError as error:
-        return pickle.dumps(_outcome(holdings, [unvalued(h, label, error) for h in holdings]))
+        return _outcome(holdings, [unvalued(h, label, error) for h in holdings])
     outcome = _outcome(holdings, risk.valuations)
-    return pickle.dumps(outcome._replace(notices=risk.notices, atm_vegas=[risk.atm_vegas]))
+    return outcome._replace(notices=risk.notices, atm_vegas=[risk.atm_vegas])
 
 
 def _outcome(holdings: list[Holding], valuations: list[Valuation]) -> Outcome:
@@ -90,8 +89,8 @@ def value_market(
     holdings: list[Holding],
     wishes: Wishes,
     with_sensitivities: bool,
-) -> bytes:
-    """Fit some smiles and value the holdings on them, and return the pickled `Outcome`.
+) -> Outcome:
+    """Fit some smiles and value the holdings on them.
 
     `first` is the number of this part's first smile.
     """
@@ -99,7 +98,7 @@ def value_market(
     if isinstance(fitted, FittedCube):
         outcome = _of_fitted_cube(calibration, fitted, holdings, wishes, with_sensitivities)
         notices = _grave(results[0]) + outcome.notices
-        return pickle.dumps(outcome._replace(results=encode(results)[1:-1], notices=notices))
+        return outcome._replace(results=encode(results)[1:-1], notices=notices)
     entries, books = list[Subject | Valuation](), dict[int, _Book]()
     for holding in holdings:
         number = holding.source - first
@@ -128,9 +127,7 @@ def value_market(
                 entry = sensitivities[own.holding.source - first]
                 entry["values"] = [None] * len(entry["strikes"])
     shown = encode(results)[1:-1]
-    return pickle.dumps(
-        outcome._replace(sensitivities=sensitivities, results=shown, notices=notices)
-    )
+    return outcome._replace(sensitivities=sensitivities, results=shown, notices=notices)
 
 
 def _of_fitted_cube(

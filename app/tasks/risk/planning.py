@@ -1,7 +1,8 @@
 """Cutting a risk request into parts."""
 
+import pickle
 from bisect import bisect_left
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import groupby, starmap
 from typing import NamedTuple
@@ -10,11 +11,11 @@ from app.adapters.registry import MODEL_TYPES
 from app.protocol.problems import bad_field, too_large
 from app.tasks.calibrate import Calibration, calibration_of
 from app.tasks.risk.holdings import Holding, holdings_of
-from app.tasks.risk.parts import value_cube, value_documents, value_market
+from app.tasks.risk.parts import Outcome, value_cube, value_documents, value_market
 from app.tasks.risk.totals import Layout, add_up
 from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
 from app.tasks.shared.documents import GREEK_SOLVES
-from app.tasks.shared.plan import Part, Plan
+from app.tasks.shared.plan import Plan
 from app.tasks.shared.portions import portions
 from pricing.smile.greeks import SPOT_GREEKS
 from schemas import limits
@@ -24,13 +25,14 @@ from schemas.sabr_cube import CubeDocument
 
 # Matching a scenario's ATM vol prices this many smiles.
 SCENARIO_SOLVES = 5
+_Part = Callable[[], Outcome]
 
 
 class _Work(NamedTuple):
     """What a book's sources are, and how to cut their valuation for some workers or for none."""
 
     seconds: float
-    parts_for: Callable[[int | None], list[Part]]
+    parts_for: Callable[[int | None], list[_Part]]
     underlyings: list[Hashable]
     has_cube: bool
 
@@ -59,9 +61,25 @@ def plan_risk(request: RiskRequest) -> Plan:
     )
 
     def plan_for(workers: int | None) -> Plan:
-        return Plan(work.seconds + 2e-3, work.parts_for(workers), finish=partial(add_up, layout))
+        seconds, parts = work.seconds + 2e-3, work.parts_for(workers)
+        if len(parts) == 1:
+            return Plan(seconds, [partial(_added_up_alone, layout, *parts)])
+        sent = [partial(_pickled, part) for part in parts]
+        return Plan(seconds, sent, finish=partial(_added_up, layout))
 
     return plan_for(None)._replace(divide=plan_for)
+
+
+def _added_up_alone(layout: Layout, part: _Part) -> bytes:
+    return add_up(layout, [part()])
+
+
+def _pickled(part: _Part) -> bytes:
+    return pickle.dumps(part())
+
+
+def _added_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
+    return add_up(layout, [pickle.loads(output) for output in outputs])
 
 
 def _on_market(
@@ -75,7 +93,7 @@ def _on_market(
     seconds = calibration.seconds() + each * len(holdings)
     sources = [holding.source for holding in holdings]
 
-    def part(first: int, portion: Calibration) -> Part:
+    def part(first: int, portion: Calibration) -> _Part:
         own = holdings[bisect_left(sources, first) : bisect_left(sources, first + len(portion.ids))]
         return partial(value_market, portion, first, own, wishes, with_sensitivities)
 
@@ -99,17 +117,17 @@ def _on_documents(request: RiskRequest, instruments: list[GivenFields], wishes: 
     )
     # A cube's holdings stay together, since they share its nodes and one hedge.
     plain = [holding for holding in holdings if fits[holding.source] != "cube"]
-    cubes: list[Part] = [
+    cubes: list[_Part] = [
         partial(value_cube, cube, ids[source], list(own), wishes)
         for source, own in groupby(holdings, key=lambda holding: holding.source)
         if isinstance(cube := documents[source].model, CubeDocument)
     ]
 
-    def part(first: int, end: int) -> Part:
+    def part(first: int, end: int) -> _Part:
         some = plain[first:end]
         return partial(value_documents, {h.source: documents[h.source] for h in some}, some, wishes)
 
-    def parts_for(workers: int | None) -> list[Part]:
+    def parts_for(workers: int | None) -> list[_Part]:
         # Parts are four times the usual length, since each must solve a surface from today.
         return [*starmap(part, portions(len(plain), 0.25 * seconds, workers)), *cubes]
 

@@ -1,6 +1,5 @@
 """Adding the parts of a risk request up into its reply."""
 
-import pickle
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -30,9 +29,8 @@ class Layout(NamedTuple):
     underlyings: list[Hashable]  # by source: equal for those known to share one
 
 
-def add_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
+def add_up(layout: Layout, outcomes: Sequence[Outcome]) -> bytes:
     """Join the parts' outcomes into the reply."""
-    outcomes: list[Outcome] = [pickle.loads(output) for output in outputs]
     valued = [own for outcome in outcomes for own in outcome.valued]
     has_spot = any(own.forward_per_spot is not None for own in valued)
     names = (*GREEKS, *SPOT_GREEKS) if has_spot else GREEKS

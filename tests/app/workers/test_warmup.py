@@ -3,6 +3,11 @@
 import subprocess
 import sys
 
+from pricing.compiled.dispatchers import Watcher, watched_by
+from pricing.models.sabr.rehearsal import rehearse_pde_search
+from tests.requests import cube
+from tests.support import ROOT, fit_all
+
 # A kernel that Python called has a signature. Any other must be named in the code of one reached.
 PROBE = """
 import importlib, inspect, pkgutil, pricing
@@ -44,3 +49,33 @@ def test_warm_up_leaves_no_kernel_for_a_request_to_compile():
         [sys.executable, "-c", PROBE], capture_output=True, text=True, check=True
     )
     assert probe.stdout == ""
+
+
+FIRST_CALL = """
+import sys, smilecal
+smilecal.calibrate("examples/swaption.json")
+print(*sys.modules)
+"""
+
+
+def test_a_first_call_loads_no_other_model():
+    probe = subprocess.run(
+        [sys.executable, "-c", FIRST_CALL], capture_output=True, text=True, check=True, cwd=ROOT
+    )
+    loaded = set(probe.stdout.split())
+    assert "pricing.models.sabr.pde" in loaded
+    assert not loaded & {"pricing.models.heston", "pricing.models.svi", "scipy.special"}
+
+
+def test_the_rehearsal_calls_the_kernels_of_a_real_fit():
+    """With other types of argument, it would compile kernels that nothing uses."""
+    fit_all(cube(1)["market"]["smiles"])
+    new = []
+
+    class Listening(Watcher):
+        def needs(self, entry):
+            new.append(entry)
+
+    with watched_by(Listening()):
+        rehearse_pde_search()
+    assert not new
