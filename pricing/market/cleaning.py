@@ -3,7 +3,7 @@
 import math
 import struct
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, chain, repeat
+from itertools import accumulate, chain, pairwise, repeat
 from operator import is_, not_, or_
 from typing import Any, cast
 
@@ -63,6 +63,7 @@ _REASONS = {
     ),
     Verdict.REPEATED: "the strike repeats an earlier quote's",
 }
+_WITH_FIGURES = [verdict for verdict, reason in _REASONS.items() if "{" in reason]
 
 
 def clean(
@@ -250,23 +251,22 @@ def _are_none(values: Sequence[object]) -> bytes:
 def _dropped(
     raws: list[RawSmile], table: Floats, starts: Ints, verdicts: Ints
 ) -> dict[int, list[Dropped]]:
-    dropped: dict[int, list[Dropped]] = {}
     places = np.flatnonzero(verdicts)
     owners = starts.searchsorted(places, side="right") - 1
-    for smile, index, verdict, (strike, quote, bid, ask, _, is_call) in zip(
-        owners.tolist(),
-        (places - starts[owners]).tolist(),
-        verdicts[places].tolist(),
-        table[:, places].T.tolist(),
-        strict=True,
-    ):
-        reason = _REASONS[verdict]
-        if "{" in reason:
-            raw = raws[smile]
-            forward, discount, shift = float(raw.forward or 0.0), raw.discount or 1.0, raw.shift
-            low = discount * intrinsic_value(strike, forward, is_call > 0)
-            high = discount * price_ceiling(strike, forward, is_call > 0, shift)
-            floor = 0.0 - shift
-            reason = reason.format(quote=quote, bid=bid, ask=ask, low=low, high=high, floor=floor)
-        dropped.setdefault(smile, []).append(Dropped(index, strike, reason))
-    return dropped
+    reasons = [_REASONS[verdict] for verdict in verdicts[places].tolist()]
+    for k in np.isin(verdicts[places], _WITH_FIGURES).nonzero()[0].tolist():
+        reasons[k] = _with_figures(reasons[k], raws[owners[k]], table[:, places[k]])
+    indices, strikes = (places - starts[owners]).tolist(), table[STRIKE, places].tolist()
+    quotes, edges = (
+        list(map(Dropped, indices, strikes, reasons)),
+        places.searchsorted(starts).tolist(),
+    )
+    return {smile: quotes[a:b] for smile, (a, b) in enumerate(pairwise(edges)) if a < b}
+
+
+def _with_figures(reason: str, raw: RawSmile, column: Floats) -> str:
+    strike, quote, bid, ask, _, is_call = column.tolist()
+    forward, discount, shift = float(raw.forward or 0.0), raw.discount or 1.0, raw.shift
+    low = discount * intrinsic_value(strike, forward, is_call > 0)
+    high = discount * price_ceiling(strike, forward, is_call > 0, shift)
+    return reason.format(quote=quote, bid=bid, ask=ask, low=low, high=high, floor=0.0 - shift)

@@ -148,7 +148,7 @@ def pairs_of(raw: RawSmile) -> Pairs:
     known = halves[(halves > 0.0) & np.isfinite(halves)]
     if known.size:
         halves = np.maximum(
-            np.where(np.isfinite(halves), halves, known.max()), 0.1 * np.median(known)
+            np.where(np.isfinite(halves), halves, known.max()), 0.1 * _median(known)
         )
     else:  # only the residuals can tell how good these are
         halves = np.full(shared.size, 1e-10 * max(np.abs(shared).max(initial=0.0), 1e-6))
@@ -166,19 +166,20 @@ def fit_line(pairs: Pairs, discount: float | None) -> Line:
             return Line(math.nan, math.nan, math.inf)
         apart = (near.strikes.size + 1) // 2
         rises = near.differences[apart:] - near.differences[:-apart]
-        discount = -float(np.median(rises / (near.strikes[apart:] - near.strikes[:-apart])))
-    level = float(np.median(near.differences + discount * near.strikes))
-    error = 0.0
+        discount = -_median(rises / (near.strikes[apart:] - near.strikes[:-apart]))
+    level = _median(near.differences + discount * near.strikes)
+    error, narrowest = 0.0, halves.min()
     for _ in range(8):
         misses = (differences + discount * strikes - level) / halves
-        noise = max(1.4826 * float(np.median(np.abs(misses))), LEAST_NOISE)
+        noise = max(1.4826 * _median(np.abs(misses)), LEAST_NOISE)
         cutoff = max(BIWEIGHT_CUTOFF * noise, 1.5)
-        weights = (np.maximum(1.0 - (misses / cutoff) ** 2, 0.0) * halves.min() / halves) ** 2
-        centre, height = (float(weights @ v / weights.sum()) for v in (strikes, differences))
+        weights = (np.maximum(1.0 - (misses / cutoff) ** 2, 0.0) * narrowest / halves) ** 2
+        total = weights.sum()
+        centre, height = float(weights @ strikes / total), float(weights @ differences / total)
         if not is_given:
             leverage = weights @ (strikes - centre) ** 2
             discount = -float(weights @ ((strikes - centre) * (differences - height)) / leverage)
-            error = float(noise * halves.min() / np.sqrt(leverage) / abs(discount))
+            error = float(noise * narrowest / np.sqrt(leverage) / abs(discount))
         level = height + discount * centre
     return Line(level / discount if discount else math.nan, discount, error)
 
@@ -188,3 +189,13 @@ def _clear_side(pairs: Pairs, sign: float) -> Pairs:
     order = (-sign * pairs.differences).argsort(kind="stable")
     count = max(3 * int(np.count_nonzero(sign * pairs.differences > 0.0)) // 4, 3)
     return pairs.where(np.sort(order[:count]))
+
+
+def _median(values: Floats) -> float:
+    """As numpy's, whose checks take ten times as long as sorting a chain's strikes."""
+    ordered, middle = np.sort(values), values.size // 2
+    if not values.size or math.isnan(ordered[-1]):
+        return math.nan
+    return float(
+        ordered[middle] if values.size % 2 else 0.5 * ordered[middle - 1 : middle + 1].sum()
+    )

@@ -15,6 +15,7 @@ at the two ends they keep their sum and their mean.
 import numpy as np
 
 from pricing.compiled import Floats, kernel, lean_kernel
+from pricing.numerics.lanes import fused
 
 # Added to each probability in passing, to keep the far tails clear of slow subnormal arithmetic.
 NEGLIGIBLE = 1e-280
@@ -59,8 +60,8 @@ def advance(
     for j in range(_ONE, middle):
         k = last - j
         below, above = inverse_pivot[j], inverse_pivot[k]
-        lower = (probability[j] + NEGLIGIBLE) * below + inverse_gap[j - _ONE] * below * lower
-        upper = (probability[k] + NEGLIGIBLE) * above + inverse_gap[k] * above * upper
+        lower = fused(inverse_gap[j - _ONE] * below, lower, (probability[j] + NEGLIGIBLE) * below)
+        upper = fused(inverse_gap[k] * above, upper, (probability[k] + NEGLIGIBLE) * above)
         probability[j], probability[k] = lower, upper
     inflow = inverse_gap[middle - _ONE] * lower + inverse_gap[middle] * upper
     lower = upper = (probability[middle] + inflow) * inverse_pivot[middle]
@@ -68,8 +69,8 @@ def advance(
     value[middle] += lower
     for out in range(_ONE, middle):
         i, k = middle - out, middle + out
-        lower = probability[i] + inverse_gap[i] * inverse_pivot[i] * lower
-        upper = probability[k] + inverse_gap[k - _ONE] * inverse_pivot[k] * upper
+        lower = fused(inverse_gap[i] * inverse_pivot[i], lower, probability[i])
+        upper = fused(inverse_gap[k - _ONE] * inverse_pivot[k], upper, probability[k])
         probability[i], probability[k] = inertia[i] * lower, inertia[k] * upper
         value[i] += lower
         value[k] += upper

@@ -92,8 +92,9 @@ def _comparison(symbol: str) -> Any:
 
 def _llvm(name: str) -> Any:
     def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+        own = values[0].type
+        kind, width = ir.FunctionType(own, [own] * len(values)), f"v{WIDTH}" * (own == _VECTOR)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{width}f64")
         return builder.call(function, values)
 
     return emit
@@ -157,7 +158,12 @@ def greatest(_: Any, first: Any, second: Any) -> Any:
 
 @_intrinsic
 def fused(_: Any, first: Any, second: Any, addend: Any) -> Any:
-    """Add to a product in one instruction, where it matters which product is chosen for that."""
+    """Add to a product in one instruction, where it matters which product is chosen for that.
+
+    It also takes three floats.
+    """
+    if _LANES not in (first, second, addend):
+        return types.float64(*[types.float64] * 3), _emitting(_llvm("fmuladd"))
     return _LANES(_LANES, _LANES, _LANES), _emitting(_llvm("fmuladd"))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from pricing.compiled import Floats, floats, kernel, lean_kernel
+from pricing.compiled import Floats, floats, inline_kernel, kernel, lean_kernel
 from pricing.market.dividends import Cut, paid_by
 from pricing.numerics.accurate_step import accurate_step
 from pricing.numerics.forward_pde import advance, factorise, inverse_gaps
@@ -255,15 +255,12 @@ def read(state: State, moneyness: Floats) -> Floats:
 def _read(
     knots: Floats, nodes: Floats, probability: Floats, value: Floats, strikes: Floats
 ) -> Floats:
-    result, control = np.zeros((3, strikes.size)), np.empty(4)
+    result, control, i = np.zeros((3, strikes.size)), np.empty(4), 3
     for n in range(strikes.size):
         strike, side = strikes[n], 1.0 if strikes[n] >= 1.0 else -1.0
-        i, above = 3, knots.size - 4
-        if not knots[i] <= strike < knots[above]:
+        if not knots[3] <= strike < knots[-4]:
             continue
-        while above - i > 1:
-            middle = (i + above) // 2
-            i, above = (middle, above) if knots[middle] <= strike else (i, middle)
+        i = _span_of(knots, strike, i)
         for m in range(4):
             control[m] = value[i - 2 + m] + max(side * (1.0 - nodes[i - 2 + m]), 0.0)
         for level in range(3):  # de Boor's recursion
@@ -280,3 +277,16 @@ def _read(
         result[2, n] = 2.0 * (1.0 - share) * probability[i - 1] / (knots[i + 1] - knots[i - 1])
         result[2, n] += 2.0 * share * probability[i] / (knots[i + 2] - knots[i])
     return result
+
+
+@inline_kernel
+def _span_of(knots: Floats, strike: float, latest: int) -> int:
+    """The last knot at or below a strike. Strikes mostly rise, so it tries the next few first."""
+    below, count = 3, knots.size - 7
+    if knots[latest] <= strike < knots[min(latest + 8, knots.size - 4)]:
+        below, count = latest, min(8, knots.size - 4 - latest)
+    while count > 1:
+        half = count // 2
+        below += half * (knots[np.uint64(below + half)] <= strike)
+        count -= half
+    return below

@@ -62,7 +62,8 @@ def solve_all(table: SabrTable, known: Sequence[Floats | None]) -> Solved:
     for number, curve in enumerate(known):
         if curve is not None:
             curves[number] = curve
-    if unknown := [number for number in difficulties.argsort().tolist() if known[number] is None]:
+    order = _hardest_first(smiles, difficulties).tolist()
+    if unknown := [number for number in order if known[number] is None]:
         curves[unknown] = solve(smiles[unknown])
     return Solved(smiles, curves)
 
@@ -71,9 +72,7 @@ def pde_log_prices(table: SabrTable, strikes: Strikes, is_rough: bool = False) -
     """Price the smiles of a table. Those that scale to the same model share one solve."""
     smiles, difficulties = _scale_all(table)
     result = np.empty((1, strikes.values.size))
-    _solve_and_read(
-        smiles, np.lexsort((*smiles.T[:_ORIGIN], difficulties)), strikes, result, is_rough
-    )
+    _solve_and_read(smiles, _hardest_first(smiles, difficulties), strikes, result, is_rough)
     return result.ravel()
 
 
@@ -92,7 +91,7 @@ def bumped_log_prices(solved: Solved, bumped: SabrTable, strikes: Strikes) -> Fl
     low, high = shifts.min(axis=0), shifts.max(axis=0)
     has_many = ((low < shifts) & (shifts < 0.0)).any(axis=0) & (high > 0.0)
     if (numbers := has_many.nonzero()[0]).size:
-        numbers = numbers[difficulties[numbers].argsort()]
+        numbers = numbers[_hardest_first(smiles[numbers], difficulties[numbers])]
         ends = solved.smiles[numbers.repeat(2)]
         ends[:, 0] += np.column_stack([low, high])[numbers].ravel()
         for number, curves in zip(
@@ -106,9 +105,14 @@ def bumped_log_prices(solved: Solved, bumped: SabrTable, strikes: Strikes) -> Fl
             _read(
                 smiles, moves * low.size + number, between, np.arange(moves.size), *strikes, result
             )
-    order = np.lexsort((*smiles.T[:_ORIGIN], difficulties))
+    order = _hardest_first(smiles, difficulties)
     _solve_and_read(smiles, order[~(is_between & has_many).ravel()[order]], strikes, result)
     return result.ravel()
+
+
+def _hardest_first(smiles: Floats, difficulties: Floats) -> Ints:
+    """Lanes take as long as their hardest model, so those are packed tight. Equal ones adjoin."""
+    return np.lexsort((*smiles.T[:_ORIGIN], -difficulties))
 
 
 def _solve_and_read(
