@@ -31,7 +31,7 @@ SERVERS = (
     (sys.executable, "-c", "from app.cli import cli; cli()", "serve"),
 )
 # A side takes turns until it has had this many seconds, or this many turns.
-PATIENCE, MOST_TURNS = 2.0, 7
+PATIENCE, MOST_TURNS = 8.0, 21
 
 
 class Case(NamedTuple):

@@ -10,6 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 # A reply smaller than one packet gains nothing; a piece larger than this would hold the loop.
 SMALLEST, IN_PLACE_UP_TO = 1400, 2**18
+# While several replies are being sent, other cores take any piece larger than this.
+SHARED_FROM = 2**16
 # Digits do not repeat and field names repeat soon, so a short window is both quicker and smaller.
 _GZIP, _WINDOW_BITS = 16, 11
 _WANTS_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
@@ -19,7 +21,7 @@ class Compression:
     """The middleware that gzips replies for clients that accept it."""
 
     def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+        self._app, self._replies = app, 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or not _WANTS_GZIP.search(
@@ -37,12 +39,13 @@ class Compression:
                     and message["status"] == 200
                 ):
                     stream = isal_zlib.compressobj(1, wbits=_GZIP + _WINDOW_BITS)
+                    self._replies += 1
                     del headers["content-length"]
                     headers["content-encoding"] = "gzip"
                     headers.add_vary_header("Accept-Encoding")
             elif stream is not None:
                 body = message.get("body", b"")
-                large = len(body) > IN_PLACE_UP_TO
+                large = len(body) > (IN_PLACE_UP_TO if self._replies == 1 else SHARED_FROM)
                 packed = (
                     await asyncio.to_thread(stream.compress, body)
                     if large
@@ -53,4 +56,7 @@ class Compression:
                 message["body"] = packed + stream.flush(mode)
             await send(message)
 
-        return await self._app(scope, receive, compressing)
+        try:
+            return await self._app(scope, receive, compressing)
+        finally:
+            self._replies -= stream is not None
