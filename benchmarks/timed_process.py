@@ -4,6 +4,7 @@
 """
 
 import gc
+import os
 import sys
 import time
 from pathlib import Path
@@ -17,6 +18,8 @@ except ImportError:  # as release 67e6f09 has it
 
 
 def main():
+    if hasattr(os, "sched_setaffinity"):  # a virtual machine's cores differ from moment to moment
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     gc.set_threshold(50_000)  # as in a worker
     for line in sys.stdin:
         route, file = line.rstrip("\n").split(" ", 1)
