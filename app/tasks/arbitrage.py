@@ -1,11 +1,13 @@
 """/v1/arbitrage: check quotes for static arbitrage, and repair them."""
 
+import io
 import math
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import Literal, cast
 
 import numpy as np
-import orjson
 
 from app.adapters.markets import cleaned_market
 from app.adapters.model_type import dividend_fields
@@ -16,13 +18,22 @@ from app.tasks.shared.reply_fields import dropped_view, messages, smile_notices
 from pricing.compiled import Floats
 from pricing.market.arbitrage.blocks import block_notices
 from pricing.market.arbitrage.call_prices import CallPrices, book_of
-from pricing.market.arbitrage.detection import Trade, arbitrages_at_mid, arbitrages_through_spread
+from pricing.market.arbitrage.detection import arbitrages_at_mid, arbitrages_through_spread
 from pricing.market.arbitrage.repair import repaired_vols, spreads_around
+from pricing.market.arbitrage.trades import NO_COLUMN, TradeKind, Trades
 from pricing.market.quotes import Market, NormalVols, Quotes, Weighting
 from pricing.notices import PricingError
 from schemas import market as wire
 from schemas.arbitrage import ArbitrageReply, ArbitrageRequest, CheckedSmile, QuoteName, Violation
 from schemas.common import Label
+
+VIOLATIONS_AT_ONCE = 1_000
+_LIST_OPENS = b'"violations":['
+_TYPES: dict[int, Literal["call_spread", "butterfly", "calendar"]] = {
+    TradeKind.CALL_SPREAD: "call_spread",
+    TradeKind.BUTTERFLY: "butterfly",
+    TradeKind.CALENDAR: "calendar",
+}
 
 
 def plan_arbitrage(request: ArbitrageRequest) -> Plan:
@@ -47,74 +58,91 @@ def _arbitrage(request: ArbitrageRequest) -> bytes:
     for number, error in market.errors.items():
         smiles[number]["error"] = messages([error])[0]
     has_spreads = any(np.isfinite(book.asks[columns]).any() for s in book.surfaces for columns in s)
+    names = _QuoteNames(market, ids)
     reply: ArbitrageReply = {
-        "arbitrage_free": not at_mid,
-        "arbitrage_free_through_spread": not through_spread if has_spreads else None,
-        "violations": _violations(at_mid, through_spread, book, market, ids),
+        "arbitrage_free": not at_mid.sold.size,
+        "arbitrage_free_through_spread": not through_spread.sold.size if has_spreads else None,
+        "violations": [],
         "smiles": smiles,
         "warnings": messages(book.notices + smile_notices(market, ids)),
     }
-    del at_mid, through_spread
-    if not request.repair:
-        return encode(reply)
+    if request.repair:
+        _add_repair(reply, request.market, market, book, names)
+    violations = chain(
+        _violations(through_spread, "spread", book, names), _violations(at_mid, "mid", book, names)
+    )
+    return _with_violations(encode(reply), violations)
+
+
+class _QuoteNames:
+    """Names quotes by their columns in a market."""
+
+    def __init__(self, market: Market, ids: list[Label]) -> None:
+        self._owners, self._ids = np.arange(len(market)).repeat(market.counts).tolist(), ids
+        self._expiries, self._strikes = market.expiries.tolist(), market.strikes.tolist()
+        self._indices = market.indices.tolist()
+
+    def __getitem__(self, column: int) -> QuoteName:
+        smile = self._owners[column]
+        return {
+            "smile": smile,
+            "id": self._ids[smile],
+            "expiry": self._expiries[smile],
+            "index": self._indices[column],
+            "strike": self._strikes[column],
+        }
+
+
+def _add_repair(
+    reply: ArbitrageReply, given: wire.Market, market: Market, book: CallPrices, names: _QuoteNames
+) -> None:
     try:
         vols = repaired_vols(market, book)
     except PricingError as error:
         reply["warnings"] += messages([error])
-        return encode({**reply, "repaired": None})
+        reply["repaired"] = None
+        return
     reply["warnings"] += messages(block_notices(book))
     reply["changes"] = [
-        {
-            **_name(column, market, ids),
-            "old_vol": market.vols[column],
-            "new_vol": vols[column],
-        }
+        {**names[column], "old_vol": market.vols.item(column), "new_vol": vols.item(column)}
         for column in np.flatnonzero(vols != market.vols).tolist()
     ]
-    return encode({**reply, "repaired": _market_of(vols, market, request.market)})
-
-
-def _name(column: int, market: Market, ids: list[Label]) -> QuoteName:
-    smile = market.owner(column)
-    return {
-        "smile": smile,
-        "id": ids[smile],
-        "expiry": market.expiries[smile],
-        "index": int(market.indices[column]),
-        "strike": market.strikes[column],
-    }
+    reply["repaired"] = cast(wire.Market, _market_of(vols, market, given))
 
 
 def _violations(
-    at_mid: list[Trade],
-    through_spread: list[Trade],
-    book: CallPrices,
-    market: Market,
-    ids: list[Label],
-) -> Any:
-    """The list as JSON, largest first. There may be more than quotes, so each is encoded alone."""
-    text = bytearray(b"[")
-    for trades, is_spread in ((through_spread, True), (at_mid, False)):
-        prices = (book.bids, book.asks) if is_spread else (book.mids, book.mids)
-        sizes = [t.profit(*prices) * book.units[t.sold] * book.discounts[t.sold] for t in trades]
-        for place in np.argsort(np.negative(sizes), kind="stable").tolist():
-            text += encode(_violation(trades[place], is_spread, sizes[place], market, ids)) + b","
-    text[max(len(text) - 1, 1) :] = b"]"
-    return orjson.Fragment(bytes(text))
+    trades: Trades, level: Literal["mid", "spread"], book: CallPrices, names: _QuoteNames
+) -> Iterator[list[Violation]]:
+    """Yield the trades, largest first, a few at a time."""
+    prices = (book.bids, book.asks) if level == "spread" else (book.mids, book.mids)
+    sizes = trades.profits(*prices) * book.units[trades.sold] * book.discounts[trades.sold]
+    order = np.argsort(-sizes, kind="stable")
+    for first in range(0, order.size, VIOLATIONS_AT_ONCE):
+        chosen = order[first : first + VIOLATIONS_AT_ONCE]
+        fields = (field.tolist() for field in (*trades.where(chosen), sizes[chosen]))
+        yield [
+            {
+                "type": _TYPES[kind],
+                "level": level,
+                "size": size,
+                "quotes": [
+                    {**names[column], "quantity": amount}
+                    for column, amount in zip([sold, *bought], [-1.0, *amounts], strict=True)
+                    if column != NO_COLUMN
+                ],
+            }
+            for kind, sold, bought, amounts, _, size in zip(*fields, strict=True)
+        ]
 
 
-def _violation(
-    trade: Trade, through_spread: bool, size: float, market: Market, ids: list[Label]
-) -> Violation:
-    return {
-        "type": trade.kind,
-        "level": "spread" if through_spread else "mid",
-        "size": size,
-        "quotes": [
-            {**_name(column, market, ids), "quantity": amount}
-            for column, amount in ((trade.sold, -1.0), *trade.bought)
-        ],
-    }
+def _with_violations(reply: bytes, violations: Iterable[list[Violation]]) -> bytes:
+    """Fill a reply's empty list. It may be many times the request, so it is held only as text."""
+    split, text = reply.index(_LIST_OPENS) + len(_LIST_OPENS), io.BytesIO()
+    text.write(reply[:split])
+    for number, some in enumerate(violations):
+        text.write(b"," * bool(number) + encode(some)[1:-1])
+    text.write(memoryview(reply)[split:])
+    return text.getvalue()
 
 
 def _market_of(vols: Floats, market: Market, given: wire.Market) -> dict[str, object]:

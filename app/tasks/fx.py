@@ -16,6 +16,7 @@ from pricing.fx.conventions import BrokerQuotes, FxTerms
 from pricing.fx.pillars import ROUNDING, PillarSmile, pillar_smile, sabr_through
 from pricing.market.arbitrage.call_prices import book_of
 from pricing.market.arbitrage.detection import arbitrages_at_mid
+from pricing.market.arbitrage.trades import TradeKind
 from pricing.market.cleaning import clean
 from pricing.market.quotes import QuoteType, RawSmile
 from pricing.notices import InputError, Notice, PricingError
@@ -180,10 +181,10 @@ def _calendar_notices(smiles: dict[int, dict[str, Any]]) -> list[tuple[int, Noti
         "One of its options is dearer than later ones that cover it, which is an arbitrage in "
         "the quotes. Check each `expiry` and `atm`, or `repair` the market with /v1/arbitrage."
     )
+    trades = arbitrages_at_mid(book, book.mids)
     return [
-        (numbers[market.owner(trade.sold)], Notice("calendar_arbitrage", message))
-        for trade in arbitrages_at_mid(book, book.mids)
-        if trade.kind == "calendar"
+        (numbers[market.owner(column)], Notice("calendar_arbitrage", message))
+        for column in trades.sold[trades.kinds == TradeKind.CALENDAR].tolist()
     ]
 
 

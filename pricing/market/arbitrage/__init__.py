@@ -1,4 +1,4 @@
 """Static arbitrage among quotes, with no model.
 
-`detection` finds it as trades, and `repair` finds the nearest quotes that have none.
+`detection` finds it as `trades`, and `repair` finds the nearest quotes that have none.
 """

@@ -7,167 +7,137 @@ are compared at equal strike over forward.
 """
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import chain
-from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pricing.compiled import Floats, Ints
+from pricing.compiled import Floats, Ints, kernel
 from pricing.market.arbitrage.call_prices import CallPrices
+from pricing.market.arbitrage.trades import NO_COLUMN, Calls, TradeKind, Trades, covering, joined
 
-Kind = Literal["call_spread", "butterfly", "calendar"]
 # Profits below this share of the forward are rounding.
 TOLERANCE = 1e-12
-_BARRIER = -1
 
 
-class Point(NamedTuple):
-    """A call's strike and price, in a book's units."""
-
-    strike: float
-    price: float
-    column: int  # _BARRIER for the put that is worthless because it is struck there
-
-
-class Trade(NamedTuple):
-    """Sell one call and buy others. `cash`, in forwards and bonds, completes the cover."""
-
-    kind: Kind
-    sold: int
-    bought: tuple[tuple[int, float], ...]
-    cash: float
-
-    def profit(self, sell_at: Floats, buy_at: Floats) -> float:
-        """Return what the trade makes at these prices, by column."""
-        cost = sum(amount * buy_at[column] for column, amount in self.bought)
-        return float(sell_at[self.sold] - cost - self.cash)
-
-
-def arbitrages_at_mid(book: CallPrices, mids: Floats) -> list[Trade]:
+def arbitrages_at_mid(book: CallPrices, mids: Floats) -> Trades:
     """List the trades that make money at these prices.
 
     Within an expiry only neighbours are compared, so that one bad quote is named once.
     """
     neighbours = (
-        trade
+        _neighbour_trades(book, columns, dear, all_spreads=True)
         for columns in chain(*book.surfaces)
-        if (dear := _above(_lower_hull(_points(book, columns.tolist(), mids)), book, columns, mids))
-        for trade in _neighbour_trades(book, columns, set(dear))
+        if (dear := _above(_lower_hull(_calls(book, columns, mids)), book, columns, mids)).size
     )
-    trades = chain(neighbours, _calendar_trades(book, mids, mids))
-    return [trade for trade in trades if trade.profit(mids, mids) > TOLERANCE]
+    trades = joined(chain(neighbours, _calendar_trades(book, mids, mids)))
+    return trades.where(trades.profits(mids, mids) > TOLERANCE)
 
 
-def arbitrages_through_spread(book: CallPrices) -> list[Trade]:
+def arbitrages_through_spread(book: CallPrices) -> Trades:
     """List the trades that make money selling at the bid and buying at the asks."""
-    trades = list(_calendar_trades(book, book.bids, book.asks))
+    found = list(_calendar_trades(book, book.bids, book.asks))
     for columns in chain(*book.surfaces):
-        hull = _lower_hull(_points(book, columns.tolist(), book.asks))
-        dear = _above(hull, book, columns, book.bids)
-        trades += [t for c in dear if (t := _cheapest_cover(hull, c, book.strikes[c]))]
-    return [trade for trade in trades if trade.profit(book.bids, book.asks) > TOLERANCE]
+        hull = _lower_hull(_calls(book, columns, book.asks))
+        if (dear := _above(hull, book, columns, book.bids)).size:
+            found.append(_cheapest_covers(hull, book, dear))
+    trades = joined(found)
+    return trades.where(trades.profits(book.bids, book.asks) > TOLERANCE)
 
 
-def neighbour_trades(book: CallPrices) -> Iterator[Trade]:
-    """Yield the butterflies of adjacent strikes, and the spreads that those do not imply."""
-    for columns in chain(*book.surfaces):
-        yield from _neighbour_trades(book, columns, set(columns.tolist()), all_spreads=False)
+def neighbour_trades(book: CallPrices) -> Trades:
+    """List the butterflies of adjacent strikes, and the spreads that those do not imply."""
+    expiries = chain(*book.surfaces)
+    return joined(_neighbour_trades(book, each, each, all_spreads=False) for each in expiries)
 
 
 def cheapest_columns(book: CallPrices, columns: Ints, prices: Floats) -> Ints:
     """Return those of these calls, by strike, from which the cheapest cover of any call is made."""
-    hull = _lower_hull(sorted(_points(book, columns.tolist(), prices)))
-    return np.array([point.column for point in hull if point.column != _BARRIER], np.int64)
+    hull = _lower_hull(_in_order(_calls(book, columns, prices)))
+    return hull.where(hull.columns != NO_COLUMN).columns
 
 
-def _neighbour_trades(
-    book: CallPrices, columns: Ints, sold: set[int], *, all_spreads: bool = True
-) -> Iterator[Trade]:
-    points = _points(book, columns.tolist(), book.mids)
-    for i, point in enumerate(points):
-        if point.column in sold:
-            below, above = points[max(i - 1, 0) : i], points[i + 1 : i + 2]
-            covers = (
-                [below, above]
-                if not (below and above) or below[0].strike == above[0].strike
-                else [below, above] * all_spreads + [below + above]
-            )
-            yield from (_trade(point.column, point.strike, cover) for cover in covers if cover)
+def _neighbour_trades(book: CallPrices, columns: Ints, sold: Ints, *, all_spreads: bool) -> Trades:
+    """For each call that is sold: the spread below it, the one above, and the butterfly."""
+    calls = _calls(book, columns, book.mids)
+    places = np.isin(calls.columns, sold, kind="sort").nonzero()[0]
+    below, above = np.maximum(places - 1, 0), np.minimum(places + 1, calls.columns.size - 1)
+    has_below, has_above = below < places, places < above
+    has_butterfly = has_below & has_above & (calls.strikes[below] != calls.strikes[above])
+    has_spreads = ~has_butterfly | all_spreads
+    exists = np.column_stack([has_below & has_spreads, has_above & has_spreads, has_butterfly])
+    low, high = np.column_stack([below, above, below]), np.column_stack([below, above, above])
+    own = calls.where(places.repeat(exists.sum(axis=1)))
+    return covering(own.columns, own.strikes, calls, low[exists], high[exists])
 
 
-def _above(hull: list[Point], book: CallPrices, columns: Ints, sell_at: Floats) -> list[int]:
+def _above(hull: Calls, book: CallPrices, columns: Ints, sell_at: Floats) -> Ints:
     """The columns that may be dearer than a cover from the hull. No other is worth a trade."""
-    if not hull:
-        return []
-    (knots, prices, _), strikes = zip(*hull, strict=True), book.strikes[columns]
-    cost = np.interp(strikes, knots, prices) + np.maximum(knots[0] - strikes, 0.0)
-    return list(columns[sell_at[columns] > cost + 0.5 * TOLERANCE].tolist())
+    if not hull.columns.size:
+        return columns[:0]
+    strikes = book.strikes[columns]
+    cost = np.interp(strikes, hull.strikes, hull.prices) + np.maximum(hull.strikes[0] - strikes, 0)
+    dear: Ints = columns[sell_at[columns] > cost + 0.5 * TOLERANCE]
+    return dear
 
 
-def _calendar_trades(book: CallPrices, sell_at: Floats, buy_at: Floats) -> Iterator[Trade]:
+def _calendar_trades(book: CallPrices, sell_at: Floats, buy_at: Floats) -> Iterator[Trades]:
     """For each quote, its cheapest cover among later expiries, or else among them and its own."""
-    for surface in book.surfaces:
-        later: list[Point] = []
-        for columns in reversed(surface):
-            own = set(columns.tolist())
-            together = _lower_hull(sorted(later + _points(book, columns.tolist(), buy_at)))
-            for column in _above(together, book, columns, sell_at) if later else ():
-                for hull in (later, together):
-                    trade = _cheapest_cover(hull, column, book.strikes[column])
-                    if (
-                        trade
-                        and any(bought not in own for bought, _ in trade.bought)
-                        and trade.profit(sell_at, buy_at) > TOLERANCE
-                    ):
-                        yield trade._replace(kind="calendar")
-                        break
+    for *earlier, last in (surface for surface in book.surfaces if len(surface) > 1):
+        later = _lower_hull(_in_order(_calls(book, last, buy_at)))
+        for columns in reversed(earlier):
+            both = map(np.append, later, _calls(book, columns, buy_at))
+            together = _lower_hull(_in_order(Calls._make(both)))
+            if later.columns.size and (dear := _above(together, book, columns, sell_at)).size:
+                trades = joined(_cheapest_covers(hull, book, dear) for hull in (later, together))
+                is_later = (trades.bought != NO_COLUMN) & ~np.isin(trades.bought, columns)
+                pays = is_later.any(axis=1) & (trades.profits(sell_at, buy_at) > TOLERANCE)
+                choices = np.arange(dear.size) + dear.size * ~pays[: dear.size]
+                trades.kinds[:] = TradeKind.CALENDAR
+                yield trades.where(choices[pays[choices]])
             later = together
 
 
-def _points(book: CallPrices, columns: list[int], prices: Floats) -> list[Point]:
-    barrier = float(book.barriers[columns].min())
-    points = [Point(barrier, -barrier, _BARRIER)] if math.isfinite(barrier) else []
-    quoted = map(Point, book.strikes[columns].tolist(), prices[columns].tolist(), columns)
-    return points + [point for point in quoted if point.price < math.inf]
+def _calls(book: CallPrices, columns: Ints, prices: Floats) -> Calls:
+    """Those that can be bought, after the one at the barrier, which is all intrinsic value."""
+    barrier, columns = float(book.barriers[columns].min()), columns[prices[columns] < math.inf]
+    quoted = Calls(book.strikes[columns], prices[columns], columns)
+    if not math.isfinite(barrier):
+        return quoted
+    return Calls._make(map(np.append, (barrier, -barrier, NO_COLUMN), quoted))
 
 
-def _lower_hull(points: list[Point]) -> list[Point]:
-    """Of points by increasing strike; only the part whose slope is between -1 and 0."""
-    hull: list[Point] = []
-    for point in points:
-        if hull and point.price >= hull[-1].price:
+def _in_order(calls: Calls) -> Calls:
+    return calls.where(np.lexsort((calls.columns, calls.prices, calls.strikes)))
+
+
+def _lower_hull(calls: Calls) -> Calls:
+    """Only the part whose slope is between -1 and 0."""
+    return calls.where(_hull_places(calls.strikes, calls.prices))
+
+
+@kernel
+def _hull_places(strikes: Floats, prices: Floats) -> Ints:
+    hull, size = np.empty(strikes.size, np.int64), 0
+    for i in range(strikes.size):
+        if size and prices[i] >= prices[hull[size - 1]]:
             continue
-        while hull and (
-            point.price + point.strike <= hull[-1].price + hull[-1].strike
-            or (len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point))
-        ):
-            hull.pop()
-        hull.append(point)
-    return hull
+        while size:
+            last, before = hull[size - 1], hull[max(size - 2, 0)]
+            inward = (prices[last] - prices[before]) / (strikes[last] - strikes[before])
+            onward = (prices[i] - prices[last]) / (strikes[i] - strikes[last])
+            is_concave = size > 1 and inward >= onward
+            if not (is_concave or prices[i] + strikes[i] <= prices[last] + strikes[last]):
+                break
+            size -= 1
+        hull[size] = i
+        size += 1
+    return hull[:size]
 
 
-def _slope(left: Point, right: Point) -> float:
-    return (right.price - left.price) / (right.strike - left.strike)
-
-
-def _cheapest_cover(hull: list[Point], column: int, strike: float) -> Trade | None:
-    place = bisect_left(hull, strike, key=lambda point: point.strike)
-    is_vertex = place < len(hull) and hull[place].strike == strike
-    cover = hull[place : place + 1] if is_vertex else hull[max(place - 1, 0) : place + 1]
-    return _trade(column, strike, cover) if cover else None
-
-
-def _trade(column: int, strike: float, cover: list[Point]) -> Trade:
-    if len(cover) == 1:  # a call of lower strike covers alone, and one of higher with cash
-        amounts, cash = [1.0], max(cover[0].strike - strike, 0.0)
-    else:
-        share = (strike - cover[0].strike) / (cover[1].strike - cover[0].strike)
-        amounts, cash = [1.0 - share, share], 0.0
-    legs = list(zip(cover, amounts, strict=True))
-    cash += sum(amount * point.price for point, amount in legs if point.column == _BARRIER)
-    bought = tuple(
-        (point.column, float(amount)) for point, amount in legs if point.column != _BARRIER
-    )
-    return Trade("call_spread" if len(cover) == 1 else "butterfly", column, bought, float(cash))
+def _cheapest_covers(hull: Calls, book: CallPrices, sold: Ints) -> Trades:
+    strikes = book.strikes[sold]
+    above = hull.strikes.searchsorted(strikes)
+    high = np.minimum(above, hull.strikes.size - 1)
+    low = np.where(hull.strikes[high] == strikes, high, np.maximum(above - 1, 0))
+    return covering(sold, strikes, hull, low, high)

@@ -6,8 +6,7 @@ are added as they are found to be broken.
 """
 
 import warnings
-from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeWarning, linprog
@@ -17,11 +16,11 @@ from pricing.compiled import Flags, Floats
 from pricing.market.arbitrage.blocks import blocks_of, book_within
 from pricing.market.arbitrage.call_prices import CallPrices
 from pricing.market.arbitrage.detection import (
-    Trade,
     arbitrages_at_mid,
     cheapest_columns,
     neighbour_trades,
 )
+from pricing.market.arbitrage.trades import NO_COLUMN, Trades, joined
 from pricing.market.layout import QUOTE
 from pricing.market.quotes import Market, Quotes
 from pricing.notices import PricingError
@@ -75,14 +74,36 @@ def _repaired_prices(book: CallPrices, scales: Floats) -> Floats:
 
 
 def _nearest_prices(book: CallPrices, scales: Floats, is_fixed: Flags) -> Floats:
-    prices, margins = book.mids, dict[Trade, float]()
+    prices, rules = book.mids, None
     for _ in range(MOST_ROUNDS):
-        if not (broken := arbitrages_at_mid(book, prices)):
+        if not (broken := arbitrages_at_mid(book, prices)).sold.size:
             return prices
-        margins = margins or {t: 0.0 for t in neighbour_trades(book) if not is_fixed[t.sold]}
-        margins.update(dict.fromkeys(broken, MARGIN))
-        prices = book.mids + scales * _smallest_moves(book, scales, margins, is_fixed)
+        rules = (rules or _Rules.of_neighbours(book, is_fixed)).mending(broken)
+        prices = book.mids + scales * _smallest_moves(book, scales, rules, is_fixed)
     raise _failure()
+
+
+class _Rules(NamedTuple):
+    """The trades that must not make money, each with the margin by which it must lose."""
+
+    trades: Trades
+    margins: Floats
+
+    @classmethod
+    def of_neighbours(cls, book: CallPrices, is_fixed: Flags) -> "_Rules":
+        trades = neighbour_trades(book)
+        trades = trades.where(~is_fixed[trades.sold])
+        return cls(trades, np.zeros(trades.sold.size))
+
+    def mending(self, broken: Trades) -> "_Rules":
+        """These rules and the broken ones, each once."""
+        trades = joined([self.trades, broken])
+        size = 2 + max(trades.sold.max(), trades.bought.max())
+        names = np.ravel_multi_index((trades.sold, *(trades.bought.T - NO_COLUMN)), [size] * 3)
+        firsts = np.sort(np.unique(names, return_index=True)[1])
+        margins = np.append(self.margins, np.zeros(broken.sold.size))
+        margins[np.isin(names, names[self.margins.size :])] = MARGIN
+        return _Rules(trades.where(firsts), margins[firsts])
 
 
 def _price_scales(market: Market, book: CallPrices) -> Floats:
@@ -98,19 +119,15 @@ def _price_scales(market: Market, book: CallPrices) -> Floats:
     return scales
 
 
-def _smallest_moves(
-    book: CallPrices, scales: Floats, margins: dict[Trade, float], is_fixed: Flags
-) -> Floats:
-    legs = [((t.sold, -1.0), *t.bought) for t in margins]
-    counts = np.array([len(each) for each in legs])
-    table = np.fromiter(chain.from_iterable(chain.from_iterable(legs)), np.float64)
-    rows, columns = np.repeat(np.arange(counts.size), counts), table[::2].astype(np.int64)
-    sold = -table[1::2]
-    values, starts = sold * scales[columns], np.cumsum(counts) - counts
-    sizes = np.maximum.reduceat(np.abs(values), starts)
-    matrix = csc_array((values / sizes[rows], (rows, columns)), shape=(counts.size, scales.size))
-    profits = np.add.reduceat(sold * book.mids[columns], starts) - [t.cash for t in margins]
-    limits = -profits / sizes - np.array(list(margins.values()))
+def _smallest_moves(book: CallPrices, scales: Floats, rules: _Rules, is_fixed: Flags) -> Floats:
+    trades, count = rules.trades, rules.margins.size
+    columns = np.column_stack([trades.sold, trades.bought])
+    is_leg = columns != NO_COLUMN
+    values = np.column_stack([np.ones(count), -trades.amounts]) * scales[columns] * is_leg
+    sizes = np.abs(values).max(axis=1)
+    entries = (values / sizes[:, None])[is_leg], (is_leg.nonzero()[0], columns[is_leg])
+    matrix = csc_array(entries, shape=(count, scales.size))
+    limits = -trades.profits(book.mids, book.mids) / sizes - rules.margins
 
     # Four parts of each move: up and down, within the spread and beyond it.
     most_down, has_spread = 0.999 * (book.mids - book.intrinsic), np.isfinite(book.asks)
