@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from app.protocol.problems import Problem
+from app.runtime.allocator import KEPT_BYTES, return_freed_memory
 from app.runtime.settings import Settings
 
 # One caller's bodies in memory, and its batch lines, may each add up to this many of the largest.
@@ -14,13 +15,15 @@ LARGEST_BODIES, LARGEST_LINES = 4, 2
 ALL_PER_CALLER = 1.5
 # An ordinary small body or reply always has room.
 UNCOUNTED_BYTES = 2**16
+# By then a failed request's data has been collected too.
+RETURN_AFTER_SECONDS = 0.05
 
 
 class Allowance:
     """Something scarce, of which each caller may hold so much."""
 
     def __init__(self, each: int, shortage: str, uncounted: int = 0) -> None:
-        self.total, self.uncounted = 0, uncounted
+        self.total, self.uncounted, self._peak = 0, uncounted, 0
         self._each, self._shortage = each, shortage
         self._held = Counter[str]()
         self._freed = asyncio.Event()
@@ -61,6 +64,10 @@ class Allowance:
             del self._held[caller]
         if by < 0:
             self._freed.set()
+        self._peak = max(self._peak, self.total)
+        if self._peak - self.total > KEPT_BYTES:  # which only an allowance of bytes can be
+            self._peak = self.total
+            asyncio.get_running_loop().call_later(RETURN_AFTER_SECONDS, return_freed_memory)
 
 
 class Claim:

@@ -17,12 +17,17 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
+from typing import TypeGuard, cast
 
 from app.runtime.logs import configure_logs
-from app.tasks.shared.plan import out_of_memory, outcome_of
+from app.tasks.shared.plan import Chunks, out_of_memory, outcome_of
 from app.workers.warmup import warm_up
 
-FRAME_HEADER = struct.Struct("!Q")
+# A frame's size, and whether it is a piece of a large reply. The last frame is a pickled outcome,
+# which is None if the pieces before it are the reply.
+FRAME_HEADER = struct.Struct("!Q?")
+# A large reply goes in pieces of this size, so that neither side ever holds it twice.
+PIECE_BYTES = 2**20
 # Solves give way to the server's event loop, so that small calls stay quick under load.
 NICENESS = 10
 # The server watches what a worker holds. The system refuses it twice that and this much outright,
@@ -57,22 +62,34 @@ def _run_worker(channel: socket.socket, ceiling: int) -> None:
     _confine_memory(ceiling)
     _send(channel, pickle.dumps(os.getpid()))
     while True:
-        _send(channel, _answer(inbox))
+        _answer(channel, inbox)
         gc.collect()  # cycles can hold large arrays, and with the rest frozen this is instant
         gc.freeze()  # what is left was loaded on first use, and would slow every later collection
 
 
-def _answer(inbox: SimpleQueue[bytes]) -> bytes:
+def _answer(channel: socket.socket, inbox: SimpleQueue[bytes]) -> None:
     try:
-        return pickle.dumps(outcome_of(pickle.loads(inbox.get())), pickle.HIGHEST_PROTOCOL)
+        outcome = outcome_of(pickle.loads(inbox.get()))
+        if _is_large_reply(outcome):
+            for chunk in outcome:
+                for first in range(0, len(chunk), PIECE_BYTES):
+                    _send(channel, memoryview(chunk)[first : first + PIECE_BYTES], is_piece=True)
+            outcome = None
+        message = pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
     except MemoryError:
-        return pickle.dumps(out_of_memory())
+        message = pickle.dumps(out_of_memory())
+    _send(channel, message)
 
 
-def _send(channel: socket.socket, message: bytes) -> None:
-    header = FRAME_HEADER.pack(len(message))
+def _is_large_reply(outcome: object) -> TypeGuard[Chunks]:
+    is_chunks = isinstance(outcome, list) and all(isinstance(chunk, bytes) for chunk in outcome)
+    return is_chunks and sum(map(len, cast(Chunks, outcome))) > PIECE_BYTES
+
+
+def _send(channel: socket.socket, message: bytes | memoryview, *, is_piece: bool = False) -> None:
+    header = FRAME_HEADER.pack(len(message), is_piece)
     # One write wakes the server once, and two spare a copy.
-    for piece in (header + message,) if len(message) < 2**20 else (header, message):
+    for piece in (header + message,) if len(message) < PIECE_BYTES else (header, message):
         channel.sendall(piece)
 
 

@@ -36,14 +36,19 @@ class Process:
         """Give it a call, whose outcome `receive` returns."""
         message = pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
         if not self._writer.is_closing():  # else `receive` reports the loss
-            self._writer.writelines((child.FRAME_HEADER.pack(len(message)), message))
+            self._writer.writelines((child.FRAME_HEADER.pack(len(message), False), message))
 
     async def receive(self) -> Any:
         """Wait for the outcome of the call. An idle worker ends the wait only by dying."""
+        pieces: list[bytes] = []
         try:
-            header = await self._reader.readexactly(child.FRAME_HEADER.size)
-            (size,) = child.FRAME_HEADER.unpack(header)
-            return pickle.loads(await self._reader.readexactly(size))
+            while True:
+                header = await self._reader.readexactly(child.FRAME_HEADER.size)
+                size, is_piece = child.FRAME_HEADER.unpack(header)
+                if not is_piece:
+                    outcome = pickle.loads(await self._reader.readexactly(size))
+                    return pieces if pieces and outcome is None else outcome
+                pieces.append(await self._reader.readexactly(size))
         except (asyncio.IncompleteReadError, OSError):
             self._pid = None
             raise WorkerLostError from None

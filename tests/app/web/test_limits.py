@@ -10,10 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
-from tests.requests import SWAPTION, cube, long_solve, problem_of
-from tests.servers import running_server
+from tests.requests import SWAPTION, cube, long_solve, noisy_surface, problem_of
+from tests.servers import eventually, peak_megabytes, running_server
 from tests.support import call, heston, sabr, surface_quotes
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="caps memory through /proc")
@@ -132,6 +133,20 @@ def test_a_large_cube_and_chain_are_ordinary(capped):
     assert (
         capped.http.post("/v1/price", json={"model": MODEL, "strikes": strikes}).status_code == 200
     )
+
+
+def test_a_large_reply_is_held_once_and_its_memory_is_given_back(capped):
+    def resident():
+        return psutil.Process(capped.process.pid).memory_info().rss / MEGABYTE
+
+    request, before = {"market": noisy_surface(250, 400)}, resident()
+    Path(f"/proc/{capped.process.pid}/clear_refs").write_text("5")  # forget the peak so far
+    reply = capped.http.post("/v1/arbitrage", json=request)
+    size = len(reply.content) / MEGABYTE
+    assert size > 50
+    assert len(reply.json()["violations"]) > 100_000
+    assert peak_megabytes(capped.process.pid) < before + 1.5 * size
+    eventually(lambda: resident() < before + 0.3 * size, 10)
 
 
 def test_the_lines_of_many_batches_wait_on_disk(capped):
