@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from tests.support import ROOT, heston
+from tests.support import ROOT, cev, heston
 
 SWAPTION = json.loads((ROOT / "examples/swaption.json").read_text())
 
@@ -23,7 +23,7 @@ def problem_of(reply, status):
 
 
 def long_solve(expiries):
-    """One piece of work that cannot be shared out: about a second for each 50 expiries."""
+    """A Heston grid that is slow to integrate."""
     grid = {
         "expiries": np.linspace(5, 10, expiries).tolist(),
         "strikes": np.linspace(20, 400, 500).tolist(),
@@ -35,8 +35,14 @@ def ndjson(requests):
     return "".join(f"{json.dumps(request)}\n" for request in requests).encode()
 
 
+def slow_prices():
+    """A legal request for /v1/price that takes most of a minute, in one piece."""
+    strikes = [n / 1000 for n in range(50_000, 150_000)]
+    return json.dumps({"model": cev(0.2 * 100**0.3, 0.7, 100, 2), "strikes": strikes}).encode()
+
+
 def slow_grid():
-    """A legal request of 3 KB that takes most of a minute, in one piece."""
+    """One of 3 KB for /v1/surface that takes as long, in parts."""
     model = {
         "type": "hull_white",
         "params": {"v0": 0.04, "mu": 0.1, "xi": 0.9, "rho": -0.5},

@@ -37,6 +37,7 @@ class Heston(SurfaceType[HestonSpec, HestonDocument]):
     """Heston's model, as the service fits and prices it."""
 
     info = _INFO
+    solves_expiries_apart = True
 
     def fit_surface(
         self, spec: HestonSpec, quoted: SurfaceMarket

@@ -44,6 +44,7 @@ class HullWhite(SurfaceType[HullWhiteSpec, HullWhiteDocument]):
     """Hull and White's model, as the service fits and prices it."""
 
     info = _INFO
+    solves_expiries_apart = True
 
     def fit_surface(
         self, spec: HullWhiteSpec, quoted: SurfaceMarket

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from app.adapters.model_type import (
     Fitted,
@@ -33,6 +33,8 @@ CASH_MODELS = ("local_vol",)
 
 class SurfaceType(ModelType[Spec, Document]):
     """A model type that gives one document for all the smiles of one underlying."""
+
+    solves_expiries_apart: ClassVar[bool] = False  # and not each from the one before
 
     @property
     def follows_any_quotes(self) -> bool:

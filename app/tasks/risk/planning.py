@@ -1,8 +1,7 @@
 """Cutting a risk request into parts."""
 
-import pickle
 from bisect import bisect_left
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from functools import partial
 from itertools import groupby, starmap
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from app.tasks.risk.parts import Outcome, value_cube, value_documents, value_mar
 from app.tasks.risk.totals import Layout, add_up
 from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
 from app.tasks.shared.documents import GREEK_SOLVES
-from app.tasks.shared.plan import Plan
+from app.tasks.shared.plan import Plan, plan_joining
 from app.tasks.shared.portions import portions
 from pricing.smile.greeks import SPOT_GREEKS
 from schemas import limits
@@ -61,25 +60,9 @@ def plan_risk(request: RiskRequest) -> Plan:
     )
 
     def plan_for(workers: int | None) -> Plan:
-        seconds, parts = work.seconds + 2e-3, work.parts_for(workers)
-        if len(parts) == 1:
-            return Plan(seconds, [partial(_added_up_alone, layout, *parts)])
-        sent = [partial(_pickled, part) for part in parts]
-        return Plan(seconds, sent, finish=partial(_added_up, layout))
+        return plan_joining(work.seconds + 2e-3, work.parts_for(workers), partial(add_up, layout))
 
     return plan_for(None)._replace(divide=plan_for)
-
-
-def _added_up_alone(layout: Layout, part: _Part) -> bytes:
-    return add_up(layout, [part()])
-
-
-def _pickled(part: _Part) -> bytes:
-    return pickle.dumps(part())
-
-
-def _added_up(layout: Layout, outputs: Sequence[bytes]) -> bytes:
-    return add_up(layout, [pickle.loads(output) for output in outputs])
 
 
 def _on_market(

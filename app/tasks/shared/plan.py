@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -70,6 +71,30 @@ class Sealed(Generic[_Output]):
 def seal(call: Callable[..., _Output]) -> Sealed[_Output]:
     """Pickle a call."""
     return Sealed(pickle.dumps(call, pickle.HIGHEST_PROTOCOL))
+
+
+def plan_joining(
+    seconds: float,
+    parts: Sequence[Callable[[], _Output]],
+    join: Callable[[Sequence[_Output]], bytes],
+) -> Plan:
+    """Plan parts that return any picklable thing, and the call that makes the reply from those."""
+    if len(parts) == 1:
+        return Plan(seconds, [partial(_joined_alone, join, *parts)])
+    sent = [partial(_pickled, part) for part in parts]
+    return Plan(seconds, sent, finish=partial(_joined, join))
+
+
+def _joined_alone(join: Callable[[Sequence[_Output]], bytes], part: Callable[[], _Output]) -> bytes:
+    return join([part()])
+
+
+def _pickled(part: Callable[[], object]) -> bytes:
+    return pickle.dumps(part(), pickle.HIGHEST_PROTOCOL)
+
+
+def _joined(join: Callable[[Sequence[Any]], bytes], outputs: Sequence[bytes]) -> bytes:
+    return join([pickle.loads(output) for output in outputs])
 
 
 class Task(NamedTuple):

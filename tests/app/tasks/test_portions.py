@@ -5,9 +5,10 @@ import json
 import pytest
 
 from app.tasks.endpoints import ENDPOINTS
+from app.tasks.shared.plan import outcome_of
 from app.tasks.shared.portions import PART_SECONDS, portions
 from tests.requests import cube
-from tests.support import sabr
+from tests.support import heston, sabr
 
 TASKS = {endpoint.name: endpoint.task for endpoint in ENDPOINTS}
 
@@ -37,6 +38,8 @@ def requests():
     yield pytest.param("calibrate", request, id="calibration")
     yield pytest.param("risk", request | {"positions": held}, id="market")
     yield pytest.param("risk", {"documents": documents, "positions": on_each}, id="documents")
+    grid = {"expiries": [n / 5 for n in range(1, 21)], "strikes": [1e-9, *range(60, 160)]}
+    yield pytest.param("surface", {"model": heston(0.04, 1, 0.05, 0.8, -0.7), **grid}, id="grid")
 
 
 @pytest.mark.parametrize(("route", "body"), list(requests()))
@@ -44,4 +47,5 @@ def test_a_reply_does_not_depend_on_the_number_of_workers(route, body):
     plan = TASKS[route].plan_for(json.dumps(body).encode())
     shared = plan.shared_among(5)
     assert len(shared.parts) > len(plan.parts)
-    assert b"".join(shared.sealed().carry_out()) == b"".join(plan.carry_out())
+    whole = b"".join(outcome_of(plan.carry_out))
+    assert b"".join(outcome_of(shared.sealed().carry_out)) == whole

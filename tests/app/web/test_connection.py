@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.requests import SWAPTION, problem_of, slow_grid
+from tests.requests import SWAPTION, problem_of, slow_prices
 from tests.servers import busy_among, eventually, is_gone, read_to_end, running_server
 from tests.support import sabr
 
@@ -90,7 +90,7 @@ def test_half_open_connections_are_closed(strict):
 def test_the_time_limit_ends_work_and_uploads_and_leaves_the_pool_warm(strict):
     (nursery,) = psutil.Process(strict.process.pid).children()
     with (
-        post(strict, "/v1/surface", slow_grid()) as long,
+        post(strict, "/v1/price", slow_prices()) as long,
         post(strict, "/v1/price", b"{", 100) as stalled,
     ):
         busy = eventually(lambda: busy_among(strict.workers()))

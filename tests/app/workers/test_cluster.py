@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from app.tasks.endpoints import ENDPOINTS
-from tests.requests import SWAPTION, cube, ndjson, problem_of, slow_grid
+from tests.requests import SWAPTION, cube, ndjson, problem_of, slow_prices
 from tests.servers import (
     SMILECAL,
     background,
@@ -78,7 +78,7 @@ def test_replies_are_identical_to_the_local_pools(cluster, server):
 
 
 def test_abandoned_work_is_really_stopped(cluster):
-    with cluster.server.send("/v1/surface", slow_grid()):
+    with cluster.server.send("/v1/price", slow_prices()):
         solvers = eventually(lambda: busy_among(solvers_of(cluster.workers)))
     eventually(lambda: any(map(is_gone, solvers)), 20)
 
@@ -86,7 +86,7 @@ def test_abandoned_work_is_really_stopped(cluster):
 def test_a_small_task_waits_behind_no_long_one(cluster):
     server = cluster.server
     with ExitStack() as stack:
-        long = [stack.enter_context(server.send("/v1/surface", slow_grid())) for _ in range(5)]
+        long = [stack.enter_context(server.send("/v1/price", slow_prices())) for _ in range(5)]
         eventually(lambda: all(busy_among(solvers_of([worker])) for worker in cluster.workers))
         for _ in range(4):
             assert server.http.post("/v1/calibrate", json=SWAPTION).status_code == 200
@@ -114,7 +114,7 @@ def test_a_worker_killed_mid_batch_loses_nothing(cluster):
 
 def test_a_lost_scheduler_gives_503_and_then_recovers(cluster):
     server = cluster.server
-    with server.send("/v1/surface", slow_grid()) as in_flight:
+    with server.send("/v1/price", slow_prices()) as in_flight:
         eventually(lambda: server.metric("smilecal_pool_requests") == 1)
         cluster.scheduler.kill()
         assert in_flight.recv(100).startswith(b"HTTP/1.1 503")

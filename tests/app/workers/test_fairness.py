@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.requests import SWAPTION, cube, ndjson, slow_grid
+from tests.requests import SWAPTION, cube, ndjson, slow_grid, slow_prices
 from tests.servers import busy_among, eventually, is_unanswered
 from tests.support import call
 
@@ -14,10 +14,13 @@ pytestmark = pytest.mark.alone
 WAITING = "smilecal_pool_requests"
 
 
-@pytest.mark.parametrize("count", [2, 9])
-def test_fits_small_and_large_are_answered_before_any_long_request(server, count):
+@pytest.mark.parametrize(
+    ("path", "body", "count"),
+    [("/v1/price", slow_prices, 2), ("/v1/price", slow_prices, 9), ("/v1/surface", slow_grid, 2)],
+)
+def test_fits_small_and_large_are_answered_before_any_long_request(server, path, body, count):
     with ExitStack() as stack:
-        long = [stack.enter_context(server.send("/v1/surface", slow_grid())) for _ in range(count)]
+        long = [stack.enter_context(server.send(path, body())) for _ in range(count)]
         eventually(lambda: server.metric(WAITING) == count and busy_among(server.workers()))
         for request in (SWAPTION, cube(60), SWAPTION):
             reply = server.http.post("/v1/calibrate", json=request)

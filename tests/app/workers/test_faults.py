@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from tests.requests import SWAPTION, cube, problem_of, slow_grid
+from tests.requests import SWAPTION, cube, problem_of, slow_prices
 from tests.servers import busy_among, eventually, is_gone, running_server
 from tests.support import call, sabr
 
@@ -73,7 +73,7 @@ def test_with_no_worker_left_it_is_not_ready_and_then_heals(small_server):
 
 def test_a_full_queue_refuses_its_caller_alone_and_clients_that_leave_free_it(small_server):
     server = small_server
-    with server.send("/v1/surface", slow_grid()), server.send("/v1/surface", slow_grid()):
+    with server.send("/v1/price", slow_prices()), server.send("/v1/price", slow_prices()):
         eventually(lambda: server.metric(WAITING) == 2)
         busy = eventually(lambda: busy_among(server.workers()))
         reply = server.http.post("/v1/calibrate", json=SWAPTION)
@@ -84,7 +84,7 @@ def test_a_full_queue_refuses_its_caller_alone_and_clients_that_leave_free_it(sm
         assert server.http.post("/v1/calibrate", json=SWAPTION, headers=other).status_code == 200
     eventually(lambda: all(map(is_gone, busy)) and server.metric(WAITING) == 0)
     assert server.http.get("/readyz").status_code == 200
-    assert server.metric('smilecal_requests_total{route="/v1/surface",status="499"}') == 2
+    assert server.metric('smilecal_requests_total{route="/v1/price",status="499"}') == 2
 
 
 def test_leaving_a_cube_or_a_batch_stops_its_parts(small_server):
@@ -114,7 +114,7 @@ def test_sigterm_finishes_what_is_in_flight_and_leaves_nothing(threads):
 def test_busy_workers_do_not_outlive_a_killed_server(small_server):
     """It comes last, since it ends the server that the others share."""
     children = small_server.children()
-    with small_server.send("/v1/surface", slow_grid()):
+    with small_server.send("/v1/price", slow_prices()):
         eventually(lambda: busy_among(small_server.workers()))
         small_server.process.kill()
         eventually(lambda: all(map(is_gone, children)), 20)
