@@ -21,6 +21,7 @@ SUITES = (
     "first_use",
     "service",
     "largest",
+    "fairness",
     "load",
     "pde_accuracy",
 )

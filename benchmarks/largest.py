@@ -23,6 +23,7 @@ from tests.servers import peak_megabytes, running_server
 from tests.support import ROOT
 
 CEILING = 2**30
+PEAKS = ("A worker's peak", "The server's", "The server after")
 
 
 def sample(name, **changes):
@@ -142,7 +143,7 @@ REQUESTS = [
     ("convert", "100,000 strikes", converted),
     ("risk", "50,000 positions on 500 SABR smiles", lambda: book("sabr", noisy_surface(500, 9))),
     ("risk", "on local vol, 20,000 quotes", lambda: book("local_vol", noisy_surface(50, 400))),
-    ("remark", "its one size", lambda: sample("remark-sabr")),
+    ("remark", "its example", lambda: sample("remark-sabr")),
     ("interpolate", "its example", lambda: sample("interpolate-sabr")),
     ("beta", "106,000 dates", history),
     ("reduce", "a basket of 100", basket),
@@ -153,6 +154,10 @@ REQUESTS = [
     ("caps", "100 caps of 200 strikes on 500 periods", flat_cap_vols),
     ("import", "a CSV of 3,800,000 cells", table),
 ]
+
+
+def encoded(request):
+    return request if isinstance(request, bytes) else json.dumps(request).encode()
 
 
 def send(server, route, body):
@@ -168,7 +173,7 @@ def send(server, route, body):
 
 
 def measure(server, route, body):
-    """The outcome, the reply's bytes, the seconds, and the peaks of a worker and of the server."""
+    """The outcome, the reply's bytes, the seconds, and the megabytes of `PEAKS`."""
     for pid in (server.process.pid, *server.workers()):
         with suppress(OSError):
             Path(f"/proc/{pid}/clear_refs").write_text("5")  # forget the peak so far
@@ -181,18 +186,20 @@ def measure(server, route, body):
                     worker_peak = max(worker_peak, peak_megabytes(pid))
             time.sleep(0.05)
     seconds = time.perf_counter() - start
-    return *sending.result(), seconds, worker_peak, peak_megabytes(server.process.pid)
+    time.sleep(0.2)
+    after = psutil.Process(server.process.pid).memory_info().rss / 2**20
+    return *sending.result(), seconds, worker_peak, peak_megabytes(server.process.pid), after
 
 
 def main(time_limit=300, *words):
     env = {"SMILECAL_TIME_LIMIT": str(time_limit), "SMILECAL_MAX_WORKER_BYTES": str(CEILING)}
     with running_server("--workers", "2", env=env) as server:
         server.http.timeout = 4 * float(time_limit)
-        header("Route", "Request", "Body", "Outcome", "Reply", "Time", "Worker's peak", "Server's")
+        header("Route", "Request", "Body", "Outcome", "Reply", "Time", *PEAKS)
         for route, name, make in REQUESTS:
             if words and not any(word in f"{route} {name}" for word in words):
                 continue
-            body = made if isinstance(made := make(), bytes) else json.dumps(made).encode()
+            body = encoded(make())
             outcome, size, seconds, *peaks = measure(server, route, body)
             body_size, reply_size = (f"{each / 2**20:.1f} MB" for each in (len(body), size))
             memory = (f"{peak:.0f} MB" for peak in peaks)
