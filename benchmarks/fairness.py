@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
 from benchmarks.harness import header, milliseconds, row
-from benchmarks.largest import REQUESTS, encoded
+from benchmarks.largest_requests import REQUESTS, encoded
 from tests.requests import SWAPTION, slow_grid, slow_prices
 from tests.servers import busy_among, eventually, running_server
 
