@@ -85,7 +85,7 @@ def parse_query(schema: type[_Schema], query: bytes) -> _Schema:
 
 def _check_size(body: bytes) -> None:
     """Count punctuation, since parsing takes many times the body's size in memory."""
-    text = np.frombuffer(body, np.uint8)  # numpy counts in a tenth of the time
+    text = np.frombuffer(body, np.uint8)  # numpy counts in a fifth of the time
     for marks, limit, what in (
         (b",", limits.JSON_VALUES, "JSON values"),
         (b":", limits.JSON_FIELDS, "JSON fields"),

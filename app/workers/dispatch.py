@@ -35,7 +35,7 @@ SECONDS_PER_BYTE = 3e-7
 START_PATIENCE = 10.0
 
 _NOT_READY = {
-    "compiling": "The kernels are compiling, which happens once per installation and takes about "
+    "compiling": "The kernels are compiling, which happens once per installation and takes up to "
     "a minute.",
     "starting": "The workers are starting, which takes a few seconds.",
 }

@@ -192,7 +192,7 @@ def _clear_side(pairs: Pairs, sign: float) -> Pairs:
 
 
 def _median(values: Floats) -> float:
-    """As numpy's, whose checks take ten times as long as sorting a chain's strikes."""
+    """As numpy's, in a quarter of its time on one expiry's strikes."""
     ordered, middle = np.sort(values), values.size // 2
     if not values.size or math.isnan(ordered[-1]):
         return math.nan

@@ -86,7 +86,7 @@ def minimise(
 
 
 def _linearise_large(search: Search, residuals: Floats, jacobian: Floats) -> None:
-    """As `linearise`, in a fifth of its time for a surface's many variables or quotes."""
+    """As `linearise`, in a third of its time for a surface's many variables or quotes."""
     search.gradient[:], search.hessian[:] = jacobian @ residuals, jacobian @ jacobian.T
     np.fmax(search.scale, search.hessian.diagonal(), out=search.scale)
 

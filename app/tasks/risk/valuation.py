@@ -49,7 +49,7 @@ class Moved(NamedTuple):
     vols: Floats
 
 
-@dataclass(kw_only=True)  # with slots it would take three times as long to pickle
+@dataclass(slots=True, kw_only=True)
 class HoldingRisk:
     """The value and risk of one holding; NaN throughout where there is an error."""
 
