@@ -17,7 +17,7 @@ from app.tasks.shared.fit_results import (
     result_of_surface,
     results_by_smile,
 )
-from app.tasks.shared.plan import Plan, encode
+from app.tasks.shared.plan import Plan, divisible, encode
 from app.tasks.shared.portions import portions
 from app.tasks.shared.reply_fields import smile_notices
 from pricing.market.quotes import Market, NormalVols, Weighting
@@ -73,8 +73,7 @@ class Calibration(NamedTuple):
 def plan_calibrate(request: CalibrateRequest) -> Plan:
     """Clean the market now, and plan its fits."""
     calibration = calibration_of(request.model, request.market, request, request.include)
-    plan_for = partial(_plan, calibration, calibration.seconds())
-    return plan_for(None)._replace(divide=plan_for)
+    return divisible(partial(_plan, calibration, calibration.seconds()))
 
 
 def _plan(calibration: Calibration, seconds: float, workers: int | None) -> Plan:

@@ -10,7 +10,7 @@ import numpy as np
 from app.adapters.registry import MODEL_TYPES
 from app.adapters.surface_type import SurfaceType
 from app.protocol.problems import blaming, too_large
-from app.tasks.shared.plan import Plan, encode, plan_joining
+from app.tasks.shared.plan import Plan, divisible, encode, plan_joining
 from app.tasks.shared.portions import portions
 from app.tasks.shared.reply_fields import messages
 from pricing.compiled import Floats, floats
@@ -42,7 +42,7 @@ def plan_surface(request: SurfaceRequest) -> Plan:
         ends = portions(count, seconds, workers) if kind.solves_expiries_apart else [(0, count)]
         return plan_joining(seconds, [partial(_rows, request, *each) for each in ends], join)
 
-    return plan_for(None)._replace(divide=plan_for)
+    return divisible(plan_for)
 
 
 def _kind_of(request: SurfaceRequest) -> SurfaceType[Any, Any]:

@@ -95,16 +95,16 @@ class Replication(NamedTuple):
         return np.bincount(self.owners, self.amounts * figures, self.cash.size).astype(float)
 
 
-def are_plain(terms: Terms) -> bool:
-    """Say whether each term is a call or a put, and belongs to the owner of its own number."""
-    in_order = np.array_equal(terms.owners, np.arange(terms.owners.size))
+def are_plain(terms: Terms, count: int) -> bool:
+    """Say whether each of `count` owners has one term, in order, and that is a call or a put."""
+    in_order = np.array_equal(terms.owners, np.arange(count))
     return in_order and bool(terms.kinds.max(initial=CALL) <= PUT)
 
 
 def replicate(terms: Terms, count: int, smile: Smile) -> Replication:
     """Turn the terms of `count` owners into calls, puts, forwards and cash."""
     owners, kinds, strikes, amounts, is_plain = terms
-    if is_plain or (owners.size == count and are_plain(terms)):
+    if is_plain or are_plain(terms, count):
         nothing = np.zeros(count)
         return Replication(owners, strikes, kinds == CALL, amounts, nothing, nothing, is_plain=True)
     units = np.where(kinds == FORWARD, amounts, 0.0)

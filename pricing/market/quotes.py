@@ -208,13 +208,13 @@ class Market:
 
     def smile(self, smile: int) -> Quotes:
         """One smile, with its values by name."""
-        forward, expiry, discount, shift, normal = self.terms[smile, : IS_NORMAL + 1].tolist()
+        forward, expiry, discount = self.terms[smile, : DISCOUNT + 1].tolist()
         strikes, vols, bids, asks, weights = self.table[:, self.span(smile)]
         return Quotes(
             expiry=expiry,
             forward=forward,
             discount=discount,
-            convention=NORMAL if normal else VolConvention(False, shift),
+            convention=self.convention_of(smile),
             strikes=strikes,
             vols=vols,
             bids=bids,

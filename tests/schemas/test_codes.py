@@ -3,13 +3,12 @@
 import ast
 import re
 from functools import cache
-from pathlib import Path
 
 import pytest
 
 from schemas.codes import ERRORS, WARNINGS
+from tests.support import ROOT
 
-ROOT = Path(__file__).parents[2]
 ERROR_CODES = {code for meanings in ERRORS.values() for code in meanings}
 WARNING_CODES = {code for meanings in WARNINGS.values() for code in meanings}
 # The calls that take a code, with its place among their arguments.

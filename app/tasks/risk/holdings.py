@@ -79,7 +79,7 @@ def holdings_of(
     owners = np.empty_like(firsts)
     owners[places] = np.arange(places.size) - edges[groups[places]]
     by_place = _terms_by_place(columns, len(positions))
-    is_plain = by_place.owners.size == places.size and are_plain(by_place)
+    is_plain = are_plain(by_place, places.size)
     order = places if is_plain else groups[by_place.owners].argsort(kind="stable")
     term_places, kinds = by_place.owners[order], by_place.kinds[order]
     strikes, amounts = by_place.strikes[order], by_place.amounts[order]

@@ -14,7 +14,7 @@ from app.tasks.risk.parts import Outcome, value_cube, value_documents, value_mar
 from app.tasks.risk.totals import Layout, add_up
 from app.tasks.risk.valuation import HedgeRules, Wishes, ladder
 from app.tasks.shared.documents import GREEK_SOLVES
-from app.tasks.shared.plan import Plan, plan_joining
+from app.tasks.shared.plan import Plan, divisible, plan_joining
 from app.tasks.shared.portions import portions
 from pricing.smile.greeks import SPOT_GREEKS
 from schemas import limits
@@ -62,7 +62,7 @@ def plan_risk(request: RiskRequest) -> Plan:
     def plan_for(workers: int | None) -> Plan:
         return plan_joining(work.seconds + 2e-3, work.parts_for(workers), partial(add_up, layout))
 
-    return plan_for(None)._replace(divide=plan_for)
+    return divisible(plan_for)
 
 
 def _on_market(

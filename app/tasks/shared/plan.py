@@ -73,6 +73,11 @@ def seal(call: Callable[..., _Output]) -> Sealed[_Output]:
     return Sealed(pickle.dumps(call, pickle.HIGHEST_PROTOCOL))
 
 
+def divisible(plan_for: Callable[[int | None], Plan]) -> Plan:
+    """Plan work for one process, so that it can be planned again for a number of workers."""
+    return plan_for(None)._replace(divide=plan_for)
+
+
 def plan_joining(
     seconds: float,
     parts: Sequence[Callable[[], _Output]],

@@ -7,7 +7,7 @@ another's numbers.
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate, pairwise, starmap
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -200,8 +200,7 @@ class _AtmSearches(_Searches):
 
     def _advance(self, group: _Group) -> list[int]:
         size, still = self._searched.size, []
-        spans = starmap(slice, pairwise(group.strikes.starts.tolist()))
-        for number, span in zip(group.numbers.tolist(), spans, strict=False):
+        for number, span in zip(group.numbers.tolist(), group.strikes.spans(), strict=False):
             jacobian = group.jacobians[size * span.start : size * span.stop]
             if self._step(number, group.residuals[span], jacobian.reshape(size, -1)):
                 still.append(number)

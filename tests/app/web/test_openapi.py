@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import pytest
 from jsonschema_rs import Draft202012Validator
@@ -11,9 +10,7 @@ from app.runtime.settings import Settings
 from app.tasks.endpoints import ENDPOINTS
 from app.web.server import create_app
 from schemas.codes import ERRORS, WARNINGS
-from tests.support import call
-
-ROOT = Path(__file__).parents[3]
+from tests.support import ROOT, call
 
 
 @pytest.fixture(scope="module")
